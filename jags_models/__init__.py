@@ -1,0 +1,1 @@
+"""JAGS model text, built from small options objects."""

@@ -1,0 +1,119 @@
+"""Argument checks. Each returns a clean value, or raises an InputError that names the cure."""
+
+import difflib
+import functools
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from pyjabba.errors import InputError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def did_you_mean(name: object, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known name, or else listing the names."""
+    by_spelling = {_spelling(candidate): candidate for candidate in known}
+    close = difflib.get_close_matches(_spelling(name), by_spelling, n=1)
+    if close:
+        return f"Did you mean {by_spelling[close[0]]!r}?"
+    return f"Choose from {', '.join(map(repr, by_spelling.values()))}."
+
+
+def _spelling(name: object) -> str:
+    return str(name).casefold().replace(".", "_")
+
+
+def known_names(given: Iterable[str], known: Collection[str], what: str) -> None:
+    """Refuse the first name that is not known. ``what`` reads like "key in [fit]"."""
+    for name in given:
+        if name not in known:
+            raise InputError(f"Unknown {what}: {name!r}. {did_you_mean(name, known)}")
+
+
+def suggests_arguments(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a function answer an unknown keyword with a "did you mean"."""
+    known = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        known_names(kwargs, known, f"argument of {function.__name__}")
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    """One of a fixed set of strings."""
+    if isinstance(value, str) and value in options:
+        return value
+    raise InputError(f"{name} cannot be {value!r}. {did_you_mean(value, options)}")
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False. Strings are refused, because "False" would count as true."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    """A finite number within the given limits."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    x = float(value)
+    limits = {
+        f"above {above}": above is None or x > above,
+        f"at least {at_least}": at_least is None or x >= at_least,
+        f"below {below}": below is None or x < below,
+        f"at most {at_most}": at_most is None or x <= at_most,
+    }
+    for limit, met in limits.items():
+        if not met:
+            raise InputError(f"{name} must be {limit}, not {x:g}.")
+    return x
+
+
+def integer(name: str, value: object, **limits: float | None) -> int:
+    """A whole number within the limits that ``number`` takes."""
+    x = number(name, value, **limits)
+    if not x.is_integer():
+        raise InputError(f"{name} must be a whole number, not {x:g}.")
+    return int(value) if isinstance(value, numbers.Integral) else int(x)
+
+
+def sequence(value: Any) -> list[Any]:
+    """The items of a list, tuple, range or array; any other value becomes a list of one."""
+    if isinstance(value, str | bytes | dict) or not np.iterable(value):
+        return [value.item() if isinstance(value, np.ndarray) else value]
+    return list(value)
+
+
+def pair(name: str, value: object, meaning: str, **limits: float | None) -> tuple[float, float]:
+    """Two numbers. ``meaning`` reads like "(median, log sd)"."""
+    items = sequence(value)
+    if len(items) != 2:
+        raise InputError(f"{name} must be two numbers, {meaning}, not {value!r}.")
+    first, second = (number(f"Each number in {name} {meaning}", x, **limits) for x in items)
+    return first, second
+
+
+def interval(name: str, value: object, **limits: float | None) -> tuple[float, float]:
+    """Two increasing numbers."""
+    low, high = pair(name, value, "(lower, upper)", **limits)
+    if low >= high:
+        raise InputError(f"{name} must be (lower, upper), but {low:g} is not below {high:g}.")
+    return low, high

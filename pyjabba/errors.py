@@ -1,0 +1,37 @@
+"""The exceptions and warnings that pyjabba raises."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class InputError(ValueError):
+    """A table, file or argument cannot be used. The message names the place and the cure."""
+
+
+class MissingResultError(InputError):
+    """A fit does not hold what was asked of it, as when R saved it without all its draws."""
+
+
+class SamplerError(RuntimeError):
+    """An engine could not run the model. The message names the likely cause."""
+
+
+class JabbaWarning(UserWarning):
+    """pyjabba made an assumption, or left something out, and the user should know."""
+
+
+class ConvergenceWarning(JabbaWarning):
+    """The chains do not yet describe the posterior reliably."""
+
+
+def warn(message: str, category: type[Warning] = JabbaWarning) -> None:
+    """Issue a warning that points at the user's line rather than at pyjabba's."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

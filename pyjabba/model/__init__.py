@@ -1,0 +1,1 @@
+"""From tables and priors to the input of a model, and the equations of that model."""

@@ -1,0 +1,1 @@
+"""Figures. They show numbers that are computed elsewhere."""

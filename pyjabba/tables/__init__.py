@@ -1,0 +1,1 @@
+"""Users' tables: reading them, and lining them up by year."""

@@ -1,0 +1,1 @@
+"""Comparisons with R and with the papers, and benchmarks: ``python -m validation``."""
