@@ -1,0 +1,1 @@
+"""Prior distributions, given directly or derived from life history."""

@@ -1,0 +1,76 @@
+"""The prior distributions of the models, and conversions between their parameters."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pyjabba.errors import InputError
+
+#: Ranges of r for FishBase's resilience classes (Froese et al. 2017, Fish and Fisheries 18: 506).
+RESILIENCE = {
+    "High": (0.6, 1.5),
+    "Medium": (0.2, 0.8),
+    "Low": (0.05, 0.5),
+    "Very low": (0.015, 0.1),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A prior on one positive quantity.
+
+    (a, b) is (median, log sd) for a lognormal, the two shapes for a beta, (shape, rate) of the
+    precision for an inverse gamma, and the bounds for a uniform or log-uniform.
+    """
+
+    family: Literal["lognormal", "beta", "inverse gamma", "uniform", "log-uniform"]
+    a: float
+    b: float
+
+    @property
+    def distribution(self) -> Any:
+        """The frozen SciPy distribution."""
+        from scipy import stats  # slow to import, and a fit does not need it
+
+        match self.family:
+            case "lognormal":
+                return stats.lognorm(self.b, scale=self.a)
+            case "beta":
+                return stats.beta(self.a, self.b)
+            case "inverse gamma":
+                return stats.invgamma(self.a, scale=self.b)
+            case "uniform":
+                return stats.uniform(self.a, self.b - self.a)
+            case "log-uniform":
+                return stats.loguniform(self.a, self.b)
+
+
+def log_sd(cv: float) -> float:
+    """The log sd of a lognormal with this CV: sqrt(log(1 + CV^2))."""
+    return math.sqrt(math.log1p(cv**2))
+
+
+def lognormal_from_mean(mean: float, cv: float) -> tuple[float, float]:
+    """(median, log sd) of the lognormal with this mean and CV: median = mean / sqrt(1 + CV^2)."""
+    return mean / math.hypot(1, cv), log_sd(cv)
+
+
+def lognormal_from_range(low: float, high: float) -> tuple[float, float]:
+    """(median, log sd) of the lognormal that has ``low`` and ``high`` two sds from its centre."""
+    return math.sqrt(low * high), math.log(high / low) / 4
+
+
+def beta_shapes(mean: float, cv: float, name: str = "A beta distribution") -> tuple[float, float]:
+    """The shapes of the beta with this mean and CV.
+
+    a = (1 - mean) / CV^2 - mean and b = a (1 - mean) / mean, by matching moments.
+    """
+    if not 0 < mean < 1:
+        raise InputError(f"{name} needs a mean between 0 and 1, not {mean:g}.")
+    largest_cv = math.sqrt((1 - mean) / mean)
+    if not 0 < cv < largest_cv:
+        raise InputError(
+            f"{name} with mean {mean:g} needs a CV between 0 and {largest_cv:.3g}, not {cv:g}."
+        )
+    a = (1 - mean) / cv**2 - mean
+    return a, a * (1 - mean) / mean
