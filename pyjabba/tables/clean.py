@@ -1,0 +1,96 @@
+"""From named columns of cells to a DataFrame of numbers."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.errors import InputError
+from pyjabba.tables.cells import Cell, as_text, is_missing, is_number, quoted, to_number
+from pyjabba.tables.columns import picked_columns, value_columns
+from pyjabba.tables.decimals import find_decimal
+from pyjabba.tables.grid import Column, Grid
+from pyjabba.tables.years import find_year_column, read_years
+
+
+def yearly_frame(
+    grid: Grid,
+    names: list[str] | None = None,
+    year: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Ascending integer years, then a float column for each series."""
+    year_column = find_year_column(grid, year)
+    columns = _choose(grid, names, year_column)
+    rows = read_years(grid, year_column, columns)
+    decimal = decimal or find_decimal(grid, columns)
+    data: dict[str, Any] = {year_column.name or "year": np.array(list(rows), dtype=np.int64)}
+    for column in columns:
+        values = {year: _value(column.cells[row], decimal) for year, row in rows.items()}
+        if faults := [year for year, value in values.items() if value is None]:
+            raise _not_numbers(grid, column, {year: rows[year] for year in faults}, decimal)
+        data[column.name] = np.array(list(values.values()), dtype=np.float64)
+    return pd.DataFrame(data)
+
+
+def plain_frame(grid: Grid, names: list[str] | None, decimal: str | None) -> pd.DataFrame:
+    """The rows in their order, with floats in each column that is wholly numeric."""
+    columns = _choose(grid, names, None)
+    numeric = [column for column in columns if _mostly_numbers(column)]
+    decimal = decimal or find_decimal(grid, numeric)
+    positions = {column.position for column in numeric}
+    return pd.DataFrame(
+        {
+            column.name: _numbers_or_text(column, decimal)
+            if column.position in positions
+            else [None if cell in ("", "NA") else as_text(cell) for cell in column.cells]
+            for column in columns
+        }
+    )
+
+
+def _choose(grid: Grid, names: list[str] | None, year: Column | None) -> list[Column]:
+    columns = value_columns(grid, year) if names is None else picked_columns(grid, names, year)
+    if not columns:
+        besides = "" if year is None else " besides the years"
+        raise InputError(f"There is no column of numbers{besides} in {grid.origin.name}.")
+    return columns
+
+
+def _value(cell: Cell, decimal: str) -> float | None:
+    return math.nan if is_missing(cell) else to_number(cell, decimal)
+
+
+def _mostly_numbers(column: Column) -> bool:
+    present = [cell for cell in column.cells if not is_missing(cell)]
+    return 2 * sum(map(is_number, present)) >= len(present)
+
+
+def _numbers_or_text(column: Column, decimal: str) -> list[float | None] | list[str | None]:
+    """Floats, or else text in which ``float`` can read every number that was readable."""
+    values = [_value(cell, decimal) for cell in column.cells]
+    if None not in values:
+        return values
+    text: list[str | None] = []
+    for cell, value in zip(column.cells, values, strict=True):
+        is_plain = value is None or as_text(cell).isdigit()  # A code such as 007 stays as typed.
+        text.append(None if is_missing(cell) else as_text(cell if is_plain else value or 0.0))
+    return text
+
+
+def _not_numbers(grid: Grid, column: Column, rows: dict[int, int], decimal: str) -> InputError:
+    year, row = next(iter(rows.items()))
+    cell = column.cells[row]
+    if is_number(cell):
+        cure = f"The table's decimal mark is {decimal!r}: write every number with it."
+    elif as_text(cell).startswith("="):
+        cure = "Open the file in a spreadsheet program and save it, so that it holds the results."
+    else:
+        cure = "Correct it, or leave it blank or write NA if the value is missing."
+    more = f" The column has {len(rows)} such cells." if len(rows) > 1 else ""
+    return InputError(
+        f"In {grid.origin.name}, {column.label} has {quoted(cell)} in year {year} "
+        f"({grid.origin.row(grid.row_numbers[row])}), which is not a "
+        f"{'number' if isinstance(cell, str) else 'finite number'}. {cure}{more}"
+    )

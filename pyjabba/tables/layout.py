@@ -1,0 +1,138 @@
+"""From rows of cells to named columns, leaving out titles, units, totals and notes."""
+
+import re
+
+from pyjabba.errors import InputError, warn
+from pyjabba.tables.cells import as_text, is_missing, is_number, is_text
+from pyjabba.tables.grid import Column, Grid, Origin, Row
+from pyjabba.tables.header import find_header, starts_with_digit
+from pyjabba.tables.years import are_calendar_years, are_consecutive, to_year
+
+_SUMMARY = re.compile(
+    r"(grand )?(tota(l|ls|le|les|ux)|sum|summe|suma|gesamt|mean|average)\b.*", re.IGNORECASE
+)
+_COMMENT = re.compile(r"#(?!N/A|\S+[!?]$)")
+
+
+def to_grid(rows: list[Row], origin: Origin, year: str | None, by_year: bool) -> Grid:
+    """The table among a file's rows."""
+    index, year_position = find_header(rows, origin, year, by_year)
+    header, body = rows[index], rows[index + 1 :]
+    skipped = [row for row in rows[:index] if _may_be_data(row, header, by_year)]
+    data = _yearly_rows(body, year_position or 0) if by_year else _unkeyed_rows(body)
+    if not data:
+        raise InputError(f"{origin.name} has no rows of data below its column names.")
+    kept = {row.number for row in data}
+    _announce(skipped + [row for row in body if row.number not in kept], origin)
+    return Grid(origin, _columns(header, data, origin, year_position), sorted(kept))
+
+
+def _columns(header: Row, data: list[Row], origin: Origin, year: int | None) -> list[Column]:
+    names = [re.sub(r"\s*\n\s*", " ", as_text(cell)) for cell in header.cells]
+    if origin.delimiter is not None:
+        if _has_row_names(data, len(names), year):
+            names.insert(0, "")
+            if origin.delimiter == ",":  # The extra cell might instead come of a decimal comma.
+                warn(f"{origin.name} has one name too few, so its first column was left unnamed.")
+        _check_widths(data, Row(header.number, [*names]), origin)
+    width = max(len(names), *(len(row.cells) for row in data))
+    names += [""] * (width - len(names))
+    columns = [Column(i, name, [row.at(i) for row in data]) for i, name in enumerate(names)]
+    return [column for column in columns if column.name or not all(map(is_missing, column.cells))]
+
+
+def _may_be_data(row: Row, header: Row, by_year: bool) -> bool:
+    """Whether a row above the header has too many numbers to pass in silence as a title."""
+    numbers = sum(map(is_number, row.cells))
+    return numbers > 1 or (numbers == 1 and not by_year and row.extent == header.extent)
+
+
+def _yearly_rows(body: list[Row], year: int) -> list[Row]:
+    """The rows between any units above and any totals or notes below, without comments."""
+    rows = [
+        row
+        for row in body
+        if not (_COMMENT.match(as_text(row.at(0))) and (year == 0 or not is_number(row.at(year))))
+    ]
+    while rows and _is_remark(rows[0]):
+        rows.pop(0)
+    while rows and (_is_remark(rows[-1]) or _is_summary(rows[-1], rows[0], year)):
+        rows.pop()
+    return rows
+
+
+def _unkeyed_rows(body: list[Row]) -> list[Row]:
+    """With no years to go by, only bracketed units and a labelled total are surely not data."""
+    rows = list(body)
+    if rows and all(re.fullmatch(r"[(\[].*[)\]]", as_text(cell)) for cell in rows[0].filled):
+        rows.pop(0)
+    totals = [row for row in rows if as_text(row.filled[0]).casefold() == "total"]
+    if totals == rows[-1:] and len(rows) > 1:
+        rows.pop()
+    return rows
+
+
+def _is_remark(row: Row) -> bool:
+    """Whether a row is words alone, and not a year's row typed with the wrong delimiter."""
+    return any(map(is_text, row.cells)) and not any(
+        is_number(cell) or to_year(cell) is not None or re.match(r"\d{4}\b", as_text(cell))
+        for cell in row.cells
+    )
+
+
+def _is_summary(row: Row, first: Row, year: int) -> bool:
+    labels = [cell for cell in row.cells if _SUMMARY.fullmatch(as_text(cell))]
+    return bool(labels) and labels[0] not in first.cells and not starts_with_digit(row.at(year))
+
+
+def _announce(skipped: list[Row], origin: Origin) -> None:
+    if skipped:
+        shown = "; ".join(f"{origin.row(row.number)} ({row.excerpt})" for row in skipped[:3])
+        more = f" and {len(skipped) - 3} more" if len(skipped) > 3 else ""
+        warn(f"In {origin.name}, these were not read as data: {shown}{more}.")
+
+
+def _has_row_names(data: list[Row], n_names: int, year: int | None) -> bool:
+    """Whether each row starts with a name that the header lacks, as R's write.table has it."""
+    if any(len(row.cells) != n_names + 1 for row in data):
+        return False
+    if len({row.at(0) for row in data}) < len(data) or not any(
+        row.at(n_names) != "" for row in data
+    ):
+        return False
+    if year is None:
+        return True
+    unshifted, shifted = ([row.at(year + step) for row in data] for step in (0, 1))
+    if are_calendar_years(unshifted):
+        return shifted == unshifted
+    return are_calendar_years(shifted) or are_consecutive(shifted)
+
+
+def _check_widths(data: list[Row], header: Row, origin: Origin) -> None:
+    """A stray or lost delimiter moves numbers into the wrong columns."""
+    width, named = len(header.cells), header.extent
+    for row in data:
+        too_long = len(row.cells) > width and row.extent > width
+        # Spaces cannot mark an empty cell, so there is no telling which one is absent.
+        if too_long or (origin.delimiter == " " and len(row.cells) < named):
+            cure = (
+                "Name every column, and quote any number or text that has the delimiter in it."
+                if too_long
+                else "Write NA for a missing value, and quote any name that has a space in it."
+            )
+            raise InputError(
+                f"In {origin.name}, line {row.number} has {len(row.cells)} cells "
+                f"({row.excerpt}), but line {header.number} names {width} columns. {cure}"
+            )
+    if short := [row for row in data if len(row.cells) < named]:
+        warn(
+            f"In {origin.name}, line {short[0].number} has fewer cells than there are columns "
+            f"(as do {len(short)} lines in all). The last columns were taken as missing there."
+        )
+    lengths = [len(row.cells) for row in data]
+    if min(lengths) <= width < max(lengths):
+        row = data[lengths.index(max(lengths))]
+        warn(
+            f"In {origin.name}, line {row.number} has more delimiters than the header. "
+            f"Check that its values are in the right columns: {row.excerpt}."
+        )
