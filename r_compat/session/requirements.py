@@ -1,0 +1,45 @@
+"""What R needs, and how to install it."""
+
+import importlib.util
+import os
+import shutil
+from pathlib import Path
+
+from r_compat.errors import RUnavailableError
+
+INSTALL = {
+    "R": "Install R from https://www.r-project.org (on Debian or Ubuntu: apt install r-base).",
+    "rpy2": 'Install R first, and then run: pip install "pyjabba[r]"',
+    "rjags": "Install JAGS (on Debian or Ubuntu: apt install r-cran-rjags), and in R run: "
+    'install.packages("rjags")',
+    "JABBA": 'In R, run: remotes::install_github("jabbamodel/JABBA")',
+    "r4ss": 'In R, run: remotes::install_github("r4ss/r4ss")',
+}
+
+
+def require_r() -> None:
+    """Raise RUnavailableError unless R is where rpy2 will look for it."""
+    home = os.environ.get("R_HOME")
+    if home and not (Path(home) / "library" / "base").is_dir():
+        raise RUnavailableError(
+            f"R_HOME is set to {home}, which holds no R. Unset it, or set it to what "
+            f"`R RHOME` prints. If R is missing: {INSTALL['R']}"
+        )
+    # On Windows, rpy2 also finds R through the registry.
+    if not home and os.name != "nt" and shutil.which("R") is None:
+        raise RUnavailableError(f"R was not found on the PATH. {INSTALL['R']}")
+
+
+def require_rpy2() -> None:
+    """Raise RUnavailableError unless both R and rpy2 are installed."""
+    require_r()
+    if importlib.util.find_spec("rpy2") is None:
+        raise RUnavailableError(f"rpy2 is not installed. {INSTALL['rpy2']}")
+
+
+def load_failure(detail: object) -> RUnavailableError:
+    """The error for an rpy2 that is installed but cannot start this R."""
+    return RUnavailableError(
+        f"rpy2 could not start R ({detail}). It has to be built for the R that it runs: "
+        'pip install --force-reinstall --no-cache-dir "pyjabba[r]"'
+    )

@@ -1,0 +1,1 @@
+function(arguments) do.call(r4ss::SS_output, arguments)

@@ -1,0 +1,49 @@
+"""The child process: starts R, carries out the request in the current folder, and exits.
+
+It runs as a script and imports little, so that its memory and start-up time are mostly R's.
+"""
+
+import os
+import shutil
+import sys
+import threading
+from pathlib import Path
+
+
+def _exit_with_parent(folder: Path) -> None:
+    """Standard input closes however the parent ends, even when it is killed."""
+    os.read(0, 1)
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
+def _peak_bytes() -> int:
+    if sys.platform == "linux":
+        # ru_maxrss would start from the parent's peak.
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    elif sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
+    else:
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def main() -> None:
+    threading.Thread(target=_exit_with_parent, args=(Path.cwd(),), daemon=True).start()
+    from rpy2 import rinterface
+    from rpy2.rinterface_lib import callbacks
+
+    callbacks.consolewrite_print = callbacks.consolewrite_warnerror = lambda text: print(
+        text, end="", file=sys.stderr, flush=True
+    )
+    rinterface.initr()
+    Path("started").touch()
+    rinterface.baseenv["source"](str(Path(__file__).with_name("serve.R")))
+    Path("peak").write_text(str(_peak_bytes()))
+
+
+if __name__ == "__main__":
+    main()
