@@ -1,0 +1,229 @@
+"""A species' life history, as the user describes it."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyjabba import checks
+from pyjabba.arrays import Array, Nodes
+from pyjabba.errors import InputError, warn
+from pyjabba.life import inputs, varying
+from pyjabba.life.expand import MAX_AGE, MIN_AGES, expand
+from pyjabba.life.stock import NEVER, Stock
+
+_BY_SEX: dict[str, dict[str, float]] = {
+    **{name: {"above": 0} for name in ("Linf", "L1", "L2", "aW", "bW")},
+    **{name: {} for name in ("k", "t0", "schnute_b", "A1", "A2")},
+}
+_AT_AGE: dict[str, dict[str, float]] = {
+    "length_at_age": {"at_least": 0},
+    "weight_at_age": {"at_least": 0},
+    "catch_weight_at_age": {"at_least": 0},
+    "maturity_at_age": {"at_least": 0, "at_most": 1},
+    "fecundity_at_age": {"at_least": 0},
+}
+_FEMALE_ONLY = ("maturity_at_age", "fecundity_at_age")
+
+#: The complete ways to describe each part of the biology. Growth may be left out.
+_WAYS = {
+    "growth": [("Linf", "k", "t0"), ("L1", "L2", "A1", "A2", "k", "schnute_b"), ("length_at_age",)],
+    "weight": [("aW", "bW"), ("weight_at_age",)],
+    "maturity": [("mat",), ("maturity_at_age",)],
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LifeHistory:
+    """The biology of a stock. Any pair is (female, male), and one pair makes it a two-sex stock.
+
+    A vector at age has one value for each age from ``amin`` to ``amax``.
+
+    Args:
+        Linf, k, t0: Von Bertalanffy growth.
+        L1, L2, A1, A2, schnute_b: With ``k``, Schnute growth through length ``L1`` at age ``A1``
+            and ``L2`` at ``A2``. ``schnute_b`` is 1 for von Bertalanffy and 0 for Gompertz.
+        aW, bW: Weight = aW * length^bW.
+        mat: The lengths at which 50% and 95% of females are mature. As in R, a third number
+            says what they are: 0 for lengths, 1 for ages.
+        mat_by: "length" (the default) or "age", in place of that third number.
+        M: Natural mortality per year: a number, a pair, a vector at age or a pair of vectors.
+        h: Beverton-Holt steepness, above 0.2 and at most 1.
+        amin, amax: The age of recruitment, and the oldest age.
+        plus_group: Whether ``amax`` also holds all older fish.
+        length_at_age, weight_at_age, maturity_at_age: Vectors at the start of the year, in
+            place of the growth, weight and maturity parameters.
+        fecundity_at_age: Spawning output per female, with maturity included. It drives
+            recruitment in place of the mature weight.
+        catch_weight_at_age: The weight of caught fish, if not the start-of-year weight.
+        nsexes: 1 or 2. By default, 2 if any value is a pair.
+        female_fraction: The females' share of the recruits in a two-sex stock.
+    """
+
+    Linf: Any = None
+    k: Any = None
+    t0: Any = None
+    L1: Any = None
+    L2: Any = None
+    A1: Any = None
+    A2: Any = None
+    schnute_b: Any = None
+    aW: Any = None
+    bW: Any = None
+    mat: Any = None
+    mat_by: str | None = None
+    M: Any = None
+    h: Any = None
+    amin: int = 0
+    amax: Any = None
+    plus_group: bool = False
+    length_at_age: Any = None
+    weight_at_age: Any = None
+    maturity_at_age: Any = None
+    fecundity_at_age: Any = None
+    catch_weight_at_age: Any = None
+    nsexes: Any = None
+    female_fraction: float = 0.5
+
+    def __new__(cls, **arguments: Any) -> "LifeHistory":
+        checks.known_names(arguments, cls.__dataclass_fields__, "argument of LifeHistory")
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        self._check_complete()
+        self._clean_scalars()
+        self._clean_by_sex_and_age()
+        self._clean_maturity()
+        self._check_biology(self.at_age())
+
+    def __repr__(self) -> str:
+        return f"LifeHistory({', '.join(f'{k}={v!r}' for k, v in self.arguments().items())})"
+
+    @property
+    def ages(self) -> Array:
+        """The ages from ``amin`` to ``amax``."""
+        return np.arange(self.amin, self.amax + 1.0)
+
+    @property
+    def maturity_names(self) -> tuple[str, str]:
+        """What the two numbers in ``mat`` are called when they are drawn."""
+        return ("A50", "A95") if self.mat_by == "age" else ("L50", "L95")
+
+    def arguments(self) -> dict[str, Any]:
+        """The plain values from which ``LifeHistory(**arguments)`` rebuilds this object."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def replace(self, **changes: Any) -> "LifeHistory":
+        """A copy with some arguments changed. A new ``amax`` cuts or extends vectors at age."""
+        implied: dict[str, Any] = {"nsexes": None} if self.nsexes == 1 else {}
+        if "amax" in changes:
+            n_ages = self._checked_amax(changes["amax"]) - self.amin + 1
+            implied |= {
+                name: inputs.resized(value, n_ages)
+                for name, value in self.arguments().items()
+                if name in ("M", *_AT_AGE) and inputs.is_vector(value)
+            }
+        if len(checks.sequence(changes.get("mat"))) == 3:
+            implied["mat_by"] = None
+        return dataclasses.replace(self, **implied | changes)
+
+    def parameters(self) -> dict[str, float]:
+        """The parameters that can be drawn, and their values. M at age counts as its mean."""
+        given = self.arguments()
+        given["M"] = np.mean(self.M, axis=-1) if inputs.is_vector(self.M) else self.M
+        found = {"h": self.h, "amax": float(self.amax)}
+        for name in ("M", *_BY_SEX):
+            if name in given and name not in ("A1", "A2"):
+                found |= varying.levels(name, given[name], self.nsexes)
+        return found | dict(zip(self.maturity_names, self.mat or (), strict=False))
+
+    def at_age(self, drawn: Nodes | None = None) -> Stock:
+        """The biology at age: for these values, or for each draw of the parameters in ``drawn``."""
+        return expand(self, drawn or {})
+
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    def _check_complete(self) -> None:
+        given = self.arguments().keys()
+        for name, meaning in ("M", "natural mortality"), ("h", "steepness"), ("amax", "oldest age"):
+            if name not in given:
+                raise InputError(f"The life history needs {name}, the {meaning}.")
+        for part, ways in _WAYS.items():
+            used = given & {name for way in ways for name in way}
+            if used not in map(set, ways) and (used or part != "growth"):
+                options = "; or ".join(", ".join(way) for way in ways)
+                raise InputError(
+                    f"Describe {part} in exactly one of these ways: {options}. "
+                    f"The life history has {', '.join(sorted(used)) or 'none of them'}."
+                )
+
+    def _checked_amax(self, amax: object) -> int:
+        return checks.integer("amax", amax, at_least=self.amin + MIN_AGES - 1, at_most=MAX_AGE)
+
+    def _clean_scalars(self) -> None:
+        self._set(amin=checks.integer("amin", self.amin, at_least=0))
+        self._set(
+            amax=self._checked_amax(self.amax),
+            h=checks.number("Steepness h", self.h, above=0.2, at_most=1),
+            plus_group=checks.flag("plus_group", self.plus_group),
+            female_fraction=checks.number(
+                "female_fraction", self.female_fraction, above=0, below=1
+            ),
+        )
+
+    def _clean_by_sex_and_age(self) -> None:
+        limits = _BY_SEX | _AT_AGE | {"M": {"above": 0}}
+        if self.Linf is not None:
+            limits["k"] = {"above": 0}
+        pairs = []
+        for name, value in self.arguments().items():
+            if name in _AT_AGE or (name == "M" and inputs.is_vector(value)):
+                clean: Any = inputs.at_age(name, value, self.ages, **limits[name])
+            elif name in limits:
+                clean = inputs.by_sex(name, value, **limits[name])
+            else:
+                continue
+            self._set(**{name: clean})
+            if np.shape(clean)[:1] == (2,):
+                pairs.append(name)
+        self._clean_sexes(pairs)
+
+    def _clean_sexes(self, pairs: list[str]) -> None:
+        for name in set(pairs) & set(_FEMALE_ONLY):
+            raise InputError(f"{name} must be one vector, the females'.")
+        nsexes = (2 if pairs else 1) if self.nsexes is None else self.nsexes
+        self._set(nsexes=checks.integer("nsexes", nsexes, at_least=1, at_most=2))
+        if self.nsexes == 1 and pairs:
+            raise InputError(f"nsexes is 1, but {pairs[0]} is a (female, male) pair.")
+        if self.nsexes == 1 and self.female_fraction != 0.5:
+            raise InputError("female_fraction applies only to two sexes. Set nsexes to 2.")
+
+    def _clean_maturity(self) -> None:
+        if self.mat is None:
+            return self._set(mat_by=None)
+        items, by = checks.sequence(self.mat), self.mat_by
+        if len(items) == 3:
+            code = checks.integer("The third number of mat", items.pop(), at_least=0, at_most=1)
+            by = ("length", "age")[code]
+            if self.mat_by not in (None, by):
+                raise InputError(f"The third number of mat says {by}, but mat_by does not.")
+        self._set(mat_by=checks.choice("mat_by", "length" if by is None else by, ("length", "age")))
+        points = checks.pair("mat", items, "(50% mature, 95% mature)")
+        self._set(mat=inputs.ogive("maturity", self.maturity_names, *points))
+
+    def _check_biology(self, stock: Stock) -> None:
+        if stock.length is not None and not np.isfinite(stock.length).all():
+            raise InputError(
+                "The Schnute curve does not give a length at every age. It needs L2 above L1 and "
+                "A2 above A1; also check k and schnute_b."
+            )
+        highest = stock.maturity.max()
+        cure = "Check the maturity against the growth, its units and amax."
+        if highest < NEVER:
+            raise InputError(f"The stock never matures: at most {highest:.1%} of an age. {cure}")
+        if not 0 < stock.unfished_output[0] < np.inf:
+            raise InputError("The stock never spawns. Check the weight, fecundity and M.")
+        if highest < 0.5:
+            warn(f"At most {highest:.0%} of the females of any age are mature. {cure}")

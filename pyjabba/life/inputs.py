@@ -1,0 +1,62 @@
+"""Checks for values that are given by sex, or by sex and age."""
+
+from typing import Any
+
+import numpy as np
+
+from pyjabba import checks
+from pyjabba.arrays import Array
+from pyjabba.errors import InputError
+
+
+def by_sex(name: str, value: object, **limits: float | None) -> float | tuple[float, float]:
+    """One number for both sexes, or a (female, male) pair."""
+    items = checks.sequence(value)
+    if len(items) == 1:
+        return checks.number(name, items[0], **limits)
+    return checks.pair(name, value, "(female, male)", **limits)
+
+
+def is_vector(value: object) -> bool:
+    """Whether a value is more than a number or a pair of numbers."""
+    table = np.asarray(value, dtype=object)
+    return table.size > 2 or any(np.ndim(x) for x in table.flat)
+
+
+def at_age(name: str, value: Any, ages: Array | None = None, **limits: float | None) -> tuple:
+    """A vector at age, or a (female, male) pair of them, from rows or from columns."""
+    table = np.asarray(value, dtype=object)
+    if table.ndim == 2 and table.shape[1] <= 2 < table.shape[0]:
+        table = table.T
+    rows = np.atleast_2d(table)
+    if rows.ndim != 2 or len(rows) > 2 or any(np.ndim(x) for x in rows.flat):
+        raise InputError(
+            f"{name} must be one vector at age, or a (female, male) pair of the same length."
+        )
+    if ages is not None and rows.shape[1] != len(ages):
+        raise InputError(
+            f"{name} needs {len(ages)} values, one for each age from amin = {ages[0]:g} to "
+            f"amax = {ages[-1]:g}, but has {rows.shape[1]}."
+        )
+    clean = tuple(
+        tuple(checks.number(f"Value {i} of {name}", x, **limits) for i, x in enumerate(row, 1))
+        for row in rows
+    )
+    return clean if len(clean) == 2 else clean[0]
+
+
+def resized(vectors: Any, n_ages: int) -> Array:
+    """Vectors at age cut to ``n_ages``, or extended with their last value."""
+    return np.take(np.asarray(vectors, dtype=float), np.arange(n_ages), axis=-1, mode="clip")
+
+
+def ogive(what: str, names: tuple[str, str], x50: object, x95: object) -> tuple[float, float]:
+    """The 50% and 95% points of a rising logistic curve."""
+    low = checks.number(f"{names[0]} of {what}", x50, at_least=0)
+    high = checks.number(f"{names[1]} of {what}", x95)
+    if high <= low:
+        raise InputError(
+            f"{names[1]} of {what} ({high:g}) must be above {names[0]} ({low:g}): they are the "
+            f"points where the curve reaches 95% and 50%. For a knife edge, put it just above."
+        )
+    return low, high

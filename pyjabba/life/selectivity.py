@@ -1,0 +1,143 @@
+"""Selectivity: logistic, dome-shaped, or a vector at age."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyjabba import checks
+from pyjabba.arrays import Array, Nodes
+from pyjabba.errors import InputError, warn
+from pyjabba.life import curves, inputs, varying
+from pyjabba.life.expand import required
+from pyjabba.life.history import LifeHistory
+from pyjabba.life.stock import NEVER, Stock
+
+_RISING = ("SL50", "SL95")
+_FALLING: dict[str, dict[str, float]] = {
+    "SL_desc": {"above": 0},
+    "CV_desc": {"above": 0},
+    "min_desc": {"at_least": 0, "at_most": 1},
+}
+
+
+@dataclass(frozen=True)
+class Selectivity:
+    """The share of the fish of each size or age that a fleet can catch.
+
+    Args:
+        SL50, SL95: The lengths at 50% and 95% selection. Alone, they give a logistic curve.
+        SL_desc, CV_desc, min_desc: For JABBA-Select's dome, the length where the fall starts,
+            the fall's standard deviation over that length, and the level that it falls to.
+            NaN counts as not given, as in the authors' tables.
+        by: "length", or "age" if the parameters above are ages.
+        at_age: In place of the parameters, values from 0 to 1 for each age of the life history,
+            or a (female, male) pair of such vectors.
+    """
+
+    SL50: Any = None
+    SL95: Any = None
+    SL_desc: Any = None
+    CV_desc: Any = None
+    min_desc: Any = None
+    by: str = "length"
+    at_age: Any = None
+
+    def __new__(cls, *values: Any, **arguments: Any) -> "Selectivity":
+        checks.known_names(arguments, cls.__dataclass_fields__, "argument of Selectivity")
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        own = vars(self)
+        checks.choice("The selectivity's by", self.by, ("length", "age"))
+        own.update({name: None for name in _FALLING if _is_nan(own[name])})
+        given = self.parameters()
+        if self.at_age is not None:
+            if given:
+                raise InputError("Give the selectivity's parameters or at_age, not both.")
+            own["at_age"] = inputs.at_age("selectivity at age", self.at_age, at_least=0, at_most=1)
+            return
+        own["SL50"], own["SL95"] = inputs.ogive("selectivity", _RISING, self.SL50, self.SL95)
+        missing = [name for name in _FALLING if name not in given]
+        if 0 < len(missing) < len(_FALLING):
+            raise InputError(
+                f"The dome-shaped selectivity lacks {' and '.join(missing)}. Give all of SL_desc, "
+                "CV_desc and min_desc, or none of them for a logistic curve."
+            )
+        if not missing:
+            own.update({x: checks.number(x, own[x], **limits) for x, limits in _FALLING.items()})
+
+    def parameters(self) -> dict[str, float]:
+        """The parameters that can be drawn, and their values."""
+        values = {name: getattr(self, name) for name in (*_RISING, *_FALLING)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def curve(self, x: Array, drawn: Nodes | None = None) -> Array:
+        """The parametric curve at lengths (or ages) ``x``, with axes (draw, sex, x)."""
+        drawn = drawn or {}
+        rising = varying.ogive(_RISING, (self.SL50, self.SL95), drawn)
+        if self.SL_desc is None:
+            return curves.logistic(x, *rising)
+        falling = [varying.by_sex(name, getattr(self, name), 1, drawn) for name in _FALLING]
+        return curves.dome(x, *rising, *falling)
+
+    def of(self, stock: Stock, drawn: Nodes | None = None) -> Array:
+        """Selectivity with axes (draw, sex, age). ``drawn`` may vary its parameters too."""
+        if self.at_age is not None:
+            values = inputs.resized(self.at_age, len(stock.ages))
+        elif self.by == "age":
+            values = self.curve(stock.ages, drawn)
+        else:
+            values = self.curve(required(stock.length, "Selectivity at length"), drawn)
+        return np.broadcast_to(values, stock.M.shape)
+
+
+def as_selectivity(given: Any, life: LifeHistory, name: str = "selectivity") -> Selectivity:
+    """A ``Selectivity`` that suits ``life``.
+
+    ``given`` is a ``Selectivity``, a mapping of its arguments, its two or five parameters, or
+    values at age. ``name`` is what an error calls it.
+    """
+    if not isinstance(life, LifeHistory):
+        raise InputError(f"life must be a LifeHistory, not {type(life).__name__}.")
+    selectivity = _interpret(given, life, name)
+    if selectivity.at_age is not None:
+        inputs.at_age(name, selectivity.at_age, life.ages)
+        if np.ndim(selectivity.at_age) > life.nsexes:
+            raise InputError(f"{name} has two sexes, but the life history has one. Set nsexes=2.")
+    stock = life.at_age()
+    highest = (selectivity.of(stock) * (stock.catch_weight > 0)).max()
+    problem = f"{name} is at most {highest:.2g} at any age"
+    cure = "Check it against the growth, its units and amax."
+    if highest < NEVER:
+        raise InputError(f"The stock is never selected: {problem}. {cure}")
+    if highest < 0.5:
+        warn(f"The {problem}, which shrinks exploitable biomass and raises r. {cure}")
+    return selectivity
+
+
+def _interpret(given: Any, life: LifeHistory, name: str) -> Selectivity:
+    if isinstance(given, Selectivity):
+        return given
+    if isinstance(given, Mapping):
+        return Selectivity(**given)
+    items = np.asarray(given, dtype=object)
+    if items.shape == life.ages.shape == (5,):
+        raise InputError(
+            f"With five ages, five numbers in {name} could be a dome or a vector at age. "
+            "Name them: SL50, SL95, SL_desc, CV_desc and min_desc, or at_age."
+        )
+    if items.shape in ((2,), (5,)):
+        return Selectivity(*items)
+    if items.ndim == 2 or items.shape == life.ages.shape:
+        return Selectivity(at_age=items)
+    raise InputError(
+        f"{name} must be (SL50, SL95), the five numbers of a dome, or {len(life.ages)} values "
+        f"for ages {life.amin} to {life.amax}, not {given!r}."
+    )
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and math.isnan(value)

@@ -1,0 +1,126 @@
+"""The house style. It is applied to each figure, so Matplotlib's global state never changes."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pyjabba.errors import InputError
+from pyjabba.files import PathLike, atomic_path
+
+INK, MUTED, BAND = "#222222", "#777777", "#d4d4d4"
+
+#: Kobe quadrants: green is B >= Bmsy and F <= Fmsy, yellow has B below, orange has F above.
+KOBE = {"green": "#5cb85c", "yellow": "#f7e34d", "orange": "#f5a142", "red": "#e2504a"}
+
+# Okabe and Ito's colours without their faint yellow, then three of Paul Tol's.
+_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"),
+    *("#882255", "#999933", "#332288"),
+)
+# Nobody can tell 13 colours apart, so markers and dashes change too. These lengths share no
+# factor with the number of colours, which keeps the combinations distinct for 210 series.
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+_DASHES = ("-", "--", "-.")
+
+
+def colour(i: int) -> str:
+    """The colour of series number ``i``, counting from 0."""
+    return _COLOURS[i % len(_COLOURS)]
+
+
+def marker(i: int) -> str:
+    """The marker of series number ``i``."""
+    return _MARKERS[i % len(_MARKERS)]
+
+
+def dashes(i: int) -> str:
+    """The line style of series number ``i``, which changes whenever the colours start again."""
+    return _DASHES[i // len(_COLOURS) % len(_DASHES)]
+
+
+def literal(text: object) -> str:
+    """A user's text, escaped so that Matplotlib draws it as typed rather than as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(
+    n: int = 1,
+    ax: Any = None,
+    *,
+    ncols: int | None = None,
+    size: tuple[float, float] | None = None,
+    sharex: bool = False,
+    sharey: bool = False,
+) -> tuple[Figure, list[Axes]]:
+    """A figure and ``n`` axes in reading order: the caller's ``ax`` (one or several), or new ones.
+
+    ``size`` is one panel's width and height in inches. A new figure is not registered with
+    pyplot, so it needs no closing; to show a plot in a window, pass axes made by pyplot.
+    """
+    if ax is not None:
+        axes = [ax] if isinstance(ax, Axes) else list(getattr(ax, "flat", ax))
+        if len(axes) < n:
+            raise InputError(f"This plot has {n} panels, but ax holds {len(axes)}.")
+        return cast(Figure, axes[0].figure.figure), axes[:n]
+    ncols = min(n, ncols or math.ceil(math.sqrt(n)))
+    nrows = math.ceil(n / ncols)
+    width, height = size or ((6.0, 4.0) if n == 1 else (3.3, 2.6))
+    figure = _Figure(figsize=(width * ncols, height * nrows), layout="constrained")
+    axes = []
+    for i in range(n):
+        first = axes[0] if axes else None
+        shared = {"sharex": first if sharex else None, "sharey": first if sharey else None}
+        axes.append(_styled(figure.add_subplot(nrows, ncols, i + 1, **shared)))
+    return figure, axes
+
+
+def label(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    """Name the axes and the panel. Pass any user's text through ``literal`` first."""
+    ax.set_xlabel(x, fontsize=10)
+    ax.set_ylabel(y, fontsize=10)
+    ax.set_title(title, fontsize=10, loc="left")
+
+
+def legend(
+    ax: Axes, handles: Sequence[Any] | None = None, *, outside: bool = False, **options: Any
+) -> None:
+    """A plain legend of the labelled artists, inside the axes or to their right.
+
+    Matplotlib skips labels that start with "_". Artists passed as ``handles`` are always shown.
+    """
+    handles = ax.get_legend_handles_labels()[0] if handles is None else handles
+    if outside:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+        options = place | {"ncols": math.ceil(len(handles) / 20) or 1} | options
+    drawn = ax.legend(handles, [" "] * len(handles), **{"frameon": False, "fontsize": 8} | options)
+    for text, handle in zip(drawn.get_texts(), handles, strict=True):
+        text.set_text(handle.get_label())
+
+
+def save(figure: Figure, path: PathLike, dpi: int = 200) -> Path:
+    """Write a figure atomically, at its own size, in the format of the path's suffix."""
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=dpi)
+    return Path(path)
+
+
+class _Figure(Figure):
+    """A figure that notebooks can display although pyplot never saw it."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def _styled(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set(color=INK, linewidth=0.7)
+    ax.tick_params(labelsize=8.5, color=INK, length=3, width=0.7)
+    ax.set_prop_cycle(color=_COLOURS)
+    return ax
