@@ -1,0 +1,1 @@
+"""Stock Synthesis (SS3) runs: reading them, and making JABBA assessments from them."""

@@ -1,0 +1,158 @@
+"""A run's numbers, biomass and biology at age."""
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.errors import InputError, MissingResultError
+from pyjabba.ss3 import series
+from pyjabba.ss3.output import Output, by_bin
+
+#: How far biomass summed over the ages may be from the run's own total.
+_TOLERANCE = 0.005
+_RECRUITMENT_MODELS = {
+    2: "Ricker", 3: "Beverton-Holt", 4: "independent of spawners", 5: "hockey-stick",
+    6: "flat-topped Beverton-Holt", 7: "survival-based", 8: "Shepherd", 9: "Ricker-power",
+}  # fmt: skip
+
+
+def numbers_at_age(output: Output) -> pd.DataFrame:
+    """Numbers at the start of each year, by sex and age."""
+    return _by_year_and_sex(output, _at_start(output, "natage"))
+
+
+def biomass_at_age(output: Output) -> pd.DataFrame:
+    """Biomass at the start of each year, by sex and age. For 3.24 it is numbers times weight."""
+    if "batage" in output.elements:
+        biomass = _at_start(output, "batage")
+    else:
+        numbers = _at_start(output, "natage")
+        weights = output.in_data_years("mean_body_wt").query("Seas == 1")
+        weights = by_bin(weights, ["Morph", "Yr"], "age").groupby(["Morph", "Yr"]).first()
+        weights = output.every_year(weights).reindex(numbers.index.droplevel("Sex"))
+        biomass = numbers * weights.reindex(columns=numbers.columns).to_numpy()
+    biomass = _by_year_and_sex(output, biomass)
+    total = biomass.groupby("year").sum().sum(axis=1).reindex(output.years)
+    agrees = np.isclose(total, series.timeseries(output)["total_biomass"], rtol=_TOLERANCE)
+    if not agrees.all():
+        raise MissingResultError(
+            f"In the run {output.name}, biomass at age in {output.years[~agrees][0]} does not add "
+            "up to the total in TIME_SERIES, so it cannot be trusted."
+        )
+    return biomass
+
+
+def _at_start(output: Output, element: str) -> pd.DataFrame:
+    rows = output.in_data_years(element)
+    rows = rows[(rows["Seas"] == 1) & (rows["Beg/Mid"] == "B")]
+    return by_bin(rows, ["Sex", "Morph", "Yr"], "age")
+
+
+def _by_year_and_sex(output: Output, values: pd.DataFrame) -> pd.DataFrame:
+    totals = values.groupby(["Yr", "Sex"]).sum(min_count=1)
+    return totals.rename(index=output.sex_names, level="Sex").rename_axis(["year", "sex"])
+
+
+def biomass(output: Output, ages: object, sex: str | None) -> pd.Series:
+    """B = the sum of N w over some ages and sexes (Winker, Carvalho and Kerwath, section 2.1)."""
+    table = biomass_at_age(output)
+    if sex is not None:
+        if len(output.sex_names) == 1 and sex != "all":
+            raise InputError(f"The run {output.name} does not separate the sexes. Leave out sex.")
+        if checks.choice("sex", sex, ["female", "male", "all"]) != "all":
+            table = table.xs(sex, level="sex")
+    youngest, oldest = _age_range(ages, int(table.columns[-1]))
+    return table.loc[:, youngest:oldest].sum(axis=1).groupby("year").sum().rename("biomass")
+
+
+def _age_range(ages: object, plus_group: int) -> tuple[int, int]:
+    ends = [None, None] if ages is None else checks.sequence(ages)
+    if len(ends) != 2 or isinstance(ages, range):
+        raise InputError(f"ages must be (youngest, oldest), with None for no limit, not {ages!r}.")
+    youngest, oldest = 0 if ends[0] is None else ends[0], plus_group if ends[1] is None else ends[1]
+    youngest = checks.integer("The youngest age", youngest, at_least=0, at_most=plus_group)
+    name = f"The oldest age (this run's plus group is {plus_group})"
+    return youngest, checks.integer(name, oldest, at_least=youngest, at_most=plus_group)
+
+
+def biology(output: Output) -> pd.DataFrame:
+    """Biology by sex and age in the last year, averaged over growth patterns and platoons.
+
+    Each of those is weighted by its numbers in the unfished stock.
+    """
+    rows = output.table("endgrowth")
+    durations = dict(enumerate(output.elements["seasdurations"], 1))
+    share = rows["Seas"].map(durations) / sum(durations.values())
+    first = rows["Seas"] == 1
+    morphs = pd.DataFrame(
+        {
+            "length": rows["Len_Beg"] * first,
+            "weight": rows["Wt_Beg"] * first,
+            "mid_length": rows["Len_Mid"] * share,
+            "mid_length_sd": rows["SD_Mid"] * share,
+            "mid_weight": rows["Wt_Mid"] * share,
+            "maturity": rows["Len_Mat"] * rows["Age_Mat"] * first,
+            "fecundity": rows["Mat*Fecund"] * first,
+            "M": rows["M"] * share,
+        }
+    )
+    morphs = morphs.groupby([rows["Sex"], rows["Morph"], rows["int_Age"]]).sum(min_count=1)
+    weights = _unfished_numbers(output, morphs.index)
+    keys = ["Sex", "int_Age"]
+    table = morphs.mul(weights, axis=0).groupby(keys).sum(min_count=1)
+    table = table.div(weights.groupby(keys).sum(), axis=0)
+    table.loc[table.index.get_level_values("Sex") != 1, ["maturity", "fecundity"]] = np.nan
+    table["maturity"] = _maturity(output, table)
+    return table.rename(index=output.sex_names, level="Sex").rename_axis(["sex", "age"])
+
+
+def _unfished_numbers(output: Output, morphs: pd.MultiIndex) -> pd.Series:
+    """Never quite 0, so that morphs count equally at an age where none has been born yet."""
+    numbers = pd.Series(0.0, index=morphs)
+    if "natage" in output.elements:
+        rows = output.table("natage")
+        rows = rows[(rows["Era"] == "VIRG") & (rows["Beg/Mid"] == "B")]
+        found = by_bin(rows, ["Sex", "Morph"], "age").groupby(["Sex", "Morph"]).sum().stack()
+        numbers[:] = found.reindex(morphs).fillna(0).to_numpy()
+    return numbers + 1e-100
+
+
+def _maturity(output: Output, table: pd.DataFrame) -> pd.Series:
+    """A run that was given fecundity at age has no maturity, only placeholders in its columns.
+
+    There, maturity is taken as spawning output per unit weight, relative to its highest value.
+    """
+    stated, fecundity = table["maturity"], table["fecundity"]
+    if output.elements["wtatage_switch"] or not stated.dropna().between(0, 1 + 1e-6).all():
+        per_weight = (fecundity / table["weight"]).mask(fecundity == 0, 0)
+        return per_weight / per_weight.max()
+    return stated.clip(upper=1).mask(fecundity == 0, 0)
+
+
+def growth(output: Output) -> pd.DataFrame:
+    """The von Bertalanffy and length-weight parameters of each sex's first growth pattern."""
+    rows = output.table("Growth_Parameters")
+    rows = rows[rows["Yr"] <= output.years[-1]].sort_values("Yr", ascending=False, kind="stable")
+    table = rows.drop_duplicates("Sex").set_index("Sex").sort_index()
+    names = {"Linf": "Linf", "K": "k", "A_a_L0": "t0", "WtLen1": "aW", "WtLen2": "bW"}
+    return table[list(names)].rename(index=output.sex_names, columns=names).rename_axis("sex")
+
+
+def recruitment_model(output: Output) -> str:
+    """The name of the stock-recruit function."""
+    return _RECRUITMENT_MODELS.get(output.elements.get("SRRtype", 0), "unknown")
+
+
+def steepness(output: Output) -> float | None:
+    """Recruitment at 20% of unfished spawning output, relative to unfished, if the run fixes it.
+
+    For the survival-based function, h = 0.2 exp(z0 Sfrac (1 - 0.2^beta)) with z0 = log(SSB0 / R0).
+    """
+    if output.elements.get("SRRtype") == 4:
+        return 1.0
+    Sfrac, beta = output.parameter("SR_surv_[Sz]frac"), output.parameter("SR_surv_Beta")
+    if Sfrac is None or beta is None:
+        return output.parameter("SR_BH(_flat)?_steep")
+    values = output.quantities["Value"].reindex(["SSB_Virgin", "Recr_Virgin"])
+    z0 = np.log(values["SSB_Virgin"] / values["Recr_Virgin"])
+    return float(0.2 * np.exp(z0 * Sfrac * (1 - 0.2**beta)))

@@ -1,0 +1,131 @@
+"""A run's fleets and annual series, summed over seasons and areas."""
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.ss3.output import Output
+
+INDEX_COLUMNS = ["Fleet", "Fleet_name", "Yr", "Seas", "Obs", "Exp", "SE", "Use"]
+
+_FLEET_TYPES = {1: "fishery", 2: "bycatch", 3: "survey", 4: "predator"}
+_CATCH_UNITS = {1: "biomass", 2: "numbers"}
+_INDEX_UNITS = {
+    0: "numbers",
+    1: "biomass",
+    2: "effort",
+    30: "spawning output",
+    31: "recruitment deviations",
+    32: "spawning output times recruitment deviations",
+    33: "recruitment",
+    34: "depletion",
+    35: "parameter deviations",
+    36: "recruitment deviations",
+}
+
+
+def fleets(output: Output) -> pd.DataFrame:
+    """One row for each fleet."""
+    given = output.elements
+    table = pd.DataFrame(
+        {
+            "number": list(output.fleet_names),
+            "type": [_FLEET_TYPES.get(code, "other") for code in given["fleet_type"]],
+            "area": pd.array(given["fleet_area"].round(), dtype="Int64"),
+            "catch_units": [_CATCH_UNITS.get(code) for code in given["catch_units"]],
+            "index_units": [_INDEX_UNITS.get(code, "other") for code in given["survey_units"]],
+            "index_error": [_error_family(code) for code in given["survey_error"]],
+            "index_weight": _index_weights(output),
+        },
+        index=pd.Index(output.fleet_names.values(), name="fleet"),
+    )
+    table["catch_units"] = table["catch_units"].where(given["IsFishFleet"])
+    about_index = ["index_units", "index_error", "index_weight"]
+    has_index = table["number"].isin(indices(output)["Fleet"])
+    table[about_index] = table[about_index].where(has_index, axis=0)
+    return table
+
+
+def _error_family(code: float) -> str:
+    """A code above 1 is the degrees of freedom of a t distribution for the logs."""
+    return (
+        "log t" if code > 1 else "lognormal" if code >= 0 else "normal" if code == -1 else "other"
+    )
+
+
+def _index_weights(output: Output) -> np.ndarray:
+    """The multiplier (lambda) of each index's likelihood, or NaN if the run does not say."""
+    table, n = output.elements.get("likelihoods_by_fleet"), len(output.fleet_names)
+    if table is not None and table.shape[1] == n + 2:
+        rows = table[table.iloc[:, 0] == "Surv_lambda"]
+        if len(rows):
+            return rows.iloc[0, 2:].to_numpy(float)
+    return np.full(n, np.nan)
+
+
+def indices(output: Output) -> pd.DataFrame:
+    """Every index observation. A run with no index has an empty table."""
+    if "cpue" not in output.elements:
+        return pd.DataFrame(columns=INDEX_COLUMNS)
+    return output.table("cpue")[INDEX_COLUMNS].copy()
+
+
+def catch(output: Output) -> pd.DataFrame:
+    """Dead catch in biomass, by year and fleet. What predators eat is not catch."""
+    kinds = dict(zip(output.fleet_names, output.elements["fleet_type"], strict=True))
+    totals = output.in_data_years("timeseries").set_index("Yr").filter(like="dead(B):_")
+    totals = totals.groupby("Yr").sum()
+    columns = {
+        name: totals[f"dead(B):_{number}"].to_numpy()
+        for number, name in output.fleet_names.items()
+        if f"dead(B):_{number}" in totals and _FLEET_TYPES.get(kinds[number]) != "predator"
+    }
+    return pd.DataFrame(columns, index=output.years).rename_axis(columns="fleet")
+
+
+def timeseries(output: Output) -> pd.DataFrame:
+    """The stock in each year: biomass at its start, and spawning output when it spawns."""
+    stock = _stock(output.in_data_years("timeseries"), "Yr").set_axis(output.years)
+    return stock.assign(dead_catch=catch(output).sum(axis=1))
+
+
+def virgin(output: Output) -> pd.Series:
+    """The unfished stock, in the terms of ``timeseries``."""
+    return _stock(output.table("timeseries"), "Era").reindex(["VIRG"]).iloc[0].rename("virgin")
+
+
+def _stock(rows: pd.DataFrame, key: str) -> pd.DataFrame:
+    start = rows[rows["Seas"] == 1].groupby(key)
+    return pd.DataFrame(
+        {
+            "total_biomass": start["Bio_all"].sum(),
+            "summary_biomass": start["Bio_smry"].sum(),
+            "spawning_output": rows.groupby(key)["SpawnBio"].sum(min_count=1),
+        }
+    )
+
+
+def recruitment(output: Output) -> pd.DataFrame:
+    """Recruits and their deviations by year, from the first early deviation to the last year."""
+    table = output.table("recruit")
+    table = table[table["Yr"] <= output.years[-1]].set_index("Yr").rename_axis("year")
+    names = {"exp_recr": "expected", "pred_recr": "recruits", "dev": "deviation", "era": "era"}
+    return table[list(names)].rename(columns=names)
+
+
+def yield_curve(output: Output) -> pd.DataFrame:
+    """Equilibrium yield from no fishing up to collapse, in order of F."""
+    table = output.table("equil_yield")
+    if "SPRloop" in table:  # loop 3 shares the catch between fleets differently from the others
+        table = table[table["SPRloop"] != 3]
+    names = {
+        "F_std": "F",
+        "SPR": "SPR",
+        "SSB": "spawning_output",
+        "SSB/Bzero": "depletion",
+        "Tot_Catch": "catch",
+    }
+    curve = table.reindex(columns=list(names)).rename(columns=names)
+    curve = curve[(curve["depletion"] > 1e-6) & (curve["catch"] >= 0)]
+    return curve.drop_duplicates("depletion").sort_values(
+        "depletion", ascending=False, ignore_index=True
+    )

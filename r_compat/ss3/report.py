@@ -1,0 +1,195 @@
+"""Report.sso and covar.sso, as a dictionary with the element names of ``r4ss::SS_output``."""
+
+import itertools
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from r_compat.errors import FormatError
+from r_compat.ss3 import names
+from r_compat.ss3.definitions import read_definitions
+from r_compat.ss3.tables import Row, Section, find_sections, number, to_frame
+from r_compat.ss3.text import opening, read_text, version_of
+
+_NEEDED = ("DEFINITIONS", "DERIVED_QUANTITIES", "TIME_SERIES")
+_IN_REPORT = {name: keyword for name, (keyword, _) in names.TABLES.items() if name != "CoVar"}
+_RAGGED = ("parameters", "derived_quants", "recruit")
+_TRUNCATED = "it is truncated. Copy it again, or let Stock Synthesis finish"
+
+
+def read_report(path: Path) -> dict[str, Any]:
+    """Read the tables of a report. Those that it lacks are left out."""
+    version = _supported_version(opening(path))
+    text = read_text(path)
+    _refuse_truncated(text)
+    sections = find_sections(text, ["DEFINITIONS", *_IN_REPORT.values()])
+    for keyword in _NEEDED:
+        if keyword not in sections:
+            raise FormatError(
+                f"it has no {keyword} table. Give Report.sso, written with that table switched on"
+            )
+    run = {"SS_version": version, "StartTime": _start_time(text)}
+    run |= read_definitions(sections["DEFINITIONS"]) | _settings(sections)
+    for element, keyword in _IN_REPORT.items():
+        if keyword in sections and (table := _table(element, sections[keyword], run)) is not None:
+            run[element] = table
+    return {name: value for name, value in run.items() if value is not None}
+
+
+def read_covar(path: Path) -> tuple[pd.DataFrame | None, str | None]:
+    """The table of covar.sso, or None if the run had no Hessian; and when that run started."""
+    _supported_version(opening(path))
+    text = read_text(path)
+    if "do not write" in text[:4096]:
+        return None, _start_time(text)
+    header, rows = Section("covar.sso", 1, text).table("CoVar")
+    table = to_frame("CoVar", header, rows)
+    n = int((table["label.j"] == "_").sum())
+    if not text.endswith("\n") or len(table) != n * (n + 1) // 2:
+        raise FormatError(_TRUNCATED)
+    return (table if n else None), _start_time(text)
+
+
+def _supported_version(head: str) -> str:
+    version = version_of(head)
+    if version is None:
+        raise FormatError("it does not start as Stock Synthesis output does, with a version")
+    if not "3.24" <= version[:4] <= "3.30":
+        raise FormatError(f"it comes from Stock Synthesis {version}; 3.24 to 3.30 can be read")
+    return version
+
+
+def _start_time(text: str) -> str | None:
+    found = re.search(r"^start_?time: *(.*\S)", text[:4096], re.MULTILINE | re.IGNORECASE)
+    return f"StartTime: {found[1]}" if found else None
+
+
+def _refuse_truncated(text: str) -> None:
+    """A report has no end mark, so judge by its last line and its list of contents."""
+    whole_lines, _, rest = text[-65536:].rpartition("\n")
+    if rest.strip() and not rest.lstrip().startswith(("#_NOTE", "Note:")):
+        raise FormatError(_TRUNCATED)
+    ends_in_table = bool(whole_lines.rpartition("\n")[2].strip())
+    promised = re.search(r"\n[XY] Dynamic_Bzero", text[:65536])
+    if ends_in_table and promised and "\nDynamic_Bzero" not in text:
+        raise FormatError(_TRUNCATED)
+
+
+def _settings(sections: dict[str, Section]) -> dict[str, Any]:
+    """The single values that stand above the tables."""
+
+    def search(keyword: str, pattern: str) -> str | None:
+        found = re.search(pattern, sections[keyword].text) if keyword in sections else None
+        return found[1] if found else None
+
+    derived = sections["DERIVED_QUANTITIES"]
+    summary_age = search("TIME_SERIES", r"BioSmry_age:_(\d+)")
+    recruitment = search("SPAWN_RECRUIT", r"(?:Function: |\n(?=\d+ # SR_Function))(\d+)")
+    return {
+        "SPRratioLabel": derived.setting(r"SPR_\w*basis"),
+        "F_std_basis": derived.setting(r"F_\w*basis"),
+        "Bratio_denominator": derived.setting("B_ratio_denominator"),
+        "Kobe_MSY_basis": search("Kobe_Plot", r"(MSY_basis:\S+)"),
+        "summary_age": summary_age and int(summary_age),
+        "SRRtype": recruitment and int(recruitment),
+        "wtatage_switch": bool(search("MEAN_BODY_WT", r"(wtatage\.ss)")),
+    }
+
+
+def _table(element: str, section: Section, run: dict[str, Any]) -> pd.DataFrame | None:
+    """One table, without the lines that are not rows of it. None if it is empty."""
+    if not any(itertools.islice(section.rows(), 1, None)):
+        return None
+    header, rows = section.table(element)
+    if element in _TIDY:
+        header, rows = _TIDY[element](header, rows)
+    if element == "likelihoods_by_fleet":
+        return _likelihoods(rows, run["FleetNames"])
+    return to_frame(element, header, rows, ragged=element in _RAGGED) if rows else None
+
+
+def _likelihoods(rows: list[Row], fleet_names: list[str]) -> pd.DataFrame:
+    rows = list(itertools.takewhile(lambda row: len(row[1]) == len(fleet_names) + 2, rows))
+    values = [[number(word, f"line {line}") for word in words[1:]] for line, words in rows]
+    table = pd.DataFrame(values, columns=["ALL", *fleet_names], dtype=float)
+    table.insert(0, "Label", [words[0].rstrip(":") for _, words in rows], allow_duplicates=True)
+    return table
+
+
+Table = tuple[list[str], list[Row]]
+
+
+def _numbered(header: list[str], rows: list[Row]) -> Table:
+    """Drop notes, and rows such as "Virg", which do not start with a number."""
+    return header, [row for row in rows if row[1][0].lstrip("-").isdigit()]
+
+
+def _parameters(header: list[str], rows: list[Row]) -> Table:
+    """Keep the columns up to the standard deviation; later ones shift with the kind of prior."""
+    width = header.index("Parm_StDev") + 1 if "Parm_StDev" in header else 3
+    return _numbered(header[:width], rows)
+
+
+def _derived(header: list[str], rows: list[Row]) -> Table:
+    rows = list(itertools.takewhile(lambda row: not row[1][0].startswith("Parm_dev_"), rows))
+    rows = [row for row in rows if row[1][0] != "Bzero_again"]
+    for line, words in rows:
+        if len(words) < 3:
+            raise FormatError(f"line {line}, in the DERIVED_QUANTITIES table, is incomplete")
+    return header[:3], rows
+
+
+def _catch(header: list[str], rows: list[Row]) -> Table:
+    """Give the initial equilibrium catch the year before the first, as r4ss does."""
+    if "Yr" in header:
+        at = header.index("Yr")
+        years = [words[at] for _, words in rows if len(words) > at]
+        first = min((int(year) for year in years if year.isdecimal()), default=1)
+        for _, words in rows:
+            if len(words) > at and words[at].lower() == "init":
+                words[at] = str(first - 1)
+    return header, rows
+
+
+def _biology(header: list[str], rows: list[Row]) -> Table:
+    """Version 3.24 names a column for males even when there are none."""
+    if rows and len(rows[0][1]) < len(header):
+        header = [name for name in header if name != "Wt_M"]
+    return header, rows
+
+
+def _age_selectivity(header: list[str], rows: list[Row]) -> Table:
+    """Recent versions add a second table with no blank line above it."""
+    return header, list(itertools.takewhile(lambda row: row[1] != ["maximum_ASEL2"], rows))
+
+
+def _growth(header: list[str], rows: list[Row]) -> Table:
+    return _up_to_mismatch("endgrowth", header, rows)
+
+
+def _profile(header: list[str], rows: list[Row]) -> Table:
+    if "SPRloop" in header and not any(words[0] == "Finish" for _, words in rows):
+        raise FormatError(_TRUNCATED)
+    return _up_to_mismatch("equil_yield", *_numbered(header, rows))
+
+
+def _up_to_mismatch(element: str, header: list[str], rows: list[Row]) -> Table:
+    """In some versions no row matches the last columns' names. Keep the columns that are needed."""
+    if any(len(words) == len(header) for _, words in rows):
+        return header, rows
+    width = 1 + max(i for i, name in enumerate(header) if name in names.TABLES[element][1])
+    return header[:width], [(line, words[:width]) for line, words in rows]
+
+
+_TIDY = {
+    "parameters": _parameters,
+    "derived_quants": _derived,
+    "catch": _catch,
+    "recruit": _numbered,
+    "ageselex": _age_selectivity,
+    "biology": _biology,
+    "endgrowth": _growth,
+    "equil_yield": _profile,
+}

@@ -1,0 +1,97 @@
+"""The list that ``r4ss::SS_output`` returns, from any r4ss version, in the form of a report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from r_compat.errors import FormatError
+from r_compat.ss3 import names
+from r_compat.ss3.text import version_of
+
+_NEEDED = ("timeseries", "derived_quants", "FleetNames")
+_VECTORS = (
+    "seasdurations",
+    "fleet_type",
+    "fleet_area",
+    "catch_units",
+    "survey_units",
+    "survey_error",
+)
+_TEXTS = ("StartTime", "SPRratioLabel", "F_std_basis", "Bratio_denominator", "Kobe_MSY_basis")
+_WHOLE_NUMBERS = ("summary_age", "SRRtype")
+
+
+def find_run(contents: Any) -> Mapping[str, Any]:
+    """The one r4ss object in an R file, which may be a workspace."""
+    if _is_run(contents):
+        return contents
+    objects = contents if isinstance(contents, Mapping) else {}
+    found = [name for name in objects if _is_run(objects[name])]
+    if len(found) > 1:
+        raise FormatError(f"it holds several runs ({', '.join(found)}). In R, saveRDS one of them")
+    if found:
+        return objects[found[0]]
+    if "modelnames" in objects:
+        raise FormatError("it is a summary of several runs. Save the result of SS_output instead")
+    raise FormatError(f"it holds no result of r4ss::SS_output, with {', '.join(_NEEDED)}")
+
+
+def _is_run(value: Any) -> bool:
+    return isinstance(value, Mapping) and all(name in value for name in _NEEDED)
+
+
+def from_r4ss(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """Take the elements that a report gives, and leave the rest unconverted."""
+    version = _first(saved.get("SS_version"))
+    run: dict[str, Any] = {
+        "SS_version": version_of(f"{version}\nStock Synthesis") or "unknown",
+        "FleetNames": [str(name) for name in np.ravel(saved["FleetNames"])],
+        "wtatage_switch": _first(saved.get("wtatage_switch")) in (True, 1),
+    }
+    for name in _VECTORS:
+        if saved.get(name) is not None:
+            run[name] = _numbers(pd.Series(np.ravel(saved[name]))).to_numpy(float)
+    for name in _TEXTS:
+        if isinstance(text := _first(saved.get(name)), str):
+            run[name] = text.strip()
+    for name in _WHOLE_NUMBERS:
+        if np.isfinite(value := _numbers(pd.Series([_first(saved.get(name))])).iloc[0]):
+            run[name] = int(value)
+    for element in names.TABLES:
+        table = saved.get(element)
+        if isinstance(table, pd.DataFrame) and len(table):
+            run[element] = _table(element, table)
+    return run | _bases(saved.get("managementratiolabels"))
+
+
+def _first(value: Any) -> Any:
+    values = np.ravel(value)
+    return values[0] if len(values) else None
+
+
+def _bases(labels: Any) -> dict[str, str]:
+    """The bases of the ratios. Older r4ss keeps them whole in this table alone."""
+    if not isinstance(labels, pd.DataFrame) or labels.shape != (3, 2):
+        return {}
+    bases = (str(label).strip() for label in labels.iloc[:, 1])
+    return dict(zip(("SPRratioLabel", "F_std_basis", "Bratio_denominator"), bases, strict=True))
+
+
+def _table(element: str, table: pd.DataFrame) -> pd.DataFrame:
+    header = list(table.columns)
+    if element != "likelihoods_by_fleet":  # its columns are the user's fleet names
+        header = names.current_names(element, header)
+    columns = [
+        column.astype(object) if name in names.TEXT_COLUMNS else _numbers(column)
+        for name, (_, column) in zip(header, table.reset_index(drop=True).items(), strict=True)
+    ]
+    return names.standardised(element, pd.concat(columns, axis=1).set_axis(header, axis=1))
+
+
+def _numbers(values: pd.Series) -> pd.Series:
+    """r4ss leaves a column as text if it holds one of SS3's marks for a missing value."""
+    if values.dtype.kind not in "biuf":
+        values = pd.to_numeric(values.astype(object), errors="coerce")
+    return values.astype(float)
