@@ -30,7 +30,8 @@ _NUMBER = {
     for decimal, group in (".,", ",.")
 }
 _SPOILED_NUMBER = re.compile(
-    r"[<>~]?\s*[+-]?\d[\d.,]*(\s*[%*]+|\s+\S{1,6}|t|mt|kg)?|[+-]?inf(inity)?|#.+[!?]|=.+",
+    r"[<>~$€£¥]?\s*[+-]?\d[\d.,]*(\s*[%*$€£¥]+|\s+\S{1,6}|t|mt|kg)?"
+    r"|[+-]?inf(inity)?|#.+[!?]|=.+",
     re.IGNORECASE,
 )
 
@@ -40,10 +41,15 @@ def is_missing(cell: Cell) -> bool:
     return cell.casefold() in _MISSING if isinstance(cell, str) else math.isnan(cell)
 
 
+def to_ascii(text: str) -> str:
+    """Text with plain digits, signs and spaces in place of full-width and typographic ones."""
+    return text if text.isascii() else text.translate(_TO_ASCII)
+
+
 def to_number(cell: Cell, decimal: str) -> float | None:
     """The finite number in a cell, read with the given decimal mark, or else None."""
     if isinstance(cell, str):
-        match = _NUMBER[decimal].fullmatch(cell if cell.isascii() else cell.translate(_TO_ASCII))
+        match = _NUMBER[decimal].fullmatch(to_ascii(cell))
         if match is None:
             return None
         digits = match[0].replace(match["group"], "") if match["group"] else match[0]

@@ -9,7 +9,7 @@ import pandas as pd
 from pyjabba.errors import InputError
 from pyjabba.tables.cells import Cell, as_text, is_missing, is_number, quoted, to_number
 from pyjabba.tables.columns import picked_columns, value_columns
-from pyjabba.tables.decimals import find_decimal
+from pyjabba.tables.decimals import find_decimals
 from pyjabba.tables.grid import Column, Grid
 from pyjabba.tables.years import find_year_column, read_years
 
@@ -24,12 +24,11 @@ def yearly_frame(
     year_column = find_year_column(grid, year)
     columns = _choose(grid, names, year_column)
     rows = read_years(grid, year_column, columns)
-    decimal = decimal or find_decimal(grid, columns)
     data: dict[str, Any] = {year_column.name or "year": np.array(list(rows), dtype=np.int64)}
-    for column in columns:
-        values = {year: _value(column.cells[row], decimal) for year, row in rows.items()}
+    for column, mark in zip(columns, _marks(grid, columns, decimal), strict=True):
+        values = {year: _value(column.cells[row], mark) for year, row in rows.items()}
         if faults := [year for year, value in values.items() if value is None]:
-            raise _not_numbers(grid, column, {year: rows[year] for year in faults}, decimal)
+            raise _not_numbers(grid, column, {year: rows[year] for year in faults}, mark)
         data[column.name] = np.array(list(values.values()), dtype=np.float64)
     return pd.DataFrame(data)
 
@@ -38,16 +37,17 @@ def plain_frame(grid: Grid, names: list[str] | None, decimal: str | None) -> pd.
     """The rows in their order, with floats in each column that is wholly numeric."""
     columns = _choose(grid, names, None)
     numeric = [column for column in columns if _mostly_numbers(column)]
-    decimal = decimal or find_decimal(grid, numeric)
-    positions = {column.position for column in numeric}
-    return pd.DataFrame(
-        {
-            column.name: _numbers_or_text(column, decimal)
-            if column.position in positions
-            else [None if cell in ("", "NA") else as_text(cell) for cell in column.cells]
-            for column in columns
-        }
-    )
+    data: dict[str, Any] = {
+        column.name: [None if cell in ("", "NA") else as_text(cell) for cell in column.cells]
+        for column in columns
+    }
+    for column, mark in zip(numeric, _marks(grid, numeric, decimal), strict=True):
+        data[column.name] = _numbers_or_text(column, mark)
+    return pd.DataFrame(data)
+
+
+def _marks(grid: Grid, columns: list[Column], decimal: str | None) -> list[str]:
+    return find_decimals(grid, columns) if decimal is None else [decimal] * len(columns)
 
 
 def _choose(grid: Grid, names: list[str] | None, year: Column | None) -> list[Column]:
@@ -83,7 +83,7 @@ def _not_numbers(grid: Grid, column: Column, rows: dict[int, int], decimal: str)
     year, row = next(iter(rows.items()))
     cell = column.cells[row]
     if is_number(cell):
-        cure = f"The table's decimal mark is {decimal!r}: write every number with it."
+        cure = f"The column's decimal mark is {decimal!r}: write every number with it."
     elif as_text(cell).startswith("="):
         cure = "Open the file in a spreadsheet program and save it, so that it holds the results."
     else:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pyjabba.errors import InputError, warn
-from pyjabba.tables.cells import as_text, quoted, to_number
+from pyjabba.tables.cells import as_text, quoted, to_ascii, to_number
 from pyjabba.tables.grid import Column, Grid
 
 _OTHER = {".": ",", ",": "."}
@@ -20,22 +20,36 @@ class _Marked(NamedTuple):
     marks: str
 
 
-def find_decimal(grid: Grid, wanted: list[Column]) -> str:
-    """The decimal mark of the wanted columns, or else of the others if those leave it open.
+def find_decimals(grid: Grid, wanted: list[Column]) -> list[str]:
+    """The decimal mark of each wanted column.
 
-    Only a number like 1.234 or 1,234 can be read both ways, a thousandfold apart.
+    Only a number like 1.234 or 1,234 can be read both ways, a thousandfold apart. The rest of its
+    column settles it, or else the other wanted columns do, or else the whole table.
     """
-    numbers = list(_marked_numbers(wanted))
+    numbers = [list(_marked_numbers([column])) for column in wanted]
+    marks = [_commonest_mark(column) for column in numbers]
+    shown = {mark: column for mark, column in zip(marks, wanted, strict=True) if mark}
+    if len(shown) > 1:
+        warn(
+            f"In {grid.origin.name}, {shown['.'].label} was read with decimal points, but "
+            f"{shown[','].label} with decimal commas. Check both, and use one mark throughout."
+        )
+    unclear = [
+        column[0] for column, mark in zip(numbers, marks, strict=True) if column and not mark
+    ]
+    usual = "."
+    if unclear:
+        evidence = set(shown) or {n.marks for n in _marked_numbers(grid.columns)} - {".,"}
+        usual = evidence.pop() if len(evidence) == 1 else _customary_mark(grid, unclear)
+    decimals = [mark or usual for mark in marks]
+    for column, decimal in zip(numbers, decimals, strict=True):
+        _announce_thousands(grid, column, decimal)
+    return decimals
+
+
+def _commonest_mark(numbers: list[_Marked]) -> str | None:
     votes = Counter(number.marks for number in numbers if len(number.marks) == 1)
-    unclear = [number for number in numbers if len(number.marks) == 2]
-    if unclear and not votes:
-        others = {n.marks for n in _marked_numbers(grid.columns) if len(n.marks) == 1}
-        if len(others) != 1:
-            return _customary_mark(grid, unclear)
-        votes.update(others)
-    decimal = max(".,", key=lambda mark: votes[mark])
-    _announce_thousands(grid, numbers, decimal)
-    return decimal
+    return max(votes, key=lambda mark: votes[mark], default=None)
 
 
 def _marked_numbers(columns: list[Column]) -> Iterator[_Marked]:
@@ -45,7 +59,7 @@ def _marked_numbers(columns: list[Column]) -> Iterator[_Marked]:
                 point, comma = to_number(cell, "."), to_number(cell, ",")
                 if point != comma:
                     marks = "." * (point is not None) + "," * (comma is not None)
-                    yield _Marked(column, row, cell, marks)
+                    yield _Marked(column, row, to_ascii(cell), marks)
 
 
 def _customary_mark(grid: Grid, unclear: list[_Marked]) -> str:
@@ -69,11 +83,8 @@ def _customary_mark(grid: Grid, unclear: list[_Marked]) -> str:
 def _announce_thousands(grid: Grid, numbers: list[_Marked], decimal: str) -> None:
     """Unless its column has the likes of 1,234.5, a 1,234 may be a slip for 1.234."""
     grouped = [number for number in numbers if _OTHER[decimal] in number.text]
-    settled = {number.column.position for number in grouped if number.marks == decimal}
-    for number in grouped:
-        if len(number.marks) == 2 and number.column.position not in settled:
-            _announce(grid, number, decimal)
-            settled.add(number.column.position)
+    if grouped and all(len(number.marks) == 2 for number in grouped):
+        _announce(grid, grouped[0], decimal)
 
 
 def _announce(grid: Grid, number: _Marked, decimal: str) -> None:

@@ -34,7 +34,7 @@ def text_rows(text: str, source: str, by_year: bool) -> tuple[Origin, list[Row]]
 
 
 def _find_delimiter(lines: list[str]) -> str:
-    """The most trusted delimiter that splits a line of names and parts numbers on many lines."""
+    """The most trusted delimiter that splits a line of names and sets many numbers apart."""
     sample = [line for line in lines[: 10 * _SAMPLE_LINES] if line.strip()][:_SAMPLE_LINES]
     with_digits = sum(bool(re.search(r"\d", line)) for line in sample)
     split: dict[str, int] = {}
@@ -43,11 +43,13 @@ def _find_delimiter(lines: list[str]) -> str:
         rows = [next(_reader([line], delimiter)) for line in sample]
         rows = [[cell.strip() for cell in row] for row in rows if len(row) > 1]
         # Without a line of names, commas are more likely the decimal marks of a single column.
-        if any(not row[0] or re.search(r"[^\W\d]", "".join(row)) for row in rows):
+        if any(not cell[:1].isdigit() for row in rows for cell in row):
             split[delimiter] = len(rows)
-            parted[delimiter] = sum(any(map(is_number, row)) for row in rows)
-    enough = max(max(parted.values(), default=0) / 2, with_digits / 4, 1)
-    by_numbers = (delimiter for delimiter, count in parted.items() if count >= enough)
+            parted[delimiter] = sum(is_number(cell) for row in rows for cell in row)
+    # Spaces set the numbers in a note apart too, so they never outvote another delimiter.
+    most = max((count for delimiter, count in parted.items() if delimiter != " "), default=0)
+    too_few = max(most / 2, with_digits / 4)
+    by_numbers = (delimiter for delimiter, count in parted.items() if count > too_few)
     by_lines = (d for d, count in split.items() if d != " " and count > len(sample) / 2)
     return next(by_numbers, None) or next(by_lines, _NO_DELIMITER)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pyjabba.errors import InputError
 from pyjabba.tables.cells import Cell, as_text, is_number, is_text
 from pyjabba.tables.grid import Origin, Row
-from pyjabba.tables.years import is_year_name
+from pyjabba.tables.years import are_calendar_years, is_year_name
 
 _SEARCH_ROWS = 200
 
@@ -62,7 +62,7 @@ def _by_shape(rows: list[Row]) -> Header | None:
         # R leaves the name of its row names out, so a header may be one cell short.
         if _is_words(row) and row.extent >= max(width - 1, min(width, 2)):
             after_gap = index > 0 and row.number > rows[index - 1].number + 1
-            if found is None or after_gap or len(row.filled) > len(rows[found].filled):
+            if found is None or after_gap or _is_title(rows[found], row):
                 found = index
         elif _is_data(row, width) and (found is not None or sum(map(is_number, row.cells)) > 1):
             break
@@ -72,9 +72,19 @@ def _by_shape(rows: list[Row]) -> Header | None:
     if len(rows) < 2 or is_number(rows[0].at(0)):
         return None
     numbered = [as_text(cell) for cell in rows[0].cells[1:]] == [str(n) for n in range(1, width)]
-    if is_number(rows[1].at(0)) or (numbered and width > 2):
+    if (
+        is_number(rows[1].at(0))
+        or (numbered and width > 2)
+        or are_calendar_years(rows[0].cells[1:])
+    ):
         return Header(0)
     return None
+
+
+def _is_title(row: Row, below: Row) -> bool:
+    """Whether a row of words is a title or comment over the names, rather than the names."""
+    is_comment = as_text(row.at(0)).startswith("# ")
+    return is_comment or len(row.filled) < max(len(below.filled), 2)
 
 
 def _is_words(row: Row) -> bool:

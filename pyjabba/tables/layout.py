@@ -64,7 +64,7 @@ def _yearly_rows(body: list[Row], year: int) -> list[Row]:
 def _unkeyed_rows(body: list[Row]) -> list[Row]:
     """With no years to go by, only bracketed units and a labelled total are surely not data."""
     rows = list(body)
-    if rows and all(re.fullmatch(r"[(\[].*[)\]]", as_text(cell)) for cell in rows[0].filled):
+    if rows and all(re.fullmatch(r"[(\[].*[)\]]|-", as_text(cell)) for cell in rows[0].filled):
         rows.pop(0)
     totals = [row for row in rows if as_text(row.filled[0]).casefold() == "total"]
     if totals == rows[-1:] and len(rows) > 1:
@@ -125,9 +125,10 @@ def _check_widths(data: list[Row], header: Row, origin: Origin) -> None:
                 f"({row.excerpt}), but line {header.number} names {width} columns. {cure}"
             )
     if short := [row for row in data if len(row.cells) < named]:
+        more = f" ({len(short)} lines are short in all)" if len(short) > 1 else ""
         warn(
-            f"In {origin.name}, line {short[0].number} has fewer cells than there are columns "
-            f"(as do {len(short)} lines in all). The last columns were taken as missing there."
+            f"In {origin.name}, line {short[0].number} has fewer cells than there are "
+            f"columns{more}. The last columns were taken as missing there."
         )
     lengths = [len(row.cells) for row in data]
     if min(lengths) <= width < max(lengths):

@@ -103,6 +103,8 @@ def _by_content(columns: list[Column], source: str) -> Column:
         return columns[0]
     if calendar:
         return _assumed(_only(calendar, source), source)
+    if counters := [c for c in columns if _suggests_time(c.name) and are_consecutive(c.cells)]:
+        return _only(counters, source)
     # R takes the first column, whose years may be 1, 2, 3...
     first = next((column for column in columns if not may_name_rows(column.name)), None)
     if first is not None and (years := _distinct_years(first.cells)):

@@ -1,0 +1,86 @@
+import datetime
+import io
+import zipfile
+
+import openpyxl
+import pytest
+
+from pyjabba.errors import InputError
+from pyjabba.tables import limits
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+CATCH = [["Year", "C"], [2001, 1.234], [2002, 5]]
+EXPECTED = {"Year": [2001, 2002], "C": [1.234, 5]}
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def edited(data, old, new):
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(file, "w") as target:
+        parts = {name: source.read(name) for name in source.namelist()}
+        assert any(old in part for part in parts.values())
+        for name, part in parts.items():
+            target.writestr(name, part.replace(old, new), zipfile.ZIP_DEFLATED)
+    return file.getvalue()
+
+
+def test_a_table_among_titles_margins_and_notes(read):
+    rows = [["Landings"], [], [None, "Year", "C"], [None, "2001", 1.234], [], [None, 2002, " 5 "]]
+    assert read(workbook(notes=[["Read me"]], data=rows)).to_dict("list") == EXPECTED
+
+
+def test_several_tables_need_a_sheet(read):
+    data = workbook(cpue=[["Year", "I"], [2001, 1]], catch=CATCH)
+    with pytest.raises(InputError, match="several sheets: 'cpue', 'catch'"):
+        read(data)
+    for sheet in ("catch", 2):
+        assert read(data, sheet=sheet).to_dict("list") == EXPECTED
+    with pytest.raises(InputError, match="Did you mean 'catch'"):
+        read(data, sheet="Catch")
+    with pytest.raises(InputError, match="counts from 1"):
+        read(data, sheet=0)
+
+
+@pytest.mark.parametrize("cell", [datetime.date(2020, 5, 1), True, "#REF!", "=B2*2"])
+def test_cells_that_are_not_numbers_are_refused(read, cell):
+    with pytest.raises(InputError, match=r"column 'C' has .* in year 2003 \(row 4\)"):
+        read(workbook(data=[*CATCH, [2003, cell]]))
+
+
+def test_formulas_give_their_saved_results(read):
+    data = workbook(data=[["Year", "C"], [2001, "=1+1"], [2002, 5]])
+    empty = b'<c r="B2"><f>1+1</f><v /></c>'
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if empty not in archive.read("xl/worksheets/sheet1.xml"):  # as lxml writes it
+            empty = empty.replace(b"<v />", b"<v></v>")
+    assert read(edited(data, empty, b'<c r="B2"><f>1+1</f><v>2</v></c>'))["C"][0] == 2
+    assert read(edited(data, empty, b'<c r="B2" t="str"><f>""</f><v></v></c>'))["C"].isna()[0]
+
+
+def test_a_wrong_recorded_range_loses_nothing(read):
+    assert read(edited(workbook(data=CATCH), b"A1:B3", b"A1:A2")).to_dict("list") == EXPECTED
+
+
+def test_a_damaged_workbook(read):
+    data = workbook(data=CATCH)
+    for damaged in (data[:500], edited(data, b"</sheetData>", b"")):
+        with pytest.raises(InputError, match="damaged"):
+            read(damaged)
+
+
+def test_a_workbook_that_unpacks_hugely(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_MB", 1)
+    data = edited(workbook(data=CATCH), b"<sheetData>", b"<sheetData>" + b" " * 10**6)
+    with pytest.raises(InputError, match="1 MB of unpacked data"):
+        read(data)
