@@ -1,0 +1,84 @@
+"""The ``[life_history]`` table of a TOML file."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pyjabba import checks
+from pyjabba.errors import InputError
+from pyjabba.life.history import LifeHistory
+from pyjabba.life.selectivity import Selectivity
+from pyjabba.priors.asem import AsemPrior, asem_prior
+from pyjabba.priors.grid import grid_priors
+
+SECTION = "life_history"
+
+_BIOLOGY = [field.name for field in dataclasses.fields(LifeHistory)]
+_PRIOR = ["selectivity", "cv", "dist", "draws", "biomass", "n", "seed"]
+
+
+def prior_from_section(section: Mapping[str, Any], folder: Path) -> AsemPrior:
+    """The prior for the section's own h and amax. A file of draws is found from ``folder``."""
+    return asem_prior(**_arguments(section, folder))
+
+
+def priors_from_section(section: Mapping[str, Any], folder: Path) -> list[AsemPrior]:
+    """A prior for each cell of the section's ``grid``, or just one if it has no grid."""
+    return grid_priors(**_arguments(section, folder), **section.get("grid", {}))
+
+
+def life_from_section(section: Mapping[str, Any]) -> LifeHistory:
+    """The biology in the section, after checking all its keys."""
+    _check_table(section, SECTION, [*_BIOLOGY, *_PRIOR, "grid"])
+    _check_table(section.get("grid", {}), f"{SECTION}.grid", ["h", "amax"])
+    return LifeHistory(**{key: section[key] for key in _BIOLOGY if key in section})
+
+
+def uncertainty_from_section(section: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The section's arguments for ``draw_parameters``: cv, dist, draws, n and seed."""
+    options = {key: section[key] for key in ("cv", "dist", "draws", "n", "seed") if key in section}
+    if isinstance(options.get("draws"), str):
+        options["draws"] = folder / Path(options["draws"]).expanduser()
+    if isinstance(options.get("dist"), Mapping):
+        options["dist"] = {name: _distribution(name, x) for name, x in options["dist"].items()}
+    return options
+
+
+def _arguments(section: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    life = life_from_section(section)
+    if "selectivity" not in section:
+        raise InputError(f"[{SECTION}] needs a selectivity, such as selectivity = [SL50, SL95].")
+    selectivity = section["selectivity"]
+    if isinstance(selectivity, Mapping):
+        known = [field.name for field in dataclasses.fields(Selectivity)]
+        _check_table(selectivity, f"{SECTION}.selectivity", known)
+    chosen = {"life": life, "selectivity": selectivity, "biomass": section.get("biomass", "EB")}
+    return chosen | uncertainty_from_section(section, folder)
+
+
+def _check_table(table: object, name: str, keys: list[str]) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name} must be a table, which starts with the line [{name}].")
+    checks.known_names(table, keys, f"key in [{name}]")
+
+
+def _distribution(parameter: str, given: Any) -> Any:
+    """A family's name as it is; a table like {scipy = "uniform", loc = 1, scale = 2}, frozen."""
+    if not isinstance(given, Mapping):
+        return given
+    from scipy import stats  # slow to import, and rarely needed
+
+    place = f"{parameter} in [{SECTION}.dist]"
+    kinds = stats.rv_continuous | stats.rv_discrete
+    families = {name: x for name, x in vars(stats).items() if isinstance(x, kinds)}
+    if "scipy" not in given:
+        raise InputError(f'{place} must name its distribution, as in scipy = "uniform".')
+    family = checks.choice(f"The SciPy distribution of {place}", given["scipy"], families)
+    arguments = {k: checks.number(f"{k} of {place}", x) for k, x in given.items() if k != "scipy"}
+    try:
+        return families[family](**arguments)
+    except TypeError as error:
+        shapes = f"{families[family].shapes}, " if families[family].shapes else ""
+        scale = " and scale" if isinstance(families[family], stats.rv_continuous) else ""
+        raise InputError(f"{place}: SciPy's {family} takes {shapes}loc{scale}.") from error

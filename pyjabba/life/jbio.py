@@ -1,0 +1,166 @@
+"""R JABBA's life-history helpers. Their matrices have a row per age and columns (female, male)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyjabba import checks
+from pyjabba.arrays import Array
+from pyjabba.errors import InputError
+from pyjabba.life import curves, inputs
+from pyjabba.life.history import LifeHistory
+from pyjabba.life.selectivity import Selectivity
+
+_MODELS = {"vb": ("Linf", "k", "t0"), "schnute": ("L1", "L2", "A1", "A2", "k", "schnute_b")}
+_DEFAULT_GROWTH = {"Linf": 80, "k": 0.2, "t0": -0.5}
+_SHORTEST = 0.01
+
+
+@dataclass
+class Growth:
+    """Length at age, ``La``, from ``jgrow``."""
+
+    model: str
+    age: Array
+    nsexes: int
+    La: Array
+    param: dict[str, Any]
+
+
+@dataclass
+class Biology:
+    """Length, weight, maturity, natural mortality and any fecundity at age, from ``jbio``."""
+
+    nsexes: int
+    age: Array
+    La: Array
+    Wa: Array
+    Mat: Array
+    M: Array
+    h: float
+    grow: Growth
+    fec: Array | None
+
+
+@dataclass
+class SelectivityAtAge:
+    """Selectivity at age, ``Sel``, from ``jselex``."""
+
+    Sel: Array
+    selpars: tuple[float, ...]
+
+
+@checks.suggests_arguments
+def jgrow(
+    param: Mapping[str, Any] | None = None,
+    age: Any = range(13),
+    nsexes: int | None = None,
+    model: str = "vb",
+) -> Growth:
+    """Length at age, never below 0.01.
+
+    Args:
+        param: Numbers or (female, male) pairs. For "vb": Linf, k, and t0 or the length at age 0,
+            L0. For "schnute": L1, L2, A1, A2, k and schnute_b, as in ``LifeHistory``.
+        age: The ages.
+        nsexes: 1 gives the males the females' growth. By default, 2 if any value is a pair.
+        model: "vb" for von Bertalanffy, or "schnute".
+    """
+    names = _MODELS[checks.choice("model", model, _MODELS)]
+    param = dict(_DEFAULT_GROWTH if param is None else param)
+    checks.known_names(param, (*names, "L0") if model == "vb" else names, f"{model} parameter")
+    given = {name: inputs.by_sex(name, x) for name, x in param.items() if x is not None}
+    if nsexes is None:
+        nsexes = max(map(np.size, given.values()), default=1)
+    nsexes = checks.integer("nsexes", nsexes, at_least=1, at_most=2)
+    ages = np.array([checks.number("Each age", x, at_least=0) for x in checks.sequence(age)])
+    values = {name: np.broadcast_to(x, 2)[[0, nsexes - 1]] for name, x in given.items()}
+    with np.errstate(all="ignore"):
+        length = _length(model, ages[:, None], values)
+    if not np.isfinite(length).all():
+        raise InputError(f"These growth parameters do not give a length at every age: {param}.")
+    return Growth(model, ages, nsexes, np.maximum(length, _SHORTEST), param)
+
+
+def _length(model: str, age: Array, values: dict[str, Array]) -> Array:
+    if values.keys() == {"Linf", "k", "L0"}:
+        values["t0"] = np.log1p(-values.pop("L0") / values["Linf"]) / values["k"]
+    if values.keys() != set(_MODELS[model]):
+        needs = "Linf, k, and one of t0 and L0" if model == "vb" else ", ".join(_MODELS[model])
+        raise InputError(f"The {model} model needs {needs}, but has {', '.join(values) or 'none'}.")
+    curve: Any = curves.von_bertalanffy if model == "vb" else curves.schnute
+    return curve(age, *(values[name] for name in _MODELS[model]))
+
+
+@checks.suggests_arguments
+def jbio(
+    amin: int = 0,
+    amax: int = 10,
+    nsexes: int = 2,
+    grow: Growth | None = None,
+    *,
+    Linf: Any = (80, 65),
+    k: Any = (0.2, 0.25),
+    t0: Any = None,
+    L0: Any = None,
+    aW: Any = 0.01,
+    bW: Any = 3.04,
+    mat: Any = (40, 45, 0),
+    M: Any = (0.3, 0.4),
+    h: float = 0.7,
+    fec: Any = None,
+) -> Biology:
+    """Biology at age, for ``jbspr0`` and ``jbleslie``. Pairs are (female, male).
+
+    Args:
+        amin, amax: The youngest age, and the plus group.
+        nsexes: 1 gives the males the females' values.
+        grow: Ages and lengths from ``jgrow``, in place of amin, amax and the growth below.
+        Linf, k, t0, L0: Von Bertalanffy growth. Without t0 or L0, t0 is (-0.5, -0.7).
+        aW, bW: Weight = aW * length^bW.
+        mat: The points of 50% and 95% maturity, then 0 if they are lengths or 1 if ages.
+        M: Natural mortality: a number, a pair, or vectors at age.
+        h: Steepness.
+        fec: Offspring a year per mature female, or a vector of offspring per female at age.
+    """
+    if grow is None:
+        start = {"t0": (-0.5, -0.7)} if t0 is None and L0 is None else {"t0": t0, "L0": L0}
+        ages = range(checks.integer("amin", amin), checks.integer("amax", amax, above=amin) + 1)
+        grow = jgrow({"Linf": Linf, "k": k} | start, ages, nsexes)
+    if len(grow.age) == 0 or (np.diff(grow.age) != 1).any():
+        raise InputError("The ages in grow must rise in steps of one year.")
+    sexes = [0, checks.integer("nsexes", nsexes, at_least=1, at_most=2) - 1]
+    life = LifeHistory(
+        amin=grow.age[0], amax=grow.age[-1], length_at_age=grow.La, aW=aW, bW=bW, mat=mat, M=M, h=h
+    )
+    stock = life.at_age()
+    La, Wa, mortality = grow.La[:, sexes], stock.weight[0, sexes].T, stock.M[0, sexes].T
+    x = La if life.mat_by == "length" else np.column_stack([grow.age] * 2)
+    Mat = curves.logistic(x, *life.mat)
+    return Biology(
+        nsexes, grow.age, La, Wa, Mat, mortality, life.h, grow, _offspring(fec, Mat, life)
+    )
+
+
+def _offspring(fec: Any, maturity: Array, life: LifeHistory) -> Array | None:
+    if fec is None:
+        return None
+    if np.ndim(fec) == 0:
+        return checks.number("fec", fec, above=0) * maturity
+    return np.broadcast_to(inputs.at_age("fec", fec, life.ages, at_least=0), maturity.T.shape).T
+
+
+@checks.suggests_arguments
+def jselex(grow: Growth | Biology, selpars: Any) -> SelectivityAtAge:
+    """Selectivity at the lengths in ``grow``, which comes from ``jgrow`` or ``jbio``.
+
+    ``selpars`` is (SL50, SL95), or those and (SL_desc, CV_desc, min_desc) for a dome.
+    """
+    values = checks.sequence(selpars)
+    if len(values) not in (2, 5):
+        raise InputError(
+            f"selpars must be (SL50, SL95) or (SL50, SL95, SL_desc, CV_desc, min_desc): {selpars}."
+        )
+    return SelectivityAtAge(Selectivity(*values).curve(grow.La.T)[0].T, tuple(values))

@@ -1,0 +1,190 @@
+"""Priors for r and the shape m, by Monte Carlo over the age-structured equilibrium model.
+
+Source: Winker, Mourato and Chang (2020), section 2.1.2.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.arrays import Array
+from pyjabba.errors import InputError, warn
+from pyjabba.life import msy
+from pyjabba.life.expand import MAX_AGE
+from pyjabba.life.history import LifeHistory
+from pyjabba.life.selectivity import Selectivity, as_selectivity
+from pyjabba.model.production import shape_for
+from pyjabba.priors.sampling import draw_parameters
+
+# Draws are solved in batches of about this many ages, which bounds the memory and suits the cache.
+_BATCH_CELLS = 60_000
+
+_CAUSES = {
+    msy.NOT_VIABLE: "not viable (an impossible value, steepness of 0.2 or less, or a stock that "
+    "never matures or is never selected)",
+    msy.NO_PEAK: f"without a yield peak (the yield is still highest at F = {msy.F_LIMIT:g}, as "
+    "when fish spawn well before they are caught)",
+}
+
+
+class JointLognormal(NamedTuple):
+    """The mean and covariance of the logs of (Hmsy, m)."""
+
+    mean: Array
+    cov: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AsemPrior:
+    """What ``asem_prior`` found. Pass it to ``build_jabba`` as ``r_prior``.
+
+    ``draws`` has a row for each usable draw: the parameters that varied, then r, m, Hmsy, BmsyK
+    and the reference points per unfished recruit. ``rejected`` has the parameters of the other
+    draws, with the reason in ``status``. Both are indexed by draw number.
+    """
+
+    life: LifeHistory
+    selectivity: Selectivity
+    biomass: str
+    draws: pd.DataFrame
+    rejected: pd.DataFrame
+
+    @property
+    def r_prior(self) -> tuple[float, float]:
+        """(median, log sd) of the lognormal that has the mean and sd of the draws of log r."""
+        log_r = np.log(self.draws["r"])
+        return float(np.exp(log_r.mean())), float(log_r.std())
+
+    @property
+    def BmsyK(self) -> float:
+        """The median of Bmsy / K."""
+        return float(self.draws["BmsyK"].median())
+
+    @property
+    def m(self) -> float:
+        """The shape that gives ``BmsyK``, and so the median shape."""
+        return float(shape_for(self.BmsyK))
+
+    @property
+    def shape_CV(self) -> float:
+        """The sd of log m, which is what ``build_jabba`` means by ``shape_CV``."""
+        return float(np.log(self.draws["m"]).std())
+
+    @property
+    def Hmsy_m(self) -> JointLognormal:
+        """The joint lognormal of Hmsy and m."""
+        logs = np.log(self.draws[["Hmsy", "m"]].to_numpy())
+        return JointLognormal(logs.mean(axis=0), np.cov(logs, rowvar=False))
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many draws were usable ("ok"), "not viable", or had "no yield peak"."""
+        failed = {cause: int((self.rejected["status"] == cause).sum()) for cause in _CAUSES}
+        return {msy.OK: len(self.draws)} | failed
+
+    def summary(self) -> pd.DataFrame:
+        """The prior as one row of a table."""
+        median, log_sd = self.r_prior
+        row = {
+            "h": self.life.h,
+            "amax": self.life.amax,
+            "biomass": self.biomass,
+            "r_mean": self.draws["r"].mean(),
+            "r_median": median,
+            "r_log_sd": log_sd,
+            "BmsyK": self.BmsyK,
+            "m": self.m,
+            "m_log_sd": self.shape_CV,
+            "Hmsy": self.draws["Hmsy"].median(),
+        }
+        return pd.DataFrame([row | {x.replace(" ", "_"): n for x, n in self.counts.items()}])
+
+    def __repr__(self) -> str:
+        median, log_sd = self.r_prior
+        return (
+            f"AsemPrior(r_prior=({median:.3g}, {log_sd:.3g}), BmsyK={self.BmsyK:.3g}, "
+            f"m={self.m:.3g}, shape_CV={self.shape_CV:.2g}, biomass={self.biomass!r}, "
+            f"counts={self.counts})"
+        )
+
+
+@checks.suggests_arguments
+def asem_prior(
+    life: LifeHistory,
+    selectivity: Any,
+    *,
+    cv: Mapping[str, float] | None = None,
+    dist: Mapping[str, Any] | None = None,
+    draws: Any = None,
+    biomass: str = "EB",
+    n: int | None = None,
+    seed: int | None = 123,
+) -> AsemPrior:
+    """The r prior and Bmsy/K that make JABBA agree with an age-structured model of a stock.
+
+    Draws that are not viable or have no yield peak are left out and counted, with a warning.
+
+    Args:
+        life: The stock's biology.
+        selectivity: (SL50, SL95), the five numbers of a dome, values at age, or a ``Selectivity``.
+        cv: The CV of each uncertain parameter, about a mean at its value in ``life`` or
+            ``selectivity``. Their ``parameters()`` list the names. ``Linf`` moves both sexes in
+            proportion; ``Linf_f`` and ``Linf_m`` move one each.
+        dist: For a parameter in ``cv``, "gamma", "lognormal", "normal" or "beta". By default M is
+            gamma, h is beta, t0 is normal and the rest are lognormal. For a parameter that is not
+            in ``cv``, any frozen SciPy distribution.
+        draws: A table of joint draws, or its path, with a column for each parameter. Columns
+            such as ``M_0`` to ``M_20`` give a vector at age.
+        biomass: "EB" to match exploitable biomass, or "SB" to match spawning biomass.
+        n: The number of draws: by default 5,000, or every row of ``draws``.
+        seed: Makes the draws repeatable. None gives fresh ones.
+    """
+    selectivity = as_selectivity(selectivity, life)
+    biomass = checks.choice("biomass", biomass, msy.BIOMASSES)
+    parameters = draw_parameters(
+        life, selectivity.parameters(), cv=cv, dist=dist, draws=draws, n=n, seed=seed
+    )
+    solved = solve_draws(life, selectivity, parameters, biomass)
+    report_failures(solved["status"], f"with h = {life.h:g} and amax = {life.amax}")
+    usable = solved["status"] == msy.OK
+    prior = AsemPrior(
+        life,
+        selectivity,
+        biomass,
+        draws=parameters.join(solved.drop(columns="status"))[usable],
+        rejected=parameters.join(solved["status"])[~usable],
+    )
+    if prior.r_prior[1] < 1e-6:
+        warn("r is the same in every draw, so its prior has no spread. Give M or h a CV in cv.")
+    return prior
+
+
+def solve_draws(
+    life: LifeHistory, selectivity: Selectivity, parameters: pd.DataFrame, biomass: str
+) -> pd.DataFrame:
+    """``msy.solve`` for each row of ``parameters``, in batches of bounded memory."""
+    columns = {name: values.to_numpy(dtype=float) for name, values in parameters.items()}
+    columns.setdefault("h", np.full(len(parameters), life.h))  # a row each, even if none varies
+    oldest = np.clip(np.max(columns.get("amax", 0)), life.amax, MAX_AGE)
+    size = int(_BATCH_CELLS // (life.nsexes * (oldest - life.amin + 1)))
+    batches = []
+    for start in range(0, len(parameters), size):
+        drawn = {name: values[start : start + size] for name, values in columns.items()}
+        stock = life.at_age(drawn)
+        batches.append(msy.solve(stock, selectivity.of(stock, drawn), biomass))
+    return pd.concat(batches).set_axis(parameters.index)
+
+
+def report_failures(status: pd.Series, which: str) -> None:
+    """Warn of the draws that gave no MSY, or stop if too few did. ``which`` follows "draws"."""
+    counts = status.value_counts()
+    failed = [f"{counts[cause]:,} {why}" for cause, why in _CAUSES.items() if counts[cause]]
+    found = f"The {len(status):,} draws {which} include {', and '.join(failed)}."
+    if counts[msy.OK] < 2:
+        raise InputError(f"{found} That leaves no prior. Check the biology and the selectivity.")
+    if failed:
+        warn(f"{found} The prior rests on the other {counts[msy.OK]:,}.")

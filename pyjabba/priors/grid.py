@@ -1,0 +1,71 @@
+"""ASEM priors over a grid of steepness and maximum age."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.errors import InputError
+from pyjabba.life import inputs
+from pyjabba.life.history import LifeHistory
+from pyjabba.life.selectivity import Selectivity, as_selectivity
+from pyjabba.priors.asem import AsemPrior, asem_prior
+
+
+def asem_grid(
+    life: LifeHistory, selectivity: Any, *, h: Any = None, amax: Any = None, **options: Any
+) -> pd.DataFrame:
+    """A table of priors, with a row for each steepness at each maximum age.
+
+    All rows share one seed, so that Monte Carlo error hardly affects their differences.
+
+    Args:
+        life: The stock's biology.
+        selectivity: As for ``asem_prior``.
+        h: The steepness values. By default, the life history's.
+        amax: The maximum ages. Vectors at age are cut, or extended with their last value.
+        options: The other arguments of ``asem_prior``. A CV on h or amax applies about each value.
+    """
+    return prior_table(grid_priors(life, selectivity, h=h, amax=amax, **options))
+
+
+def grid_priors(
+    life: LifeHistory, selectivity: Any, *, h: Any = None, amax: Any = None, **options: Any
+) -> list[AsemPrior]:
+    """The priors behind the rows of ``asem_grid``."""
+    selectivity = as_selectivity(selectivity, life)
+    priors = []
+    for oldest in _values("amax", amax, life):
+        for steepness in _values("h", h, life):
+            cell = life.replace(h=steepness, amax=oldest)
+            priors.append(asem_prior(cell, _fitted_to(selectivity, cell), **options))
+            for name, values in ("h", h), ("amax", amax):
+                if values is not None and name in priors[-1].draws and not _has_cv(name, options):
+                    raise InputError(
+                        f"{name} is in the grid, but its draws in dist or draws would replace "
+                        "the grid's values. Remove it from one of them."
+                    )
+    return priors
+
+
+def prior_table(priors: Iterable[AsemPrior]) -> pd.DataFrame:
+    """The summaries of several priors."""
+    return pd.concat([prior.summary() for prior in priors], ignore_index=True)
+
+
+def _values(name: str, given: Any, life: LifeHistory) -> list[Any]:
+    values = checks.sequence(getattr(life, name) if given is None else given)
+    if not values:
+        raise InputError(f"The grid's {name} is empty. Give at least one value, or leave it out.")
+    return values
+
+
+def _has_cv(name: str, options: dict[str, Any]) -> bool:
+    return name in (options.get("cv") or {})
+
+
+def _fitted_to(selectivity: Selectivity, life: LifeHistory) -> Selectivity:
+    if selectivity.at_age is None:
+        return selectivity
+    return Selectivity(at_age=inputs.resized(selectivity.at_age, len(life.ages)))
