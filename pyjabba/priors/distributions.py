@@ -27,6 +27,11 @@ class Prior:
     a: float
     b: float
 
+    def __str__(self) -> str:
+        if self.family == "lognormal":
+            return f"lognormal, median {self.a:.4g}, log sd {self.b:.3g}"
+        return f"{self.family} ({self.a:.4g}, {self.b:.4g})"
+
     @property
     def distribution(self) -> Any:
         """The frozen SciPy distribution."""

@@ -1,0 +1,42 @@
+"""Which engine runs a fit."""
+
+import contextlib
+import functools
+import importlib
+import importlib.metadata
+import importlib.util
+import platform
+from collections.abc import Callable
+
+from pyjabba import __version__, checks
+from pyjabba.engines.mcmc import Request, Sample
+from pyjabba.errors import warn
+from pyjabba.model.base import ModelInput
+
+#: Each engine is a subpackage here, and rests on these distributions.
+_ENGINES = {"jags": ("pyjags", "pyjags-jw"), "nuts": ("nutpie", "numba")}
+
+
+def engine_name(requested: str | None) -> str:
+    """The engine asked for; by default JAGS, where it is installed."""
+    if requested is not None:
+        return checks.choice("engine", requested, _ENGINES)
+    if importlib.util.find_spec("pyjags") is not None:
+        return "jags"
+    warn('pyjags is not installed, so engine="nuts" is used. It samples the same posterior.')
+    return "nuts"
+
+
+def sampler(engine: str) -> Callable[[ModelInput, Request], Sample]:
+    """The engine's ``sample`` function."""
+    return importlib.import_module(f"pyjabba.engines.{engine}.engine").sample
+
+
+@functools.cache
+def package_versions(engine: str) -> dict[str, str]:
+    """The versions of the software that a fit's draws depend on."""
+    versions = {"pyjabba": __version__, "python": platform.python_version()}
+    for name in ("numpy", "scipy", *_ENGINES[engine]):
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    return versions

@@ -1,0 +1,193 @@
+"""``fit_jabba`` and ``mp_jabba``: from a model's input to its fit."""
+
+import dataclasses
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.engines import choice
+from pyjabba.engines.jags.engine import jabba2jags
+from pyjabba.engines.mcmc import Request
+from pyjabba.errors import ConvergenceWarning, InputError, warn
+from pyjabba.files import PathLike, atomic_path
+from pyjabba.model.base import ModelInput
+from pyjabba.results import estimates, summary
+from pyjabba.results.fit import JabbaFit, Run
+
+_QUICK = {"ni": 8000, "nb": 2000, "nt": 2, "nc": 2}
+_QUICK_PROCEDURE = {"ni": 6000, "nb": 1000, "nt": 2, "nc": 2}
+
+
+@checks.suggests_arguments
+def fit_jabba(
+    jbinput: ModelInput,
+    ni: int | None = None,
+    nt: int | None = None,
+    nb: int | None = None,
+    nc: int | None = None,
+    *,
+    engine: str | None = None,
+    seed: int = 123,
+    cores: int | None = None,
+    quickmcmc: bool = False,
+    peels: int | None = None,
+    init_values: bool = False,
+    init_K: float | None = None,
+    init_r: float | None = None,
+    init_q: Sequence[float] | None = None,
+    do_ppc: bool = True,
+    save_trj: bool = True,
+    save_all: bool = False,
+    save_jabba: bool = False,
+    save_csvs: bool = False,
+    output_dir: PathLike = ".",
+    jagsdir: PathLike | None = None,
+    verbose: bool = True,
+) -> JabbaFit:
+    """Sample a model's posterior, with the chains in parallel.
+
+    Args:
+        jbinput: The result of ``build_jabba`` or ``build_jabba_select``.
+        ni: Iterations in each chain, burn-in included. JAGS runs 30,000 by default; NUTS runs
+            until the chains have converged.
+        nt: Keep every ``nt``-th iteration; 5 by default with JAGS.
+        nb: Iterations to discard as burn-in; 5,000 by default with JAGS.
+        nc: The number of chains; 2 by default with JAGS.
+        engine: "jags", the default where pyjags is installed, or "nuts".
+        seed: One seed gives the same draws on any number of cores.
+        cores: The most chains to run at once; by default one for each core.
+        quickmcmc: With JAGS, default to ni = 8000, nb = 2000 and nt = 2. NUTS needs no shortcut.
+        peels: Hide this many final years of the indices and auxiliary series.
+        init_values: R's switch for the next three, which are used whenever they are given.
+        init_K: A starting value for K.
+        init_r: A starting value for r.
+        init_q: A starting value for each catchability.
+        do_ppc: Accepted for R scripts. ``fit.PPC`` is always available, on demand.
+        save_trj: Likewise, for ``fit.kbtrj``.
+        save_all: Likewise, for ``fit.posteriors``.
+        save_jabba: Whether to save the fit as ASSESSMENT_SCENARIO_jabba.nc in ``output_dir``.
+        save_csvs: Whether to write R JABBA's four CSV files there.
+        output_dir: An existing folder.
+        jagsdir: A folder in which to leave the model's text, as JABBA.jags.
+        verbose: Whether to show a progress bar.
+
+    Raises:
+        InputError: If an argument cannot be used.
+        SamplerError: If the engine fails.
+
+    Warns:
+        ConvergenceWarning: If R-hat or the effective sample size is poor.
+    """
+    if not isinstance(jbinput, ModelInput):
+        raise InputError(
+            f"fit_jabba needs the result of build_jabba, not a {type(jbinput).__name__}."
+        )
+    engine = choice.engine_name(engine)
+    lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
+    if checks.flag("quickmcmc", quickmcmc) and engine == "jags":
+        lengths = _with_defaults(lengths, _QUICK)
+    inits = _inits(checks.flag("init_values", init_values), init_K, init_r, init_q)
+    progress = checks.flag("verbose", verbose)
+    request = Request(**lengths, seed=seed, cores=cores, progress=progress, inits=inits)
+    saving = checks.flag("save_jabba", save_jabba) | checks.flag("save_csvs", save_csvs)
+    if saving and not Path(output_dir).is_dir():
+        raise InputError(f"output_dir {output_dir} is not a folder. Create it first.")
+    if jagsdir is not None:
+        with atomic_path(Path(jagsdir, "JABBA.jags")) as scratch:
+            scratch.write_text(jabba2jags(jbinput))
+
+    fit = _sample(jbinput if peels is None else jbinput.peeled(peels), engine, request)
+
+    if save_jabba:
+        fit.save(Path(output_dir, f"{summary.file_label(fit)}_jabba.nc"))
+    if save_csvs:
+        fit.save_csvs(output_dir)
+    if problem := summary.convergence_problem(fit):
+        warn(problem, ConvergenceWarning)
+    return fit
+
+
+class ProcedureFit(NamedTuple):
+    """What a management procedure needs from a fit, as R's ``mp_jabba`` lays it out."""
+
+    #: Biomass, to one year past the data.
+    B: pd.DataFrame
+    #: Biomass (b), harvest rate (f), B/Bmsy (stock), F/Fmsy (harvest) and catch, named in "qname".
+    trj: pd.DataFrame
+    #: K, Bmsy, Fmsy and MSY.
+    refpts: pd.Series
+    #: The p-values of Geweke's and Heidelberger and Welch's tests for those four.
+    convergence: pd.DataFrame
+
+
+def mp_jabba(
+    jbinput: ModelInput,
+    *,
+    par_quantile: float = 0.5,
+    b_quantile: float = 0.5,
+    quickmcmc: bool = True,
+    verbose: bool = False,
+    **fit_arguments: Any,
+) -> ProcedureFit:
+    """A short fit reduced to point estimates, for use inside a management strategy evaluation.
+
+    Args:
+        jbinput: The result of ``build_jabba``.
+        par_quantile: The quantile of the reference points to return.
+        b_quantile: The quantile of the trajectories to return.
+        quickmcmc: With JAGS, default to ni = 6000, nb = 1000 and nt = 2.
+        verbose: Whether to show a progress bar.
+        **fit_arguments: Passed to ``fit_jabba``.
+    """
+    checks.number("par_quantile", par_quantile, at_least=0, at_most=1)
+    checks.number("b_quantile", b_quantile, at_least=0, at_most=1)
+    engine = fit_arguments["engine"] = choice.engine_name(fit_arguments.get("engine"))
+    if checks.flag("quickmcmc", quickmcmc) and engine == "jags":
+        fit_arguments = _with_defaults(fit_arguments, _QUICK_PROCEDURE)
+    fit = fit_jabba(jbinput, verbose=verbose, **fit_arguments)
+    nodes, years = fit.posteriors, fit.yr
+    names = {"b": "SB", "f": "H", "stock": "BtoBmsy", "harvest": "HtoHmsy"}
+    paths = {name: np.quantile(nodes[node], b_quantile, axis=0) for name, node in names.items()}
+    in_data_years = {name: path[: len(years)] for name, path in paths.items()}
+    points = fit.refpts_posterior.assign(K=nodes["K"])[["K", "Bmsy", "Fmsy", "MSY"]]
+    return ProcedureFit(
+        B=estimates.flr_table(np.append(years, years[-1] + 1), {"b": paths["b"]}),
+        trj=estimates.flr_table(years, in_data_years | {"catch": fit.catch}),
+        refpts=points.quantile(par_quantile),
+        convergence=estimates.parameter_table(points, ordered=True)[["Geweke.p", "Heidel.p"]],
+    )
+
+
+def _sample(jbinput: ModelInput, engine: str, request: Request) -> JabbaFit:
+    started = time.perf_counter()
+    sample = choice.sampler(engine)(jbinput, request)
+    run = Run(
+        engine=engine,
+        **dataclasses.asdict(sample.schedule),
+        seed=request.seed,
+        seconds=time.perf_counter() - started,
+        versions=dict(choice.package_versions(engine)),
+    )
+    return JabbaFit(jbinput, sample.draws, run, sample.stats)
+
+
+def _with_defaults(given: dict[str, Any], defaults: dict[str, int]) -> dict[str, Any]:
+    return defaults | {name: value for name, value in given.items() if value is not None}
+
+
+def _inits(required: bool, K: object, r: object, q: object) -> dict[str, Any]:
+    inits: dict[str, Any] = {
+        name: checks.number(f"init_{name}", value, above=0)
+        for name, value in (("K", K), ("r", r))
+        if value is not None
+    }
+    if q is not None:
+        inits["q"] = np.array([checks.number("init_q", x, above=0) for x in checks.sequence(q)])
+    if required and not inits:
+        raise InputError("init_values is true, so give init_K, init_r or init_q.")
+    return inits

@@ -1,0 +1,264 @@
+"""The result of a fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pyjabba.arrays import Array
+from pyjabba.files import PathLike
+from pyjabba.model.base import ModelInput
+from pyjabba.results import estimates, mixing, series_fits, summary, trajectories
+from pyjabba.results.inference_data import inference_data
+from pyjabba.results.posteriors import Posteriors
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """How the draws were made."""
+
+    #: "jags", "nuts", or "R" for a fit that R JABBA made.
+    engine: str
+    ni: int
+    nt: int
+    nb: int
+    nc: int
+    #: None where a file does not record it.
+    seed: int | None
+    #: False where the draws were shuffled, as R does; they then form a single "chain".
+    ordered: bool = True
+    #: The wall time of sampling, where known.
+    seconds: float | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+
+
+def element(compute: Callable[["JabbaFit"], T]) -> "cached_property[T]":
+    """An element of a fit: the stored one if there is one, else computed on first use."""
+
+    def stored_or_computed(fit: "JabbaFit") -> T:
+        name = compute.__name__
+        return fit.stored[name] if name in fit.stored else compute(fit)
+
+    stored_or_computed.__doc__ = compute.__doc__
+    return cached_property(stored_or_computed)
+
+
+@dataclass(eq=False, repr=False)
+class JabbaFit:
+    """A fitted model, with every element of R JABBA's fit under R's name (dots as underscores).
+
+    Tables are computed when first used. An element that does not apply, such as ``diags`` in a
+    catch-only fit, is None.
+
+    Attributes:
+        input: What was fitted.
+        draws: The draws that all else derives from, each as (chain, draw, ...).
+        run: The engine, its settings, the seed and the package versions.
+        sampler_stats: The sampler's record of each draw, such as "diverging".
+        stored: Elements that came ready-made with an imported fit.
+    """
+
+    input: ModelInput
+    draws: dict[str, Array]
+    run: Run
+    sampler_stats: dict[str, Any] = field(default_factory=dict)
+    stored: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def assessment(self) -> str:
+        return self.input.settings["assessment"]
+
+    @property
+    def scenario(self) -> str:
+        return self.input.settings["scenario"]
+
+    @property
+    def yr(self) -> Any:
+        """The years of the data."""
+        return self.input.years
+
+    @property
+    def catch(self) -> Array:
+        """The total reported catch."""
+        return self.input.jagsdata["TC"]
+
+    @property
+    def inputseries(self) -> dict[str, pd.DataFrame | None]:
+        """The index, standard-error and catch tables."""
+        return {name: self.input.data[name] for name in ("cpue", "se", "catch")}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The model's data and settings under R's keys, with the MCMC settings in "mcmc"."""
+        mcmc = {name: getattr(self.run, name) for name in ("ni", "nt", "nb", "nc")}
+        mcmc["nsaved"] = len(self.posteriors["K"])
+        return self.input.jagsdata | self.input.settings | {"mcmc": mcmc}
+
+    @property
+    def chains(self) -> int:
+        """The number of chains in ``draws``."""
+        return len(next(iter(self.draws.values())))
+
+    @cached_property
+    def posteriors(self) -> Posteriors:
+        """The draws of every node, chain after chain."""
+        pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in self.draws.items()}
+        return Posteriors(self.input, pooled, self.run.seed or 0)
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The chains, observations and pointwise log likelihood, for ArviZ."""
+        return inference_data(self.input, self.posteriors, self.chains, self.sampler_stats)
+
+    @cached_property
+    def mixing(self) -> pd.DataFrame | None:
+        """R-hat and ESS of K, r, sigma2, MSY and final status; None if the order is lost."""
+        if not self.run.ordered:
+            return None
+        return mixing.mixing_table(
+            mixing.key_quantities(self.posteriors, len(self.yr)), self.chains
+        )
+
+    @element
+    def pars(self) -> pd.DataFrame:
+        """Medians and 95% intervals of the parameters, with two tests of convergence."""
+        return estimates.parameter_table(self._parameter_draws, self.run.ordered)
+
+    @element
+    def estimates(self) -> pd.DataFrame:
+        """Medians and 95% intervals of the main parameters, reference points and status."""
+        return estimates.estimate_table(self.input, self.posteriors)
+
+    @element
+    def est_catch(self) -> pd.DataFrame | None:
+        """The estimated true catch, where catch is uncertain."""
+        uncertain = self.input.settings["add.catch.CV"]
+        return estimates.catch_table(self.input, self.posteriors) if uncertain else None
+
+    @element
+    def timeseries(self) -> xr.DataArray:
+        """Trajectories by year, stat (mu, lci, uci) and quantity (B, F, BBmsy, ...)."""
+        return estimates.timeseries(self.input, self.posteriors)
+
+    @element
+    def refpts(self) -> pd.DataFrame:
+        """The medians and log sds of K, Bmsy, Fmsy and MSY."""
+        return estimates.reference_points(self.input, self.posteriors)
+
+    @element
+    def pfunc(self) -> pd.DataFrame:
+        """The surplus production curve at the median parameters."""
+        return estimates.production_curve(self.input, self.posteriors)
+
+    @element
+    def cpue_hat(self) -> xr.DataArray:
+        """Each series' expected value, by year, stat and name."""
+        return series_fits.summary_array(self.input, [fit.expected for fit in self._series_fits])
+
+    @element
+    def cpue_ppd(self) -> xr.DataArray:
+        """Each series' posterior predictive distribution, by year, stat and name."""
+        return series_fits.summary_array(self.input, [fit.predictive for fit in self._series_fits])
+
+    @element
+    def diags(self) -> pd.DataFrame | None:
+        """Each observation with its fitted value and log residual."""
+        fits = self._data_fits
+        return series_fits.diagnostics_table(self.input, fits) if fits else None
+
+    @element
+    def PPC(self) -> pd.DataFrame | None:
+        """By series and draw, the discrepancy of the data (Dx) and of a replicate (Dy)."""
+        return series_fits.predictive_check_table(self._data_fits) if self._data_fits else None
+
+    @element
+    def residuals(self) -> pd.DataFrame | None:
+        """Log residuals, with a row for each series and a column for each year."""
+        return self._by_series([fit.residuals for fit in self._data_fits])
+
+    @element
+    def std_residuals(self) -> pd.DataFrame | None:
+        """Standardised residuals, laid out like ``residuals``."""
+        return self._by_series([fit.standardised_residuals for fit in self._data_fits])
+
+    @element
+    def stats(self) -> pd.DataFrame:
+        """N, p, DF, SDNR, RMSE and DIC."""
+        DIC = series_fits.deviance_information(self.posteriors["deviance"], self.chains)
+        return series_fits.goodness_of_fit(self._data_fits, self._parameter_draws.shape[1], DIC)
+
+    @element
+    def pars_posterior(self) -> pd.DataFrame:
+        """Draws of the main parameters."""
+        return estimates.labelled_draws(self.posteriors, self.input.posterior_nodes)
+
+    @element
+    def refpts_posterior(self) -> pd.DataFrame:
+        """Draws of the reference points."""
+        nodes = self.posteriors
+        table = pd.DataFrame({"Fmsy": nodes["Hmsy"], "Bmsy": nodes["SBmsy"], "MSY": nodes["MSY"]})
+        return table.assign(BmsyK=nodes["SBmsy"] / nodes["K"])
+
+    @element
+    def kobe(self) -> pd.DataFrame:
+        """Draws of the last year's B/Bmsy (stock), F/Fmsy (harvest) and B/K (bk)."""
+        names = {"stock": "BtoBmsy", "harvest": "HtoHmsy", "bk": "P"}
+        last = {name: self.posteriors[node][:, len(self.yr) - 1] for name, node in names.items()}
+        return pd.DataFrame(estimates.run_labels(self.input) | {"yr": self.yr[-1]} | last)
+
+    @element
+    def flqs(self) -> pd.DataFrame:
+        """Median trajectories in FLR's layout, with biomass one year past the data."""
+        names = {"biomass": "SB", "catch": "estC", "stock": "BtoBmsy", "harvest": "HtoHmsy"}
+        medians = {name: np.median(self.posteriors[node], axis=0) for name, node in names.items()}
+        return estimates.flr_table(np.append(self.yr, self.yr[-1] + 1), medians)
+
+    @element
+    def bppd(self) -> Array | None:
+        """Draws of the quantity that ``b_prior`` informs."""
+        return self.input.status_with_prior(self.posteriors)
+
+    @element
+    def kbtrj(self) -> pd.DataFrame:
+        """Every draw of every year's status, followed by any TAC projections."""
+        return trajectories.trajectory_table(self.input, self.posteriors)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the fit, with its input, to a NetCDF file that ``load_fit`` reads."""
+        from pyjabba.results.storage import save_fit  # which imports this module
+
+        return save_fit(self, path)
+
+    def save_csvs(self, output_dir: PathLike) -> list[Path]:
+        """Write R JABBA's four CSV files, under R's names."""
+        return summary.write_csvs(self, Path(output_dir))
+
+    def __repr__(self) -> str:
+        return summary.describe(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the fields travel between processes; tables are cheaper to compute again."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @property
+    def _parameter_draws(self) -> pd.DataFrame:
+        return estimates.labelled_draws(self.posteriors, self.input.parameter_nodes)
+
+    @cached_property
+    def _series_fits(self) -> list[series_fits.SeriesFit]:
+        return [series_fits.fit_series(self.posteriors, series) for series in self.input.series]
+
+    @property
+    def _data_fits(self) -> list[series_fits.SeriesFit]:
+        return [fit for fit in self._series_fits if fit.series.kind != "dummy"]
+
+    def _by_series(self, rows: list[Array]) -> pd.DataFrame | None:
+        names = [fit.series.name for fit in self._data_fits]
+        return pd.DataFrame(rows, index=names, columns=self.yr) if rows else None

@@ -1,0 +1,79 @@
+"""A fit as a tree in ArviZ's layout."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyjabba.arrays import Array
+from pyjabba.model.base import ModelInput, node_labels
+from pyjabba.results.posteriors import Posteriors
+
+_REFERENCE_POINTS = ("Hmsy", "SBmsy", "MSY")
+_YEARLY = ("P", "SB", "H", "BtoBmsy", "HtoHmsy", "Proc.Dev", "estC")
+
+
+def inference_data(
+    jbinput: ModelInput, posteriors: Posteriors, chains: int, stats: Mapping[str, Any]
+) -> xr.DataTree:
+    """The groups posterior, sample_stats, observed_data and log_likelihood, as far as known.
+
+    Yearly nodes cover the data years. Observations form one variable, "obs", with the series'
+    name and the year of each as coordinates.
+    """
+    groups = {"posterior": _posterior(jbinput, posteriors, chains)}
+    sampler = {name: (("chain", "draw"), values) for name, values in stats.items()}
+    deviance = posteriors.get("deviance")
+    if deviance is not None:
+        sampler["deviance"] = _by_chain(deviance, chains)
+        groups |= _observations(jbinput, posteriors, chains)
+    groups["sample_stats"] = xr.Dataset(sampler)
+    numbering = {dim: np.arange(groups["posterior"].sizes[dim]) for dim in ("chain", "draw")}
+    return xr.DataTree.from_dict(
+        {
+            name: group.assign_coords(numbering) if "draw" in group.dims else group
+            for name, group in groups.items()
+        }
+    )
+
+
+def _posterior(jbinput: ModelInput, posteriors: Posteriors, chains: int) -> xr.Dataset:
+    variables, coords = {}, {"year": list(jbinput.years)}
+    names = (*jbinput.parameter_nodes, *jbinput.posterior_nodes, "eta2", *_REFERENCE_POINTS)
+    for name in dict.fromkeys(names + _YEARLY):
+        draws = posteriors.get(name)
+        if draws is None:
+            continue
+        if name in _YEARLY:
+            variables[name] = _by_chain(draws[:, : len(jbinput.years)], chains, "year")
+        elif draws.ndim == 1:
+            variables[name] = _by_chain(draws, chains)
+        else:
+            variables[name] = _by_chain(draws, chains, f"{name}_group")
+            coords[f"{name}_group"] = node_labels(name, draws.shape[1])
+    return xr.Dataset(variables, coords)
+
+
+def _observations(
+    jbinput: ModelInput, posteriors: Posteriors, chains: int
+) -> dict[str, xr.Dataset]:
+    used = [series for series in jbinput.series if series.kind != "dummy"]
+    if not used:
+        return {}
+    values = np.array([series.fitted for series in used])
+    rows, years = np.nonzero(~np.isnan(values))
+    coords = {
+        "observation": np.arange(len(rows)),
+        "name": ("observation", [used[row].name for row in rows]),
+        "year": ("observation", jbinput.years[years]),
+    }
+    pointwise = np.hstack([posteriors.log_likelihood(series) for series in used])
+    return {
+        "observed_data": xr.Dataset({"obs": ("observation", values[rows, years])}, coords),
+        "log_likelihood": xr.Dataset({"obs": _by_chain(pointwise, chains, "observation")}, coords),
+    }
+
+
+def _by_chain(draws: Array, chains: int, *dims: str) -> tuple[Any, Array]:
+    return ("chain", "draw", *dims), draws.reshape(chains, len(draws) // chains, *draws.shape[1:])

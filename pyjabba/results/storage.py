@@ -1,0 +1,111 @@
+"""Saving a fit as NetCDF, and loading it. docs/files.md describes the format."""
+
+import dataclasses
+import json
+import pkgutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyjabba.errors import InputError
+from pyjabba.files import PathLike, atomic_path
+from pyjabba.results.fit import JabbaFit, Run
+from pyjabba.results.records import pack, unpack
+
+FORMAT_VERSION = 1
+
+#: The only classes that a file can ask for.
+_INPUT_CLASSES = {
+    "jabba": "pyjabba.model.jabba:JabbaInput",
+    "select": "pyjabba.select.model:SelectInput",
+}
+
+
+def save_fit(fit: JabbaFit, path: PathLike) -> Path:
+    """Write a fit atomically."""
+    if Path(path).suffix.casefold() in (".rds", ".rdata", ".rda"):
+        raise InputError(f"fit.save writes NetCDF. For {path}, use write_r(fit, path).")
+    tree = xr.DataTree.from_dict(
+        {
+            "/": xr.Dataset(attrs=_attributes(fit)),
+            "posterior": _chain_dataset(fit.draws),
+            "sample_stats": _chain_dataset(fit.sampler_stats),
+            "record": _record(fit),
+        }
+    )
+    with atomic_path(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+    return Path(path)
+
+
+def load_fit(path: PathLike) -> JabbaFit:
+    """Read a fit that ``fit.save`` wrote.
+
+    Raises:
+        InputError: If the file is missing, damaged, not a fit, or from a later release.
+    """
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}. Check its name and folder.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            _check_version(tree.attrs.get("pyjabba_format_version"), path)
+            return _fit(tree.load())
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, RuntimeError, AttributeError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a fit that pyjabba saved. For an R file, use read_r."
+        ) from error
+
+
+def _check_version(version: Any, path: PathLike) -> None:
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade pyjabba."
+        )
+
+
+def _attributes(fit: JabbaFit) -> dict[str, Any]:
+    return {
+        "pyjabba_format_version": FORMAT_VERSION,
+        "model": fit.input.kind,
+        "run": json.dumps(dataclasses.asdict(fit.run)),
+    }
+
+
+def _chain_dataset(nodes: dict[str, np.ndarray]) -> xr.Dataset:
+    """Arrays laid out as (chain, draw, ...), with ArviZ's default names for further axes."""
+    return xr.Dataset(
+        {
+            name: (["chain", "draw", *(f"{name}_dim_{i}" for i in range(x.ndim - 2))], x)
+            for name, x in nodes.items()
+        }
+    )
+
+
+def _record(fit: JabbaFit) -> xr.Dataset:
+    arrays: list[np.ndarray] = []
+    fields = {field.name: getattr(fit.input, field.name) for field in dataclasses.fields(fit.input)}
+    text = json.dumps(pack({"input": fields, "stored": fit.stored}, arrays))
+    variables = {f"array_{i}": (f"length_{i}", array) for i, array in enumerate(arrays)}
+    return xr.Dataset(variables | {"json": ("byte", np.frombuffer(text.encode(), np.uint8))})
+
+
+def _fit(tree: xr.DataTree) -> JabbaFit:
+    def arrays_in(group: str) -> dict[str, np.ndarray]:
+        return {str(name): x.to_numpy() for name, x in tree[group].data_vars.items()}
+
+    record = arrays_in("record")
+    arrays = [record[f"array_{i}"] for i in range(len(record) - 1)]
+    contents = unpack(json.loads(record["json"].tobytes()), arrays)
+    input_class = pkgutil.resolve_name(_INPUT_CLASSES[tree.attrs["model"]])
+    return JabbaFit(
+        input=input_class(**contents["input"]),
+        draws=arrays_in("posterior"),
+        run=Run(**json.loads(tree.attrs["run"])),
+        sampler_stats=arrays_in("sample_stats"),
+        stored=contents["stored"],
+    )

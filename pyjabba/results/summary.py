@@ -1,0 +1,74 @@
+"""A fit in words, and as R JABBA's CSV files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.files import safe_name, write_csv
+from pyjabba.results.mixing import mixing_problem
+
+if TYPE_CHECKING:
+    from pyjabba.results.fit import JabbaFit
+
+
+def describe(fit: "JabbaFit") -> str:
+    """The model, its estimates, and whether the chains can be trusted."""
+    run, last = fit.run, fit.yr[-1]
+    peels = f", without the last {fit.input.peels} years' observations" if fit.input.peels else ""
+    table = fit.estimates.rename(columns={"mu": "median", "lci": "2.5%", "uci": "97.5%"})
+    lines = [
+        f"JABBA fit {fit.assessment}, scenario {fit.scenario}: "
+        f"{fit.input.settings['model.type']} model, {fit.yr[0]} to {last}{peels}",
+        f"{len(fit.kobe):,} draws from {run.nc} chain{'s' * (run.nc > 1)} ({run.engine})",
+        "",
+        table.to_string(float_format=rounded),
+        "",
+        f"In {last}, P(B < Bmsy) = {(fit.kobe['stock'] < 1).mean():.0%} "
+        f"and P(F > Fmsy) = {(fit.kobe['harvest'] > 1).mean():.0%}.",
+    ]
+    return "\n".join([*lines, convergence_problem(fit) or _convergence(fit.mixing)])
+
+
+def convergence_problem(fit: "JabbaFit") -> str | None:
+    """In plain words, what is wrong with the chains; None if nothing is known to be."""
+    if fit.mixing is None:
+        return None
+    remedy = "Raise ni" + ("." if fit.run.engine == "nuts" else ', or fit with engine="nuts".')
+    return mixing_problem(fit.mixing, remedy)
+
+
+def rounded(value: float) -> str:
+    """Three significant digits, or a whole number with separators from 100 up."""
+    if not np.isfinite(value):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
+
+def file_label(fit: "JabbaFit") -> str:
+    """ "ASSESSMENT_SCENARIO", as R puts it in file names."""
+    return f"{safe_name(fit.assessment)}_{safe_name(fit.scenario)}"
+
+
+def write_csvs(fit: "JabbaFit", folder: Path) -> list[Path]:
+    """Write the four tables that R's ``save.csvs`` writes."""
+    tables = {
+        "Stock_trj": fit.timeseries.sel(stat="mu").to_pandas(),
+        "Estimates": fit.pars,
+        "Results": fit.estimates,
+        "GoodnessFit": fit.stats.rename(index=lambda row: row + 1),
+    }
+    return [
+        write_csv(pd.DataFrame(table), folder / f"{name}_{file_label(fit)}.csv")
+        for name, table in tables.items()
+    ]
+
+
+def _convergence(mixing: pd.DataFrame | None) -> str:
+    if mixing is None:
+        return "The order of the draws is lost, so their convergence cannot be checked."
+    return (
+        f"R-hat is at most {mixing['rhat'].max():.3f}, and there are at least "
+        f"{mixing['ess_bulk'].min():,.0f} effective draws."
+    )

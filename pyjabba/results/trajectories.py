@@ -1,0 +1,69 @@
+"""Long tables of draws: a row for each year and draw."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pyjabba.arrays import Array, Nodes
+from pyjabba.model.base import ModelInput
+from pyjabba.model.quotas import preceding_catch
+
+#: The columns of R's ``kbtrj``, and the nodes that they hold.
+TRAJECTORY_NODES = {
+    "stock": "BtoBmsy",
+    "harvest": "HtoHmsy",
+    "B": "SB",
+    "H": "H",
+    "Bdev": "Proc.Dev",
+    "Catch": "estC",
+    "BB0": "P",
+}
+
+
+def long_table(years: ArrayLike, run: str, kind: ArrayLike, columns: Nodes) -> pd.DataFrame:
+    """Arrays laid out as (draw, year), in the layout of R's ``kbtrj``.
+
+    ``kind`` is "fit" or "prj", for all years or for each.
+    """
+    years = np.asarray(years)
+    draws = len(columns["stock"])
+    kinds = pd.Index(np.broadcast_to(kind, years.shape)).repeat(draws)
+    labels = {"year": np.repeat(years, draws), "run": run, "type": kinds}
+    labels["iter"] = np.tile(np.arange(1, draws + 1), len(years))
+    values = {name: columns[name].T.ravel() for name in TRAJECTORY_NODES}
+    return pd.DataFrame(labels | values, copy=False)
+
+
+def fitted_columns(jbinput: ModelInput, nodes: Nodes) -> dict[str, Array]:
+    """The columns of ``kbtrj`` over the data years, each as (draw, year)."""
+    return {name: nodes[node][:, : len(jbinput.years)] for name, node in TRAJECTORY_NODES.items()}
+
+
+def trajectory_table(jbinput: ModelInput, nodes: Nodes) -> pd.DataFrame:
+    """R's ``kbtrj``: the fit, then each TAC's projection from the last data year."""
+    fitted = fitted_columns(jbinput, nodes)
+    frames = [long_table(jbinput.years, jbinput.settings["scenario"], "fit", fitted)]
+    if jbinput.settings["projection"]:
+        TAC = jbinput.jagsdata["TAC"]
+        years = jbinput.years[-1] + np.arange(len(TAC) + 1)
+        for column, quota in enumerate(TAC[-1]):
+            projected = _projected_columns(jbinput, nodes, column)
+            joined = {name: np.hstack([fitted[name][:, -1:], projected[name]]) for name in fitted}
+            frames.append(long_table(years, f"C{quota:.15g}", ["fit"] + ["prj"] * len(TAC), joined))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _projected_columns(jbinput: ModelInput, nodes: Nodes, column: int) -> dict[str, Array]:
+    data, P = jbinput.jagsdata, nodes["prP"][:, :, column]
+    B, catch = P * nodes["K"][:, None], data["TAC"][:, column]
+    P_before = np.vstack([nodes["P"][:, len(jbinput.years) - 1], P.T[:-1]])
+    catch_before = preceding_catch(data["TC"][-1], data["TAC"])[:, [column]]
+    return {
+        "stock": nodes["prBtoBmsy"][:, :, column],
+        "harvest": nodes["prHtoHmsy"][:, :, column],
+        "B": B,
+        "H": catch / B,
+        "Bdev": np.log(P) - jbinput.dynamics(nodes).log_mean(P_before, catch_before).T,
+        "Catch": np.broadcast_to(catch, P.shape),
+        "BB0": P,
+    }
