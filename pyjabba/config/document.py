@@ -1,0 +1,42 @@
+"""Reading a TOML file, and checking its tables."""
+
+import inspect
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from pyjabba import checks
+from pyjabba.errors import InputError
+from pyjabba.files import PathLike
+from pyjabba.tables.decoding import decode, read_bytes
+
+
+def read_document(path: PathLike) -> dict[str, Any]:
+    """The contents of a TOML file, in any encoding that a table may have."""
+    text = decode(read_bytes(str(path)), str(path), None)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = " In a path, write / in place of \\." if "\\" in text else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
+
+
+def checked_table(table: object, name: str, keys: Collection[str]) -> dict[str, Any]:
+    """A copy of the table called ``name``, once all its keys are known to be among ``keys``."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name} must be a table, which starts with the line [{name}].")
+    # TOML reads an R name such as r.prior as a table r that holds a key prior.
+    typed = [
+        f"{key}.{next(iter(value))}"
+        if key not in keys and value and isinstance(value, dict)
+        else key
+        for key, value in table.items()
+    ]
+    checks.known_names(typed, keys, f"key in [{name}]")
+    return dict(table)
+
+
+def argument_names(function: Callable[..., Any], without: Collection[str] = ()) -> list[str]:
+    """The named arguments of a function, as the keys of a table that is passed to it."""
+    parameters = inspect.signature(function).parameters.values()
+    return [p.name for p in parameters if p.kind is not p.VAR_KEYWORD and p.name not in without]
