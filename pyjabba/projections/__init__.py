@@ -1,0 +1,1 @@
+"""Forecasts from fitted models, and the tables of stock status that advice rests on."""

@@ -1,0 +1,123 @@
+"""Draws of stock status, from wherever they come, as one long table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.errors import InputError, MissingResultError
+from pyjabba.results.fit import JabbaFit
+
+
+def named_runs(given: Any) -> dict[str, Any]:
+    """Fits or tables by name: a dict's keys, or else whatever tells the fits apart."""
+    if isinstance(given, Mapping):
+        runs = {str(name): item for name, item in given.items()}
+    else:
+        items = [given] if isinstance(given, pd.DataFrame) else checks.sequence(given)
+        runs = dict(zip(_distinct_names(items), items, strict=True))
+    if not runs or not all(isinstance(item, JabbaFit | pd.DataFrame) for item in runs.values()):
+        raise InputError(
+            "Give a fit, a table laid out like fit.kbtrj or fit.kobe, or a list or dict of them, "
+            f"not {type(given).__name__}."
+        )
+    return runs
+
+
+def _distinct_names(items: list[Any]) -> list[str]:
+    fits = [item if isinstance(item, JabbaFit) else None for item in items]
+    short = [fit.scenario if fit else "run" for fit in fits]
+    long = [f"{fit.assessment} {fit.scenario}" if fit else "run" for fit in fits]
+    numbered = [f"{name} {i}" for i, name in enumerate(short, 1)]
+    return next(names for names in (short, long, numbered) if len(set(names)) == len(names))
+
+
+def status_draws(given: Any, needs: Sequence[str] = (), *, final: bool = False) -> pd.DataFrame:
+    """A table with the columns year, run, type and ``needs``, in the layout of ``kbtrj``.
+
+    With ``final``, a fit supplies only its last year, from ``fit.kobe``.
+    """
+    runs = named_runs(given)
+    tables = [_as_table(item, name, needs, final) for name, item in runs.items()]
+    if len(tables) == 1 and not isinstance(given, Mapping):
+        return tables[0]
+    return pd.concat(_renamed(runs, tables, isinstance(given, Mapping)), ignore_index=True)
+
+
+def _renamed(
+    runs: dict[str, Any], tables: list[pd.DataFrame], keyed: bool
+) -> Iterator[pd.DataFrame]:
+    """The tables, with run names that keep the draws of different sources apart."""
+    own = [[str(run) for run in table["run"].unique()] for table in tables]
+    clash = len({run for names in own for run in names}) < sum(map(len, own))
+    for name, table, names in zip(runs, tables, own, strict=True):
+        if len(names) == 1 and (keyed or clash):
+            yield table.assign(run=name)
+        elif clash:
+            yield table.assign(run=f"{name}: " + table["run"].astype(str))
+        else:
+            yield table
+
+
+def _as_table(item: Any, name: str, needs: Sequence[str], final: bool) -> pd.DataFrame:
+    table = item
+    if isinstance(item, JabbaFit):
+        table = item.kobe if final else item.kbtrj
+    aliases = {"yr": "year", "level": "run", "bk": "BB0"}
+    table = table.rename(columns={old: new for old, new in aliases.items() if new not in table})
+    absent = [column for column in ("year", *needs) if column not in table]
+    if absent:
+        raise MissingResultError(
+            f"The table lacks the column {absent[0]!r}. Lay it out like fit.kbtrj or fit.kobe."
+        )
+    if table.empty:
+        raise InputError("The table of draws has no rows.")
+    defaults = {"run": name, "type": "fit"}
+    return table.assign(**{key: value for key, value in defaults.items() if key not in table})
+
+
+def projected(given: Any, needs: Sequence[str]) -> pd.DataFrame:
+    """The forecast years of a forecast, or of a fit that was built with ``projection=True``."""
+    table = status_draws(given, needs)
+    future = table[table["type"] == "prj"]
+    if future.empty:
+        raise MissingResultError(
+            "There are no projected years. Give the result of fw_jabba, or a fit that was built "
+            "with projection=True."
+        )
+    return future
+
+
+def in_years(table: pd.DataFrame, years: Any) -> pd.DataFrame:
+    """The rows of some years, all of which must be there; None keeps all."""
+    if years is None:
+        return table
+    first, last = table["year"].min(), table["year"].max()
+    wanted = checks.sequence(years)
+    for year in wanted or [None]:
+        checks.integer("Each of years", year, at_least=first, at_most=last)
+    return table[table["year"].isin(wanted)]
+
+
+def quantiles_by_year(
+    table: pd.DataFrame, columns: Sequence[str], levels: Sequence[float]
+) -> dict[str, pd.DataFrame]:
+    """For each run, a table by year whose columns are (column, level). NaN draws are left out."""
+    values = [table[column].to_numpy(dtype=float) for column in columns]
+    rows: dict[str, dict[int, Any]] = {str(run): {} for run in table["run"].unique()}
+    for (run, year), at in table.groupby(["run", "year"], observed=True).indices.items():
+        rows[str(run)][year] = np.concatenate([_quantiles(x[at], levels) for x in values])
+    header = pd.MultiIndex.from_product([columns, levels])
+    return {
+        run: pd.DataFrame(list(found.values()), index=list(found), columns=header).sort_index()
+        for run, found in rows.items()
+    }
+
+
+def _quantiles(draws: Any, levels: Sequence[float]) -> Any:
+    known = np.sort(draws[np.isfinite(draws)])
+    if not len(known):
+        return np.full(len(levels), np.nan)
+    return np.interp(np.multiply(levels, len(known) - 1), np.arange(len(known)), known)

@@ -1,0 +1,122 @@
+"""Probabilities of stock status: Kobe quadrants, strategy matrices and risks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.projections.draws import in_years, projected, quantiles_by_year, status_draws
+from pyjabba.projections.reference_points import limit_ratio
+from pyjabba.results.trajectories import TRAJECTORY_NODES
+
+_STATUS = ("stock", "harvest")
+
+
+@checks.suggests_arguments
+def kobe_probabilities(kb: Any, years: Any = None) -> pd.DataFrame:
+    """The share of draws in each quadrant of the Kobe plot, by run and year.
+
+    Green is B >= Bmsy and F <= Fmsy; yellow has B below Bmsy, orange has F above Fmsy, and red
+    has both. Draws that lack either ratio are left out.
+
+    Args:
+        kb: A fit, a forecast, a table like ``fit.kobe`` or ``fit.kbtrj``, or a list or dict.
+        years: The years to report. By default a fit gives its last year, and a table all of its.
+    """
+    table = in_years(status_draws(kb, _STATUS, final=years is None), years)
+    table = table[["run", "year", *_STATUS]].dropna()
+    healthy, gentle = table["stock"] >= 1, table["harvest"] <= 1
+    quadrants = {
+        "green": healthy & gentle,
+        "yellow": ~healthy & gentle,
+        "orange": healthy & ~gentle,
+        "red": ~healthy & ~gentle,
+    }
+    return _shares(table, quadrants)
+
+
+@checks.suggests_arguments
+def kobe_matrices(forecast: Any, years: Any = None) -> dict[str, pd.DataFrame]:
+    """The Kobe II strategy matrices: probabilities with a row for each run and a column a year.
+
+    Args:
+        forecast: The result of ``fw_jabba``, or a fit that was built with ``projection=True``.
+        years: The forecast years to report; all by default.
+
+    Returns:
+        The probabilities of B >= Bmsy ("stock"), of F <= Fmsy ("harvest") and of both ("green").
+    """
+    shares = kobe_probabilities(in_years(projected(forecast, _STATUS), years))
+    events = {
+        "stock": shares["green"] + shares["orange"],
+        "harvest": shares["green"] + shares["yellow"],
+        "green": shares["green"],
+    }
+    return {name: x.unstack().reindex(shares.index.unique("run")) for name, x in events.items()}
+
+
+@checks.suggests_arguments
+def forecast_risks(
+    forecast: Any, bfrac: float = 0.5, bref: str = "bmsy", years: Any = None
+) -> pd.DataFrame:
+    """By run and forecast year, the catch asked for and the probabilities of what may go wrong.
+
+    Args:
+        forecast: The result of ``fw_jabba``, or a fit that was built with ``projection=True``.
+        bfrac: The biomass limit, as a fraction of ``bref``.
+        bref: "bmsy" or "b0".
+        years: The forecast years to report; all by default.
+
+    Returns:
+        The median catch asked for (Catch), and the probabilities of B < Bmsy (riskBmsy),
+        F > Fmsy (riskFmsy), B below the limit (riskBfrac) and, where the forecast records it,
+        a catch larger than the stock (riskShortfall).
+    """
+    table = in_years(projected(forecast, (*_STATUS, "Catch")), years)
+    events = {
+        "riskBmsy": table["stock"] < 1,
+        "riskFmsy": table["harvest"] > 1,
+        "riskBfrac": limit_ratio(table, bfrac, bref) < 1,
+    }
+    if "shortfall" in table:
+        events["riskShortfall"] = table["shortfall"] > 0
+    risks = _shares(table, events)
+    risks.insert(0, "Catch", _by_run_and_year(_catch_asked(table), table).median().to_numpy())
+    return risks
+
+
+@checks.suggests_arguments
+def trajectory_summary(kb: Any, quantiles: Any = (0.025, 0.975)) -> pd.DataFrame:
+    """By run and year, each quantity's median (mu) and interval (lci, uci).
+
+    Args:
+        kb: A fit, a forecast, a table like ``fit.kbtrj``, or a list or dict of them.
+        quantiles: The lower and upper ends of the interval.
+    """
+    levels = [0.5, *checks.interval("quantiles", quantiles, at_least=0, at_most=1)]
+    table = status_draws(kb)
+    columns = [name for name in (*TRAJECTORY_NODES, "BBfrac") if name in table]
+    summary = pd.concat(quantiles_by_year(table, columns, levels), names=["run", "year"])
+    return summary.set_axis(pd.MultiIndex.from_product([columns, ["mu", "lci", "uci"]]), axis=1)
+
+
+def constant_catches(forecast: Any) -> pd.Series:
+    """Each run's TAC: the last year's catch where all draws ask for the same, otherwise NaN."""
+    table = projected(forecast, ("Catch",))
+    last = table[table["year"] == table["year"].max()]
+    asked = _catch_asked(last).groupby(last["run"].astype(str), sort=False)
+    return asked.median().where(np.isclose(asked.min(), asked.max(), rtol=1e-9, atol=0))
+
+
+def _catch_asked(table: pd.DataFrame) -> pd.Series:
+    return table["Catch"] + table["shortfall"].fillna(0) if "shortfall" in table else table["Catch"]
+
+
+def _by_run_and_year(values: Any, table: pd.DataFrame) -> Any:
+    return values.groupby([table["run"], table["year"]], observed=True, sort=False)
+
+
+def _shares(table: pd.DataFrame, events: dict[str, pd.Series]) -> pd.DataFrame:
+    shares = _by_run_and_year(pd.DataFrame(events), table).mean().reset_index()
+    return shares.astype({"run": str}).set_index(["run", "year"])

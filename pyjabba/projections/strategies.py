@@ -1,0 +1,137 @@
+"""Management strategies: the catch or harvest rate that each future year is to have."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.errors import InputError, warn
+from pyjabba.projections.pool import Pool
+from pyjabba.tables.align import MAX_YEARS
+
+#: What each kind of value controls. MSY and Fmsy, Csq and Fsq are multiples of those quantities.
+CONTROLS = {"Catch": "Catch", "F": "F", "Fmsy": "F", "Fsq": "F", "Csq": "Catch", "MSY": "Catch"}
+
+_TABLE_LABELS = {"Catch": "C={}", "F": "F={}", "Fmsy": "{}Fmsy", "MSY": "{}MSY"}
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """A named run of a forecast, with a (kind, value) of ``CONTROLS`` for each year."""
+
+    name: str
+    steps: Sequence[tuple[str, float]]
+
+
+def unit(pool: Pool, kind: str, nsq: int) -> float:
+    """The catch or harvest rate that a value of 1 stands for. It is the same in every draw."""
+    match kind:
+        case "Fmsy":
+            return pool.median(lambda dynamics: dynamics.Hmsy)
+        case "MSY":
+            return pool.median(lambda dynamics: dynamics.Hmsy * dynamics.Bmsy)
+        case "Fsq" | "Csq":
+            return pool.status_quo(CONTROLS[kind], nsq)
+    return 1.0
+
+
+def constant_strategies(
+    targets: list[tuple[str, str, float]], initial: Any, imp_yr: Any, nyears: Any
+) -> list[Strategy]:
+    """For each (name, kind, value): the interim years, then that value from ``imp_yr`` on."""
+    nyears = checks.integer("nyears", nyears, at_least=1, at_most=MAX_YEARS)
+    interim = _interim(CONTROLS[targets[0][1]], initial, imp_yr, nyears)
+    if len(interim) == nyears:
+        warn(f"imp_values are not used, as all {nyears} forecast years come before imp_yr.")
+        return [Strategy("Forecast", interim)]
+    return [
+        Strategy(name, interim + [(kind, value)] * (nyears - len(interim)))
+        for name, kind, value in targets
+    ]
+
+
+def _interim(quant: str, initial: Any, imp_yr: Any, nyears: int) -> list[tuple[str, float]]:
+    if initial is None:
+        steps = [("Csq" if quant == "Catch" else "Fsq", 1.0)]
+    else:
+        steps = [(quant, value) for value in amounts("initial", initial)]
+    imp_yr = len(steps) + 1 if imp_yr is None else checks.integer("imp_yr", imp_yr, at_least=1)
+    if imp_yr > nyears + 1:
+        raise InputError(
+            f"imp_yr is {imp_yr}, beyond the {nyears} forecast years. It counts from the end of "
+            "the data: 1 is the first forecast year. Lower it, or raise nyears."
+        )
+    if len(steps) not in (1, imp_yr - 1):
+        raise InputError(
+            f"initial needs one value, or one for each of the {imp_yr - 1} years before imp_yr, "
+            f"not {len(steps)}."
+        )
+    if imp_yr == 1 and initial is not None:
+        warn("initial is not used, as imp_yr = 1 leaves no interim year.")
+    return steps * (imp_yr - 1) if len(steps) == 1 else steps
+
+
+def amounts(name: str, given: Any) -> list[float]:
+    """One or more catches, harvest rates or multipliers."""
+    items = checks.sequence(given)
+    if not items:
+        raise InputError(f"{name} is empty. Give at least one value.")
+    return [checks.number(f"Each of {name}", item, at_least=0) for item in items]
+
+
+def short(value: float) -> str:
+    """A number for a run's name, without the noise of floating point."""
+    return f"{value:.10g}"
+
+
+def catch_names(catches: list[float]) -> list[str]:
+    """R's names for constant catches, which are in thousands once any reaches 100,000."""
+    scale = 1000 if max(catches) >= 100_000 else 1
+    return [f"C{short(catch / scale)}" for catch in catches]
+
+
+def table_strategies(fwdctrl: Any, last_year: int) -> list[Strategy]:
+    """The strategies in a control table, or in a list or dict of them."""
+    if isinstance(fwdctrl, pd.DataFrame) or (isinstance(fwdctrl, Mapping) and "quant" in fwdctrl):
+        fwdctrl = [fwdctrl]
+    if isinstance(fwdctrl, Mapping):
+        named = [(str(name), table) for name, table in fwdctrl.items()]
+    else:
+        named = [("", table) for table in checks.sequence(fwdctrl)]
+    strategies = [_from_table(name, table, last_year) for name, table in named]
+    if len({len(strategy.steps) for strategy in strategies}) != 1:
+        raise InputError("fwdctrl needs at least one table, and the same years in all of them.")
+    return strategies
+
+
+def _from_table(name: str, given: Any, last_year: int) -> Strategy:
+    place = f"fwdctrl {name!r}" if name else "fwdctrl"
+    try:
+        table = pd.DataFrame(given).rename(columns={"val": "value"})
+        table = table.sort_values("year")[["year", "quant", "value", *table.filter(["run"])]]
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{place} must be a table with columns year, quant and value.") from error
+    if table.empty or not np.array_equal(table["year"], last_year + 1 + np.arange(len(table))):
+        raise InputError(
+            f"{place} needs one row a year from {last_year + 1}, the year after the data, "
+            f"but has {table['year'].tolist()}."
+        )
+    steps = [
+        (
+            checks.choice(f"The quant of {year} in {place}", quant, CONTROLS),
+            checks.number(f"The value of {year} in {place}", value, at_least=0),
+        )
+        for year, quant, value in zip(table["year"], table["quant"], table["value"], strict=True)
+    ]
+    own_name = str(table["run"].iloc[-1]) if "run" in table else step_name(*steps[-1])
+    return Strategy(name or own_name, steps)
+
+
+def step_name(kind: str, value: float) -> str:
+    """A name such as "0.8Fmsy" or "90% Csq"."""
+    if kind in _TABLE_LABELS:
+        return _TABLE_LABELS[kind].format(short(value))
+    return f"{short(100 * value)}% {kind}"
