@@ -75,7 +75,7 @@ def _run_worker(folder: Path) -> None:
     with (
         console.open("wb") as output,
         subprocess.Popen(
-            [sys.executable, "-P", _WORKER],
+            [sys.executable, "-P", "-Wignore", _WORKER],
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,

@@ -7,15 +7,14 @@ function(build = NULL, fit = NULL, hindcast = NULL, input = NULL, fitted = NULL)
   note_order <- function(run) {
     if (is.null(run)) return()
     kept <- run$BUGSoutput
-    key <- function(K, r, deviance) sprintf("%a %a %a", K, r, deviance)
-    by_chain <- key(kept$sims.array[, , "K"], kept$sims.array[, , "r"], kept$sims.array[, , "deviance"])
-    shuffled <- key(kept$sims.list$K, kept$sims.list$r, kept$sims.list$deviance)
+    key <- function(node) sprintf("%a %a %a", node("K"), node("r"), node("deviance"))
+    by_chain <- key(function(name) kept$sims.array[, , name])
+    shuffled <- key(function(name) kept$sims.list[[name]])
     orders[[length(orders) + 1]] <<- matrix(match(by_chain, shuffled), ncol = kept$n.chains)
   }
   if (!is.null(fit) || !is.null(hindcast)) {
-    suppressMessages(trace(
-      "jags", exit = bquote(.(note_order)(returnValue())), where = asNamespace("R2jags"), print = FALSE
-    ))
+    on_exit <- bquote(.(note_order)(returnValue()))
+    suppressMessages(trace("jags", exit = on_exit, where = asNamespace("R2jags"), print = FALSE))
   }
 
   result <- list()
@@ -30,5 +29,7 @@ function(build = NULL, fit = NULL, hindcast = NULL, input = NULL, fitted = NULL)
   if (!is.null(hindcast)) {
     result$hindcast <- do.call(JABBA::hindcast_jabba, c(list(input, fitted), hindcast))
   }
-  c(result, list(orders = orders))
+  packages <- c(R = "base", JABBA = "JABBA", R2jags = "R2jags", rjags = "rjags")
+  versions <- sapply(packages, function(package) format(utils::packageVersion(package)))
+  c(result, list(orders = orders, versions = versions))
 }

@@ -17,17 +17,20 @@ INSTALL = {
 }
 
 
-def require_r() -> None:
-    """Raise RUnavailableError unless R is where rpy2 will look for it."""
+def require_r() -> str:
+    """The R program that rpy2 will use. Raises RUnavailableError if there is none."""
     home = os.environ.get("R_HOME")
-    if home and not (Path(home) / "library" / "base").is_dir():
+    program = shutil.which("R", path=Path(home, "bin") if home else None)
+    if program is not None:
+        return program
+    if home:
         raise RUnavailableError(
             f"R_HOME is set to {home}, which holds no R. Unset it, or set it to what "
             f"`R RHOME` prints. If R is missing: {INSTALL['R']}"
         )
-    # On Windows, rpy2 also finds R through the registry.
-    if not home and os.name != "nt" and shutil.which("R") is None:
-        raise RUnavailableError(f"R was not found on the PATH. {INSTALL['R']}")
+    raise RUnavailableError(
+        f"R was not found. If it is installed, add it to PATH or set R_HOME. {INSTALL['R']}"
+    )
 
 
 def require_rpy2() -> None:

@@ -1,0 +1,1 @@
+"""Exchanging inputs, fits, hindcasts and forecasts with R JABBA."""

@@ -1,0 +1,36 @@
+"""The call to R JABBA's ``build_jabba`` that corresponds to an input."""
+
+from typing import Any
+
+import numpy as np
+
+from pyjabba.model.jabba import JabbaInput
+from pyjabba.r.arguments import b_prior_argument, quota_arguments
+from pyjabba.r.input_from_r import edited_entries
+from pyjabba.r.input_to_r import input_to_r, r_typed
+
+
+def input_step(jbinput: JabbaInput) -> dict[str, Any]:
+    """The step that gives R its input: its own build, or ours where that cannot express it."""
+    starts_in_a_year = not isinstance(jbinput.arguments["proc_dev_all"], bool | np.bool_)
+    if starts_in_a_year or edited_entries(jbinput):
+        return {"input": input_to_r(jbinput)}
+    return {"build": r_arguments(jbinput)}
+
+
+def r_arguments(jbinput: JabbaInput) -> dict[str, Any]:
+    """The user's arguments under R's names, with the tables joined on year as R needs them."""
+    years, jagsdata, settings = jbinput.years, jbinput.jagsdata, jbinput.settings
+    arguments = jbinput.arguments | {"verbose": None, "q_dist": None}
+    if isinstance(arguments["r_prior"], str):
+        arguments["r_dist"] = "range"
+    if settings["projection"]:
+        arguments |= quota_arguments(years, jagsdata, settings)
+    b_prior = b_prior_argument(years, jagsdata)
+    # R's c(value, sd, year, type) is a character vector.
+    arguments["b_prior"] = b_prior and [str(part) for part in b_prior]
+    return {
+        name if "_bound" in name else name.replace("_", "."): r_typed(value)
+        for name, value in arguments.items()
+        if value is not None
+    }

@@ -1,0 +1,79 @@
+"""Taking elements out of an R list, with a clear error where one is absent or misshapen."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.errors import InputError, SamplerError
+from r_compat.errors import FormatError, RError, RUnavailableError
+
+
+@contextlib.contextmanager
+def translated_errors() -> Iterator[None]:
+    """Turn r_compat's exceptions into pyjabba's."""
+    try:
+        yield
+    except (FormatError, RUnavailableError) as error:
+        raise InputError(str(error)) from error
+    except RError as error:
+        raise SamplerError(str(error)) from error
+
+
+@contextlib.contextmanager
+def reading(where: object) -> Iterator[None]:
+    """Report an object whose parts do not fit together as bad input, and name its source."""
+    try:
+        yield
+    except KeyError as error:
+        raise InputError(
+            f"Cannot read {where}: it lacks the element {error}, which JABBA always writes. "
+            "Save it again from R, unaltered."
+        ) from error
+    except (InputError, FormatError) as error:
+        raise InputError(f"Cannot read {where}: {error}") from error
+    except (ValueError, TypeError, IndexError, AttributeError, ArithmeticError) as error:
+        raise InputError(
+            f"Cannot read {where}: it is not laid out as JABBA lays it out ({error}). "
+            "Save it again from R, unaltered."
+        ) from error
+
+
+def has(value: object, *names: str) -> bool:
+    """Whether a value is a named list with all these elements."""
+    return isinstance(value, Mapping) and all(name in value for name in names)
+
+
+def numbers(value: Any, name: str, *shape: int) -> np.ndarray:
+    """An element as floats of the given shape. R drops, and R2jags adds, axes of length 1."""
+    array = np.asarray(value, dtype=float)
+    if array.squeeze().shape != tuple(length for length in shape if length != 1):
+        raise ValueError(f"{name} has the shape {array.shape}, where {shape} is needed")
+    return np.ascontiguousarray(array).reshape(shape)
+
+
+def whole_numbers(value: Any, name: str, *shape: int) -> np.ndarray:
+    """An element as integers of the given shape."""
+    array = numbers(value, name, *shape)
+    if not (np.abs(array) < 2**31).all() or (array != array.round()).any():
+        raise ValueError(f"{name} must hold whole numbers")
+    return array.astype(np.int64)
+
+
+def unboxed(value: Any) -> Any:
+    """R has no scalars: make one of a vector of length 1. Factors become text."""
+    if isinstance(value, Mapping):
+        return {name: unboxed(element) for name, element in value.items()}
+    if isinstance(value, pd.DataFrame):
+        return without_factors(value)
+    array = np.asarray(value)
+    if array.size == 1:
+        return array.item()
+    return array.tolist() if array.dtype == object else array
+
+
+def without_factors(frame: pd.DataFrame, keep: str | None = None) -> pd.DataFrame:
+    """Before R 4, every text column was a factor."""
+    return frame.astype({name: str for name in frame.select_dtypes("category") if name != keep})

@@ -1,0 +1,141 @@
+"""A fit from any release of R JABBA as a ``JabbaFit``."""
+
+import dataclasses
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.errors import MissingResultError
+from pyjabba.model.jabba import JabbaInput
+from pyjabba.r import corrections
+from pyjabba.r.draws import recover_draws
+from pyjabba.r.elements import numbers, unboxed, whole_numbers
+from pyjabba.r.fit_layout import ELEMENTS, ORIGIN, RUN_ATTRIBUTE, python_name
+from pyjabba.r.input_from_r import assemble_input
+from pyjabba.r.summaries import stored_summaries
+from pyjabba.results import estimates
+from pyjabba.results.fit import JabbaFit, Run
+from r_compat.plain import RList
+
+
+def fit_from_r(source: RList) -> JabbaFit:
+    """The fit, with R's own summaries and as many draws as it holds."""
+    jbinput = _input(source)
+    draws = recover_draws(source, jbinput)
+    run = _run(source["settings"], len(draws["K"]))
+    chains = run.nc if run.ordered else 1
+    draws = {node: x.reshape(chains, -1, *x.shape[1:]) for node, x in draws.items()}
+    as_saved = JabbaFit(jbinput, draws, run, stored=stored_summaries(source, jbinput))
+
+    divisor = corrections.qA_divisor(as_saved)
+    if divisor != 1:
+        draws = draws | {"qA": draws["qA"] * divisor}
+    corrected = _corrected(as_saved)
+    verbatim = [x for x in source if x not in ELEMENTS or python_name(x) in corrected]
+    origin = {
+        "names": list(source),
+        "verbatim": {name: source[name] for name in verbatim},
+        "settings": {x: source["settings"].get(x) for x in ("assessment", "scenario", "mcmc")},
+        "qA_divisor": divisor,
+    }
+    stored = as_saved.stored | _completed(as_saved) | corrected | {ORIGIN: origin}
+    if _kbtrj_follows_from_draws(as_saved):
+        del stored["kbtrj"]  # by far the largest element
+    return JabbaFit(jbinput, draws, run, stored=stored)
+
+
+def known_parameters(fit: JabbaFit) -> pd.DataFrame:
+    """The draws of those rows of ``pars`` that the fit holds; tau2 needs ``posteriors``."""
+    return estimates.labelled_draws(fit.posteriors, fit.input.parameter_nodes)
+
+
+def _input(source: RList) -> JabbaInput:
+    settings = source["settings"]
+    switches = {name: settings[name] for name in settings if name != "mcmc"}
+    switches |= {name: source[name] for name in ("assessment", "scenario")}
+    tables = {"yr": source["yr"]} | dict(source["inputseries"])
+    diags = source.get("diags")
+    has_peels = isinstance(diags, pd.DataFrame) and "retro.peels" in diags
+    peels = whole_numbers(diags["retro.peels"].iloc[0], "retro.peels").item() if has_peels else 0
+    if "A" in settings:
+        tables |= _auxiliary_tables(source)
+    return assemble_input(tables, settings, switches, peels)
+
+
+def _auxiliary_tables(source: RList) -> dict[str, pd.DataFrame]:
+    """A fit leaves these out of ``inputseries``, but ``diags`` has every observation."""
+    years, settings, diags = source["yr"], source["settings"], source["diags"]
+    names = source["cpue.hat"]["dim_2"].to_numpy()[-int(settings["nA"][0]) :]
+    table = pd.DataFrame({"Year": years})
+    for name in names:
+        table[name] = table["Year"].map(diags[diags["name"] == name].set_index("year")["obs"])
+    variance = numbers(settings["A.SE2"], "A.SE2", len(years), len(names))
+    if np.ptp(variance) == 0:
+        return {"auxiliary": table}
+    total_sd = table.assign(**dict(zip(names, np.sqrt(variance).T, strict=True)))
+    return {"auxiliary": table, "auxiliary.se": total_sd}
+
+
+def _run(settings: RList, count: int) -> Run:
+    mcmc = settings.get("mcmc")
+    if mcmc is None:  # older releases kept no record
+        return Run(engine="R", ni=count, nt=1, nb=0, nc=1, seed=None, ordered=False)
+    schedule = {x: whole_numbers(mcmc[x], x).item() for x in ("ni", "nt", "nb", "nc")}
+    run = Run(engine="R", **schedule, seed=None, ordered=False)
+    note = mcmc.source.strings(RUN_ATTRIBUTE)
+    # Draws that were added or dropped in R no longer form the chains that the note describes.
+    if note and unboxed(mcmc["nsaved"]) == count:
+        return dataclasses.replace(run, **json.loads(note[0]))
+    return run
+
+
+def _corrected(fit: JabbaFit) -> dict[str, Any]:
+    """The summaries that would mislead as R saved them."""
+    corrected: dict[str, Any] = {}
+    if not fit.run.ordered:
+        # R tested shuffled draws for convergence, and old releases rounded a small q to 0.
+        pars = fit.stored["pars"].assign(**dict.fromkeys(("Geweke.p", "Heidel.p"), np.nan))
+        pars.update(estimates.parameter_table(known_parameters(fit), ordered=False))
+        corrected["pars"] = pars
+    timeseries = corrections.production_from_total_catch(fit)
+    return corrected if timeseries is None else corrected | {"timeseries": timeseries}
+
+
+def _completed(fit: JabbaFit) -> dict[str, pd.DataFrame]:
+    """The rows and columns that older releases lack, and that follow from what they saved."""
+    table, kobe, diags = (fit.stored[name] for name in ("estimates", "kobe", "diags"))
+    bmsy_over_k = fit.posteriors["SBmsy"] / fit.posteriors["K"]
+    completed = {}
+    if "bmsyk" not in table.index:
+        rows = list(table.index)
+        rows.insert(rows.index("MSY") + 1, "bmsyk")
+        completed["estimates"] = table.reindex(rows)
+        completed["estimates"].loc["bmsyk"] = estimates.median_and_interval(bmsy_over_k)
+    if "bk" not in kobe:
+        completed["kobe"] = kobe.assign(bk=kobe["stock"] * bmsy_over_k)
+    if diags is not None and "hindcast" not in diags:
+        completed["diags"] = diags.assign(hindcast=diags["year"] > fit.yr[-1] - fit.input.peels)
+    return completed
+
+
+def _kbtrj_follows_from_draws(fit: JabbaFit) -> bool:
+    if "kbtrj" not in fit.stored:
+        return False
+    try:
+        derived = JabbaFit(fit.input, fit.draws, fit.run).kbtrj
+    except MissingResultError:
+        return False
+    saved = fit.stored["kbtrj"]
+    return (
+        derived.shape == saved.shape
+        and derived.columns.equals(saved.columns)
+        and all(_same_column(derived[name], saved[name]) for name in saved)
+    )
+
+
+def _same_column(ours: pd.Series, theirs: pd.Series) -> bool:
+    if ours.dtype.kind == "f":
+        return np.allclose(ours, theirs, rtol=1e-10, atol=0)
+    return np.array_equal(ours, theirs)

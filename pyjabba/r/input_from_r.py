@@ -1,0 +1,126 @@
+"""R JABBA's input as a ``JabbaInput``."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.errors import InputError, JabbaWarning, warn
+from pyjabba.model.build_data import values
+from pyjabba.model.jabba import JabbaInput
+from pyjabba.model.production import bmsy_over_k
+from pyjabba.r.arguments import build_arguments
+from pyjabba.r.departures import warn_of_departures
+from pyjabba.r.elements import numbers, unboxed, whole_numbers
+from pyjabba.r.input_layout import JAGSDATA, OLD_SETTINGS, SE_HEADERS, WHOLE_NUMBERS
+from pyjabba.tables.align import MAX_YEARS
+
+
+def input_from_r(source: Mapping[str, Any]) -> JabbaInput:
+    """What R's ``build_jabba`` returned, put through the checks of pyjabba's."""
+    jbinput = assemble_input(source["data"], source["jagsdata"], source["settings"])
+    edited = edited_entries(jbinput)
+    if edited:
+        warn(
+            f"In this R input, jagsdata's {', '.join(edited)} does not follow from the tables and "
+            "settings; it may have been edited. A fit uses jagsdata as it stands, but runs that "
+            "rebuild the input, such as sensitivities, will not."
+        )
+    warn_of_departures(jbinput)
+    return jbinput
+
+
+def edited_entries(jbinput: JabbaInput) -> list[str]:
+    """The entries of ``jagsdata`` that building the input again would not reproduce."""
+    with warnings.catch_warnings(action="ignore", category=JabbaWarning):
+        rebuilt = jbinput.rebuild().jagsdata
+    return [name for name in rebuilt if not _same(rebuilt[name], jbinput.jagsdata[name], name)]
+
+
+def _same(ours: Any, theirs: Any, name: str) -> bool:
+    tolerance = 0.01 if name == "psi.pr" else 1e-6  # R finds a beta prior's shapes on a grid
+    return np.shape(ours) == np.shape(theirs) and np.allclose(
+        ours, theirs, rtol=tolerance, atol=0, equal_nan=True
+    )
+
+
+def assemble_input(
+    tables: Mapping[str, Any],
+    model_data: Mapping[str, Any],
+    switches: Mapping[str, Any],
+    peels: int = 0,
+) -> JabbaInput:
+    """An input from R's three lists, of any release. Only their layout is checked."""
+    settings = {name: unboxed(x) for name, x in switches.items() if name not in JAGSDATA}
+    settings = OLD_SETTINGS | settings
+    years = whole_numbers(tables["yr"], "yr", len(tables["yr"]))
+    if not 2 <= len(years) <= MAX_YEARS or (np.diff(years) != 1).any():
+        raise InputError(f"its years must be consecutive, and from 2 to {MAX_YEARS:,} in number.")
+    jagsdata = _jagsdata(_with_new_entries(model_data, years), settings["projection"])
+    if jagsdata["N"] != len(years):
+        raise ValueError(f"N is {jagsdata['N']}, but there are {len(years)} years")
+    settings.setdefault("BmsyK", float(bmsy_over_k(jagsdata["mu.m"])))
+    for name in ("auxiliary.lag", "TAC.implementation"):
+        settings[name] = whole_numbers(settings[name], name).item()
+    for name in ("assessment", "scenario"):
+        settings[name] = str(settings[name])
+    data, settings[SE_HEADERS] = _data(tables, years, jagsdata, settings)
+    arguments = build_arguments(data, jagsdata, settings)
+    return JabbaInput(data, jagsdata, settings, arguments, peels)
+
+
+def _with_new_entries(model_data: Mapping[str, Any], years: np.ndarray) -> dict[str, Any]:
+    """Older releases had no prior for the first q, and a biomass prior only on B/K."""
+    entries = {"q1.pr": model_data["q_bounds"]} | {
+        name: model_data[name] for name in JAGSDATA if name in model_data
+    }
+    active = np.asarray(entries["b.yr"]) > 0
+    b_prior = np.array([0, 0, years[active][0] if active.any() else 0, 0], dtype=float)
+    b_prior[: len(entries["b.pr"])] = entries["b.pr"]
+    return entries | {"b.pr": b_prior}
+
+
+def _jagsdata(entries: dict[str, Any], projection: bool) -> dict[str, Any]:
+    jagsdata = {}
+    for name, axes in JAGSDATA.items():
+        if name in entries:
+            sizes = [x if isinstance(x, int) else whole_numbers(entries[x], x).item() for x in axes]
+            convert = whole_numbers if name in WHOLE_NUMBERS else numbers
+            array = convert(entries[name], name, *sizes)
+            if name not in ("I", "A") and np.isnan(array).any():
+                raise ValueError(f"{name} holds NA")
+            jagsdata[name] = array if axes and (name != "TAC" or projection) else array.item()
+    return jagsdata
+
+
+def _data(
+    tables: Mapping[str, Any], years: np.ndarray, jagsdata: dict[str, Any], settings: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """The tables as pyjabba holds them, and the se tables' own headers."""
+    data: dict[str, Any] = dict.fromkeys(("yr", "catch", "cpue", "se", "auxiliary", "auxiliary.se"))
+    data |= {"yr": years, "catch": _table(tables["catch"], "catch", years)}
+    headers = {}
+    kinds = [("cpue", "se", "I"), ("auxiliary", "auxiliary.se", "A")]
+    for name, se_name, node in kinds[: 1 + bool(settings["Auxiliary"])]:
+        data[name] = series = _table(tables[name], name, years)
+        numbers(values(series), name, *jagsdata[node].shape)
+        # Without an se table, R keeps a copy of the indices in its place.
+        if settings["SE.I"] if name == "cpue" else se_name in tables:
+            se = _table(tables[se_name], se_name, years)
+            headers[se_name] = list(se.columns)
+            data[se_name] = se.set_axis(series.columns, axis="columns")
+    return data, headers
+
+
+def _table(frame: pd.DataFrame, name: str, years: np.ndarray) -> pd.DataFrame:
+    table = pd.DataFrame(frame.iloc[:, 1:].to_numpy(dtype=float), columns=frame.columns[1:])
+    table.insert(0, frame.columns[0], years, allow_duplicates=True)
+    if not np.array_equal(frame.iloc[:, 0], years):
+        warn(
+            f"The years of R's {name} table differ from those of its catches. R pairs the rows by "
+            "position, and that pairing is kept. Check it."
+        )
+    table.attrs["source"] = f"R's {name} table"
+    return table

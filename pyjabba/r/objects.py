@@ -1,0 +1,74 @@
+"""Recognising JABBA's objects, and converting whichever one is given."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pyjabba import checks
+from pyjabba.errors import InputError
+from pyjabba.model.jabba import JabbaInput
+from pyjabba.r.departures import warn_of_departures
+from pyjabba.r.elements import has, reading
+from pyjabba.r.fit_from_r import fit_from_r
+from pyjabba.r.fit_to_r import fit_to_r
+from pyjabba.r.input_from_r import input_from_r
+from pyjabba.r.input_to_r import input_to_r
+from pyjabba.results.fit import JabbaFit
+
+
+def from_r(source: Any, where: object, name: str | None) -> Any:
+    """The JABBA object that ``source`` is, or holds as a workspace or a list."""
+    with reading(where):
+        if name is not None or _kind(source) is None:
+            source = _member(source, name)
+        return _READERS[_kind(source)](source)
+
+
+def to_r(value: Any, save_all: bool) -> tuple[str, Any]:
+    """The name that R's scripts usually give an object, and the object as plain data."""
+    if isinstance(value, JabbaInput):
+        warn_of_departures(value)
+        return "jbinput", input_to_r(value)
+    if isinstance(value, JabbaFit):
+        return "jabba", fit_to_r(value, save_all)
+    raise InputError(
+        f"R JABBA has no counterpart of a {type(value).__name__}. Give the result of build_jabba, "
+        "fit_jabba, hindcast_jabba or fw_jabba."
+    )
+
+
+_READERS: dict[str | None, Any] = {"input": input_from_r, "fit": fit_from_r}
+
+
+def _kind(value: Any) -> str | None:
+    if has(value, "data", "jagsdata", "settings"):
+        return "input"
+    if has(value, "settings", "estimates", "timeseries"):
+        return "fit"
+    return None
+
+
+def _member(source: Any, name: str | None) -> Any:
+    members = source if isinstance(source, Mapping) else {}
+    kinds = {key: kind for key in members if (kind := _kind(members[key]))}
+    if not kinds:
+        raise InputError(_what_it_is(source))
+    if name is not None:
+        return source[checks.choice("name", name, kinds)]
+    # A script's workspace holds the input beside the result, and the result contains it.
+    results = [key for key, kind in kinds.items() if kind != "input"] or list(kinds)
+    if len(results) > 1:
+        listed = ", ".join(f"{key!r} ({kind})" for key, kind in kinds.items())
+        raise InputError(f"it holds several JABBA objects: {listed}. Pick one by its name.")
+    return source[results[0]]
+
+
+def _what_it_is(source: Any) -> str:
+    candidates = [source, *(source.values() if isinstance(source, Mapping) else [])]
+    if any(has(x, "derived_quants") for x in candidates):
+        return "it holds a Stock Synthesis run. Use read_ss3."
+    if any(has(x, "peels", "timeseries", "diags") for x in candidates):
+        return (
+            "it holds a result of R's former jabba_hindcast, which kept no fits. Run "
+            "hindcast_jabba on the assessment's input."
+        )
+    return "it holds no JABBA input, fit, hindcast or forecast."
