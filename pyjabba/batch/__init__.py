@@ -1,0 +1,1 @@
+"""Running many fits at once: on this machine or a cluster, resumably, in flat memory."""

@@ -1,0 +1,93 @@
+"""Where the tasks of a batch run."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+
+from pyjabba.batch.outcomes import Outcome
+from pyjabba.batch.pool import LocalPool
+from pyjabba.batch.task import Task, run_pickled, task_cores
+from pyjabba.engines.mcmc import available_cores
+from pyjabba.errors import InputError
+
+_CONNECTION_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    """An executor, with what a batch needs to know of it."""
+
+    #: None runs each task in this process.
+    executor: Executor | None
+    #: How many tasks it can run at once. A cluster may grow during a batch.
+    count: Callable[[], int]
+    cores_per_task: int = 1
+
+    def submit(self, task: Task) -> "Future[Outcome]":
+        """Start a task. Whatever goes wrong is left in the future."""
+        future: Future[Outcome] = Future()
+        try:
+            if self.executor is not None:
+                # Pickling now takes a copy, and lets any executor carry a lambda.
+                call = functools.partial(run_pickled, cloudpickle.dumps(task), self.cores_per_task)
+                return self.executor.submit(call)
+            future.set_result(task.run(self.cores_per_task))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@contextlib.contextmanager
+def workers_for(executor: Any, cores: int | None, tasks: int | None) -> Iterator[Workers]:
+    """The user's executor or Dask client, which is left open, or else local processes."""
+    if executor is None:
+        cores = task_cores.get() or cores or available_cores()
+        processes = min(cores, cores if tasks is None else tasks)
+        if processes <= 1:
+            yield Workers(None, lambda: 1, cores)
+            return
+        with LocalPool(processes) as pool:
+            yield Workers(pool, lambda: processes, cores // processes)
+    elif isinstance(executor, Executor):
+        size = cores or getattr(executor, "_max_workers", None) or available_cores()
+        yield Workers(executor, lambda: size)
+    elif hasattr(executor, "get_executor"):
+        yield Workers(executor.get_executor(pure=False), lambda: cores or _threads(executor))
+    else:
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}. "
+            "To set the number of local processes, use cores."
+        )
+
+
+def _threads(client: Any) -> int:
+    """At least 1, so that an adaptive cluster with no workers yet is given work."""
+    return max(1, sum(client.nthreads().values())) if client.status == "running" else 1
+
+
+@contextlib.contextmanager
+def scheduler_client(address: str | None) -> Iterator[Any]:
+    """The ``executor`` for an optional ``--scheduler ADDRESS``: a Dask client, or None."""
+    if address is None:
+        yield None
+        return
+    if not address.strip():
+        raise InputError("--scheduler is empty. Give an address such as tcp://HOST:8786.")
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask: pip install "pyjabba[cluster]".') from error
+    try:
+        client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address, which looks "
+            "like tcp://HOST:8786, and that the scheduler is running."
+        ) from error
+    with client:
+        yield client

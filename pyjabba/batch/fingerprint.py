@@ -1,0 +1,117 @@
+"""A digest of everything that decides a result, which is the same in every run of a script.
+
+A pickle will not do: its bytes depend on which objects are shared and on what has been cached.
+Where in doubt the digest changes, since a needless fit is better than a stale one.
+"""
+
+import dataclasses
+import dis
+import hashlib
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping, Set
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import __version__
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+
+def fingerprint(value: Any) -> str:
+    """Hex digits that change with a value's contents, and with the version of pyjabba."""
+    return _digest((__version__, value), ()).hex()[:16]
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of a file's contents."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _digest(value: Any, parents: tuple[int, ...]) -> bytes:
+    if id(value) in parents:  # such as a function that calls itself
+        return f"parent {parents.index(id(value))}".encode()
+    digest = hashlib.sha256(type(value).__qualname__.encode())
+    if type(value) in _PLAIN:
+        digest.update(value if isinstance(value, bytes) else ascii(value).encode())
+    elif isinstance(value, Set):
+        digest.update(b"".join(sorted(_digest(item, parents) for item in value)))
+    else:
+        for part in _parts(value):
+            digest.update(_digest(part, (*parents, id(value))))
+    return digest.digest()
+
+
+def _parts(value: Any) -> list[Any]:
+    match value:
+        case list() | tuple():
+            return list(value)
+        case Mapping():
+            return list(value.items())
+        case np.ndarray() | np.generic():
+            contents = value.tolist() if value.dtype.kind in "OT" else value.tobytes()
+            return [str(value.dtype), value.shape, contents, getattr(value, "mask", None)]
+        case pd.DataFrame():
+            return [value.columns, *(column for _, column in value.items())]
+        case pd.Series():
+            return [value.name, value.index, value.to_numpy()]
+        case pd.Index():
+            return [list(value.names), value.to_numpy()]
+        case Path():
+            return [str(value), value.is_file() and file_digest(value)]
+        case types.ModuleType():
+            return [value.__name__, getattr(value, "__version__", None)]
+        case types.CodeType():
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
+        case type() | types.FunctionType():
+            return _definition(value)
+    if dataclasses.is_dataclass(value):
+        return [type(value), *(getattr(value, field.name) for field in dataclasses.fields(value))]
+    if hasattr(value, "__wrapped__"):  # a cached or compiled function
+        return [value.__wrapped__]
+    recipe = value.__reduce_ex__(4)
+    return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+def _definition(defined: Any) -> list[Any]:
+    """A library's function or class by name and version; the user's by what it does and uses."""
+    parts = [defined.__module__, defined.__qualname__]
+    if _is_installed(defined.__module__):
+        parts.append(sys.modules.get(defined.__module__.partition(".")[0]))
+        if "<" not in defined.__qualname__ or isinstance(defined, type):
+            return parts
+    elif isinstance(defined, type):
+        members = {name: _function_of(member) for name, member in vars(defined).items()}
+        kinds = (types.FunctionType, *_PLAIN)
+        own = {name: x for name, x in members.items() if isinstance(x, kinds)}
+        return [*parts, defined.__bases__, own]
+    else:
+        known = defined.__globals__
+        parts += [known[name] for name in _globals_read(defined.__code__) if name in known]
+    enclosed = [cell.cell_contents for cell in defined.__closure__ or ()]
+    return [*parts, defined.__code__, defined.__defaults__, defined.__kwdefaults__, enclosed]
+
+
+def _function_of(member: Any) -> Any:
+    """The function behind a property, a static method or a class method."""
+    return getattr(member, "fget", None) or getattr(member, "__func__", member)
+
+
+def _is_installed(module: str | None) -> bool:
+    if module in (None, "__main__"):
+        return False
+    file = getattr(sys.modules.get(str(module)), "__file__", None) or ""
+    package = str(module).partition(".")[0]
+    return package in {"pyjabba", *sys.stdlib_module_names} or file.startswith(_INSTALLED)
+
+
+def _globals_read(code: types.CodeType) -> list[str]:
+    names = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
+    inner = (constant for constant in code.co_consts if isinstance(constant, types.CodeType))
+    return list(dict.fromkeys(names + [name for nested in inner for name in _globals_read(nested)]))

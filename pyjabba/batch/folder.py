@@ -1,0 +1,96 @@
+"""The output folder of a batch.
+
+Each result has a record, NAME-FINGERPRINT.json, which is written last and so marks it finished.
+A fit goes beside it as NetCDF; any other result goes inside it. Changed inputs or settings give
+another fingerprint, so nothing that is still valid is ever overwritten.
+"""
+
+import dataclasses
+import json
+import tempfile
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyjabba.batch.fingerprint import file_digest, fingerprint
+from pyjabba.batch.outcomes import Outcome
+from pyjabba.batch.task import Task
+from pyjabba.errors import InputError, warn
+from pyjabba.files import PathLike, atomic_path, safe_name
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.records import pack, unpack
+
+
+def prepared_folder(output_dir: PathLike) -> Path:
+    """Create the folder, and find out before any fit whether it can be written to."""
+    folder = Path(output_dir).absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to output_dir {output_dir}: {error.strerror}. Choose another folder."
+        ) from error
+    return folder
+
+
+def record_path(folder: Path, name: Hashable, task: Task) -> Path:
+    """Where the record of a task belongs."""
+    try:
+        digest = fingerprint(task)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(
+            f"Fit {name!r} cannot be resumed safely, since there is no telling whether all that it "
+            f"uses is unchanged ({error}). Give it plain data and functions, or omit output_dir."
+        ) from error
+    label = "_".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    return folder / f"{safe_name(label.lstrip('-'))}-{digest}.json"
+
+
+def save_outcome(path: Path, outcome: Outcome) -> Outcome:
+    """Write a result, and return the outcome as a later run will find it."""
+    record: dict[str, Any] = {
+        name: getattr(outcome, name) for name in ("seed", "seconds", "warnings")
+    }
+    try:
+        if isinstance(outcome.value, JabbaFit):
+            record["fit_sha256"] = file_digest(outcome.value.save(path.with_suffix(".nc")))
+        else:
+            arrays: list[np.ndarray] = []
+            record["value"] = pack(outcome.value, arrays)
+            record["arrays"] = [array.tolist() for array in arrays]
+        text = json.dumps(record)
+    except TypeError as error:
+        raise InputError(
+            f"Cannot save {path}: {error} With output_dir, a result must be a fit, or be made of "
+            "numbers, text, arrays, tables, lists and dicts. Use summarise to make it so."
+        ) from error
+    with atomic_path(path) as scratch:
+        scratch.write_text(text)
+    return _outcome(path, json.loads(text))
+
+
+def saved_outcome(path: Path) -> Outcome | None:
+    """The outcome that an earlier run saved, if it is there and whole."""
+    if not path.exists():
+        return None
+    try:
+        record = json.loads(path.read_text())
+        outcome = _outcome(path, record)
+        if outcome.path is None or file_digest(outcome.path) == record["fit_sha256"]:
+            return dataclasses.replace(outcome, resumed=True)
+    except (OSError, ValueError, LookupError, TypeError):
+        pass
+    warn(f"The saved result {path.with_suffix('')} is damaged or incomplete, so it is run again.")
+    return None
+
+
+def _outcome(path: Path, record: dict[str, Any]) -> Outcome:
+    heard = tuple((category, text) for category, text in record["warnings"])
+    outcome = Outcome(seed=record["seed"], seconds=record["seconds"], warnings=heard)
+    if "fit_sha256" in record:
+        return dataclasses.replace(outcome, path=path.with_suffix(".nc"))
+    arrays = [np.array(values) for values in record["arrays"]]
+    return dataclasses.replace(outcome, value=unpack(record["value"], arrays))

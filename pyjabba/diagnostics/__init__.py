@@ -1,0 +1,1 @@
+"""Tables that say whether a fit can be trusted."""

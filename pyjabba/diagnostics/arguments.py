@@ -1,0 +1,62 @@
+"""The arguments that the diagnostics share: a fit, a hindcast, and a choice of series."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.errors import InputError, MissingResultError
+from pyjabba.results.fit import JabbaFit
+
+#: Series by name, or by number counting from 1 as in R. None means all.
+SeriesChoice: TypeAlias = str | int | Sequence[str | int] | None
+
+#: The full fit, followed by its peels.
+Hindcast: TypeAlias = Mapping[str, JabbaFit]
+
+
+def require_fit(fit: Any) -> JabbaFit:
+    """Refuse anything but a fit."""
+    if not isinstance(fit, JabbaFit):
+        raise InputError(f"This needs the result of fit_jabba, not a {type(fit).__name__}.")
+    return fit
+
+
+def observations(fit: JabbaFit) -> pd.DataFrame:
+    """``fit.diags``, which a catch-only fit lacks."""
+    if require_fit(fit).diags is None:
+        raise MissingResultError("A catch-only fit has no index to compare the model with.")
+    return pd.DataFrame(fit.diags)
+
+
+def chosen_series(fit: JabbaFit, index: SeriesChoice) -> list[str]:
+    """The names of the indices and auxiliary series that ``index`` picks."""
+    names = list(observations(fit)["name"].unique())
+    if index is None:
+        return names
+    chosen = [
+        checks.choice("index", item, names)
+        if isinstance(item, str)
+        else names[checks.integer("index", item, at_least=1, at_most=len(names)) - 1]
+        for item in checks.sequence(index)
+    ]
+    if not chosen:
+        raise InputError("index is empty. Leave it out to use every series.")
+    return list(dict.fromkeys(chosen))
+
+
+def fits_by_peel(hc: Hindcast) -> dict[int, JabbaFit]:
+    """The fits of a hindcast by how many years they hide, from 0 up."""
+    fits = list(hc.values()) if isinstance(hc, Mapping) else checks.sequence(hc)
+    if not all(isinstance(fit, JabbaFit) for fit in fits):
+        raise InputError("This needs the result of hindcast_jabba: a full fit and its peels.")
+    by_peel = {fit.input.peels: fit for fit in sorted(fits, key=lambda fit: fit.input.peels)}
+    if 0 not in by_peel or len(by_peel) < max(len(fits), 2):
+        raise InputError(
+            "A hindcast holds one full fit and at least one peel, each once, but these fits hide "
+            f"{[fit.input.peels for fit in fits]} years. Make it with hindcast_jabba."
+        )
+    if any(list(fit.yr) != list(by_peel[0].yr) for fit in fits):
+        raise InputError("The fits of a hindcast must all cover the same years.")
+    return by_peel
