@@ -1,11 +1,11 @@
 """The ``[life_history]`` table of a TOML file."""
 
-import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pyjabba import checks
+from pyjabba.config.document import checked_table
 from pyjabba.errors import InputError
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.selectivity import Selectivity
@@ -14,7 +14,7 @@ from pyjabba.priors.grid import grid_priors
 
 SECTION = "life_history"
 
-_BIOLOGY = [field.name for field in dataclasses.fields(LifeHistory)]
+_BIOLOGY = list(LifeHistory.__dataclass_fields__)
 _PRIOR = ["selectivity", "cv", "dist", "draws", "biomass", "n", "seed"]
 
 
@@ -30,8 +30,10 @@ def priors_from_section(section: Mapping[str, Any], folder: Path) -> list[AsemPr
 
 def life_from_section(section: Mapping[str, Any]) -> LifeHistory:
     """The biology in the section, after checking all its keys."""
-    _check_table(section, SECTION, [*_BIOLOGY, *_PRIOR, "grid"])
-    _check_table(section.get("grid", {}), f"{SECTION}.grid", ["h", "amax"])
+    checked_table(section, SECTION, [*_BIOLOGY, *_PRIOR, "grid"])
+    checked_table(section.get("grid", {}), f"{SECTION}.grid", ["h", "amax"])
+    if isinstance(section.get("h"), list):
+        raise InputError(f"h in [{SECTION}] is one number. List several in [{SECTION}.grid].")
     return LifeHistory(**{key: section[key] for key in _BIOLOGY if key in section})
 
 
@@ -51,16 +53,9 @@ def _arguments(section: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError(f"[{SECTION}] needs a selectivity, such as selectivity = [SL50, SL95].")
     selectivity = section["selectivity"]
     if isinstance(selectivity, Mapping):
-        known = [field.name for field in dataclasses.fields(Selectivity)]
-        _check_table(selectivity, f"{SECTION}.selectivity", known)
+        checked_table(selectivity, f"{SECTION}.selectivity", Selectivity.__dataclass_fields__)
     chosen = {"life": life, "selectivity": selectivity, "biomass": section.get("biomass", "EB")}
     return chosen | uncertainty_from_section(section, folder)
-
-
-def _check_table(table: object, name: str, keys: list[str]) -> None:
-    if not isinstance(table, Mapping):
-        raise InputError(f"{name} must be a table, which starts with the line [{name}].")
-    checks.known_names(table, keys, f"key in [{name}]")
 
 
 def _distribution(parameter: str, given: Any) -> Any:

@@ -50,7 +50,7 @@ def dome(x: Array, x50: Array, x95: Array, peak: Array, cv: Array, floor: Array)
     Beyond the peak, s = floor + (1 - floor) g / max(g), with g = exp(-((x - peak) / sd)^2 / 2)
     and sd = cv * peak. As in the authors' model, the maximum runs over the last axis of ``x``.
     """
-    distance = ((x - peak) / (positive(cv) * positive(peak))) ** 2
+    distance = ((x - peak) / (positive(cv) * np.where(peak > x50, peak, np.nan))) ** 2
     bell = np.exp((distance.min(axis=-1, keepdims=True) - distance) / 2)
     falling = np.where((floor >= 0) & (floor <= 1), floor + (1 - floor) * bell, np.nan)
     rising = logistic(x, x50, x95)

@@ -1,6 +1,7 @@
 """A species' life history, as the user describes it."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +28,7 @@ _AT_AGE: dict[str, dict[str, float]] = {
 _FEMALE_ONLY = ("maturity_at_age", "fecundity_at_age")
 
 #: The complete ways to describe each part of the biology. Growth may be left out.
-_WAYS = {
+_WAYS: dict[str, list[tuple[str, ...]]] = {
     "growth": [("Linf", "k", "t0"), ("L1", "L2", "A1", "A2", "k", "schnute_b"), ("length_at_age",)],
     "weight": [("aW", "bW"), ("weight_at_age",)],
     "maturity": [("mat",), ("maturity_at_age",)],
@@ -142,6 +143,20 @@ class LifeHistory:
         """The biology at age: for these values, or for each draw of the parameters in ``drawn``."""
         return expand(self, drawn or {})
 
+    def at_draw(self, values: Mapping[str, float]) -> "LifeHistory":
+        """The life history of one draw of the parameters, as vectors at age."""
+        stock = self.at_age({name: np.array([x], dtype=float) for name, x in values.items()})
+        alive = stock.ages <= self._checked_amax(stock.amax[0])
+        vectors = {name: getattr(stock, name.removesuffix("_at_age")) for name in ("M", *_AT_AGE)}
+        return LifeHistory(
+            **{name: x[0][:, alive] for name, x in vectors.items() if x is not None},
+            h=stock.h[0],
+            amin=self.amin,
+            amax=stock.amax[0],
+            plus_group=self.plus_group,
+            female_fraction=self.female_fraction,
+        )
+
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
 
@@ -227,3 +242,10 @@ class LifeHistory:
             raise InputError("The stock never spawns. Check the weight, fecundity and M.")
         if highest < 0.5:
             warn(f"At most {highest:.0%} of the females of any age are mature. {cure}")
+
+
+def checked_life(life: object) -> LifeHistory:
+    """``life`` itself, if it is a life history."""
+    if not isinstance(life, LifeHistory):
+        raise InputError(f"life must be a LifeHistory, not {type(life).__name__}.")
+    return life

@@ -100,6 +100,7 @@ def jbio(
     amax: int = 10,
     nsexes: int = 2,
     grow: Growth | None = None,
+    model: str = "vb",
     *,
     Linf: Any = (80, 65),
     k: Any = (0.2, 0.25),
@@ -118,6 +119,7 @@ def jbio(
         amin, amax: The youngest age, and the plus group.
         nsexes: 1 gives the males the females' values.
         grow: Ages and lengths from ``jgrow``, in place of amin, amax and the growth below.
+        model: "vb". Schnute growth comes through ``grow``.
         Linf, k, t0, L0: Von Bertalanffy growth. Without t0 or L0, t0 is (-0.5, -0.7).
         aW, bW: Weight = aW * length^bW.
         mat: The points of 50% and 95% maturity, then 0 if they are lengths or 1 if ages.
@@ -126,6 +128,8 @@ def jbio(
         fec: Offspring a year per mature female, or a vector of offspring per female at age.
     """
     if grow is None:
+        if checks.choice("model", model, _MODELS) != "vb":
+            raise InputError('For Schnute growth, give grow=jgrow(param, age, model="schnute").')
         start = {"t0": (-0.5, -0.7)} if t0 is None and L0 is None else {"t0": t0, "L0": L0}
         ages = range(checks.integer("amin", amin), checks.integer("amax", amax, above=amin) + 1)
         grow = jgrow({"Linf": Linf, "k": k} | start, ages, nsexes)

@@ -23,7 +23,8 @@ _BEYOND = 1e-3
 def find_fmsy(stock: Stock, selectivity: Array) -> Array:
     """The F of the highest yield for each viable draw; NaN if yield is highest at ``F_LIMIT``.
 
-    Every peak that a scan brackets is refined by Chandrupatla's method, to about 1e-8 in log F.
+    Every peak that a scan brackets is refined by Chandrupatla's method, to about 1e-7 in log F.
+    Rounding error in the yield, which is flat there, hides anything finer.
     """
     scale = stock.highest(selectivity)
 
@@ -38,7 +39,7 @@ def find_fmsy(stock: Stock, selectivity: Array) -> Array:
         loss,
         (scan[step], scan[step + 1], scan[step + 2]),
         args=(rows,),
-        tolerances={"xatol": 1e-8, "xrtol": 0},
+        tolerances={"xatol": 1e-7, "xrtol": 0},
     )
     highest = yields[-1].copy()
     np.maximum.at(highest, rows, -peaks.f_x)

@@ -1,5 +1,6 @@
 """Selectivity: logistic, dome-shaped, or a vector at age."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from pyjabba.arrays import Array, Nodes
 from pyjabba.errors import InputError, warn
 from pyjabba.life import curves, inputs, varying
 from pyjabba.life.expand import required
-from pyjabba.life.history import LifeHistory
+from pyjabba.life.history import LifeHistory, checked_life
 from pyjabba.life.stock import NEVER, Stock
 
 _RISING = ("SL50", "SL95")
@@ -68,6 +69,7 @@ class Selectivity:
             )
         if not missing:
             own.update({x: checks.number(x, own[x], **limits) for x, limits in _FALLING.items()})
+            checks.number("SL_desc, where the dome starts to fall,", self.SL_desc, above=self.SL50)
 
     def parameters(self) -> dict[str, float]:
         """The parameters that can be drawn, and their values."""
@@ -82,6 +84,21 @@ class Selectivity:
             return curves.logistic(x, *rising)
         falling = [varying.by_sex(name, getattr(self, name), 1, drawn) for name in _FALLING]
         return curves.dome(x, *rising, *falling)
+
+    def at_draw(self, values: Mapping[str, float]) -> "Selectivity":
+        """The selectivity of one draw of the parameters."""
+        if self.at_age is not None:
+            return self
+        drawn = {name: np.array([x], dtype=float) for name, x in values.items()}
+        rising = [x.item() for x in varying.ogive(_RISING, (self.SL50, self.SL95), drawn)]
+        falling: dict[str, Any] = {name: values[name] for name in _FALLING if name in values}
+        return dataclasses.replace(self, SL50=rising[0], SL95=rising[1], **falling)
+
+    def resized(self, life: LifeHistory) -> "Selectivity":
+        """For another ``amax``: values at age are cut, or extended with their last value."""
+        if self.at_age is None:
+            return self
+        return Selectivity(at_age=inputs.resized(self.at_age, len(life.ages)))
 
     def of(self, stock: Stock, drawn: Nodes | None = None) -> Array:
         """Selectivity with axes (draw, sex, age). ``drawn`` may vary its parameters too."""
@@ -100,9 +117,7 @@ def as_selectivity(given: Any, life: LifeHistory, name: str = "selectivity") -> 
     ``given`` is a ``Selectivity``, a mapping of its arguments, its two or five parameters, or
     values at age. ``name`` is what an error calls it.
     """
-    if not isinstance(life, LifeHistory):
-        raise InputError(f"life must be a LifeHistory, not {type(life).__name__}.")
-    selectivity = _interpret(given, life, name)
+    selectivity = _interpret(given, checked_life(life), name)
     if selectivity.at_age is not None:
         inputs.at_age(name, selectivity.at_age, life.ages)
         if np.ndim(selectivity.at_age) > life.nsexes:

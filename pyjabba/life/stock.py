@@ -45,6 +45,8 @@ class Stock:
         """Some of the draws."""
         names = ("length", "weight", "catch_weight", "maturity", "fecundity", "M", "h", "amax")
         arrays = {name: getattr(self, name) for name in names}
+        if np.array_equal(rows, np.arange(len(self))):
+            return self  # solvers mostly ask for all of them, and this keeps what is cached
         return dataclasses.replace(
             self, **{name: x[rows] for name, x in arrays.items() if x is not None}
         )

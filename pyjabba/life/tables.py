@@ -9,7 +9,7 @@ from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.life import msy
 from pyjabba.life.equilibrium import Equilibrium
-from pyjabba.life.history import LifeHistory
+from pyjabba.life.history import LifeHistory, checked_life
 from pyjabba.life.selectivity import as_selectivity
 from pyjabba.model.production import surplus_production
 
@@ -22,7 +22,7 @@ def life_table(life: LifeHistory, selectivity: Any = None) -> pd.DataFrame:
 
     The males' maturity and fecundity play no part in the model, and are NaN.
     """
-    stock = life.at_age()
+    stock = checked_life(life).at_age()
     columns = {x: getattr(stock, x) for x in ("length", "weight", "maturity", "fecundity", "M")}
     if selectivity is not None:
         columns["selectivity"] = as_selectivity(selectivity, life).of(stock)
@@ -64,7 +64,7 @@ def yield_curve(
         (the chosen biomass relative to unfished) and pella (the approximate yield at that BB0,
         or NaN if the yield has no peak).
     """
-    stock = life.at_age()
+    stock = checked_life(life).at_age()
     selected = as_selectivity(selectivity, life).of(stock)
     biomass = checks.choice("biomass", biomass, msy.BIOMASSES)
     if F is None:

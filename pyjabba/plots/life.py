@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.life.history import LifeHistory
+from pyjabba.life.inputs import resized
 from pyjabba.life.selectivity import as_selectivity
 from pyjabba.life.tables import life_table, yield_curve
 from pyjabba.plots import style
@@ -40,8 +41,8 @@ def jbplot_life(life: LifeHistory | AsemPrior, selectivity: Any = None, ax: Any 
     """
     prior = None
     if isinstance(life, AsemPrior):
-        prior, life = life, life.life
-        selectivity = prior.selectivity if selectivity is None else selectivity
+        prior, (life, own) = life, life.central()
+        selectivity = own if selectivity is None else selectivity
     chosen = None if selectivity is None else as_selectivity(selectivity, life)
     table = life_table(life, chosen)
     shown = [name for name in _AT_AGE if name in table]
@@ -73,7 +74,7 @@ def jbplot_yield(prior: AsemPrior | Sequence[AsemPrior], ax: Axes | None = None)
     priors = _labelled(prior)
     figure, (panel,) = style.panels(1, ax, size=(7, 4))
     for i, (name, each) in enumerate(priors):
-        curve = yield_curve(each.life, each.selectivity, each.biomass)
+        curve = yield_curve(*each.central(), each.biomass)
         panel.plot(curve["BB0"], curve["yield"], color=style.colour(i), label=name)
         panel.plot(curve["BB0"], curve["pella"], color=style.colour(i), linestyle="--", linewidth=1)
     kinds = {each.biomass for _, each in priors}
@@ -101,24 +102,15 @@ def jbplot_asem(prior: AsemPrior | Sequence[AsemPrior], ax: Any = None) -> Figur
     upper = 1.1 * max(each.draws["r"].quantile(0.995) for _, each in priors)
     for i, (name, each) in enumerate(priors):
         _draw_r(left, each, upper, style.colour(i), name)
-        right.boxplot(
-            each.draws["BmsyK"],
-            positions=[i],
-            widths=0.5,
-            whis=(2.5, 97.5),
-            showfliers=False,
-            patch_artist=True,
-            boxprops={"facecolor": style.colour(i), "alpha": 0.6},
-            medianprops={"color": style.INK},
-            manage_ticks=False,
-        )
-    left.set_xlim(0, upper)
+        _draw_interval(right, each.draws["BmsyK"], i)
+    left.set(xlim=(0, upper), ylim=(0, None))
     style.label(left, "r (per year)", "Density", "Draws and lognormal prior")
-    style.legend(left, loc="upper right")
-    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(priors) > 3 else {}
-    right.set_xticks(range(len(priors)), [name for name, _ in priors], **slant)
-    right.set_xlim(-0.7, len(priors) - 0.3)
-    style.label(right, "", r"$\mathrm{B_{MSY}/K}$", "Median, 50% and 95% of draws")
+    # The named rows are also the key to the colours on the left.
+    right.set_yticks(range(len(priors)), [name for name, _ in priors])
+    right.set_ylim(len(priors) - 0.4, -0.6)
+    right.xaxis.set_major_locator(MaxNLocator(5))
+    right.ticklabel_format(axis="x", useOffset=False)
+    style.label(right, r"$\mathrm{B_{MSY}/K}$", "", "Median, 50% and 95% of draws")
     return figure
 
 
@@ -136,8 +128,9 @@ def _draw_mortality_band(ax: Axes, prior: AsemPrior) -> None:
     varied = prior.draws.head(5000).filter(regex=r"^M(_f)?(_\d+)?$")
     if not varied.empty:
         M = prior.life.at_age({name: x.to_numpy() for name, x in varied.items()}).M[:, 0]
-        low, high = np.quantile(M, [0.025, 0.975], axis=0)
-        ax.fill_between(prior.life.ages, low, high, color=style.BAND, lw=0, label="95% of draws")
+        ages = np.arange(prior.life.amin, prior.amax + 1)
+        low, high = resized(np.quantile(M, [0.025, 0.975], axis=0), len(ages))
+        ax.fill_between(ages, low, high, color=style.BAND, lw=0, label="95% of draws")
 
 
 def _draw_r(ax: Axes, prior: AsemPrior, upper: float, colour: str, name: str) -> None:
@@ -151,12 +144,18 @@ def _draw_r(ax: Axes, prior: AsemPrior, upper: float, colour: str, name: str) ->
     ax.plot(r, Prior("lognormal", median, log_sd).distribution.pdf(r), color=colour, label=name)
 
 
+def _draw_interval(ax: Axes, draws: pd.Series, row: int) -> None:
+    for tail, width in (0.025, 1), (0.25, 3.5):
+        ax.hlines(row, *draws.quantile([tail, 1 - tail]), color=style.colour(row), linewidth=width)
+    ax.plot(draws.median(), row, "o", color=style.colour(row), markersize=7)
+
+
 def _labelled(given: Any) -> list[tuple[str, AsemPrior]]:
     """The priors, each named by its steepness and by whatever else tells them apart."""
     priors = checks.sequence(given)
     if not priors or not all(isinstance(prior, AsemPrior) for prior in priors):
         raise InputError("prior must be the result of asem_prior, or a list of such results.")
-    traits = [(f"h = {p.life.h:g}", f"amax = {p.life.amax}", p.biomass) for p in priors]
+    traits = [(f"h = {p.h:.3g}", f"amax = {p.amax}", p.biomass) for p in priors]
     shown = [i for i in range(3) if i == 0 or len({trait[i] for trait in traits}) > 1]
     names = [", ".join(trait[i] for i in shown) for trait in traits]
     if len(set(names)) < len(names):

@@ -20,8 +20,9 @@ from pyjabba.life.selectivity import Selectivity, as_selectivity
 from pyjabba.model.production import shape_for
 from pyjabba.priors.sampling import draw_parameters
 
-# Draws are solved in batches of about this many ages, which bounds the memory and suits the cache.
-_BATCH_CELLS = 60_000
+# Draws are solved in batches of about this many ages. Larger arrays are slower, because the
+# allocator gets fresh pages from the system for each of them.
+_BATCH_CELLS = 15_000
 
 _CAUSES = {
     msy.NOT_VIABLE: "not viable (an impossible value, steepness of 0.2 or less, or a stock that "
@@ -44,7 +45,9 @@ class AsemPrior:
 
     ``draws`` has a row for each usable draw: the parameters that varied, then r, m, Hmsy, BmsyK
     and the reference points per unfished recruit. ``rejected`` has the parameters of the other
-    draws, with the reason in ``status``. Both are indexed by draw number.
+    draws, with the reason in ``status``. Both are indexed by draw number. ``centre`` has the
+    medians of the parameters that came from a table or a SciPy distribution, and so are not
+    centred on their values in ``life`` and ``selectivity``.
     """
 
     life: LifeHistory
@@ -52,6 +55,22 @@ class AsemPrior:
     biomass: str
     draws: pd.DataFrame
     rejected: pd.DataFrame
+    centre: dict[str, float]
+
+    @property
+    def h(self) -> float:
+        """The central steepness."""
+        return self.centre.get("h", self.life.h)
+
+    @property
+    def amax(self) -> int:
+        """The central maximum age."""
+        return round(self.centre.get("amax", self.life.amax))
+
+    def central(self) -> tuple[LifeHistory, Selectivity]:
+        """The life history and selectivity at the centre of the draws."""
+        life = self.life.at_draw(self.centre) if self.centre else self.life
+        return life, self.selectivity.at_draw(self.centre).resized(life)
 
     @property
     def r_prior(self) -> tuple[float, float]:
@@ -90,8 +109,8 @@ class AsemPrior:
         """The prior as one row of a table."""
         median, log_sd = self.r_prior
         row = {
-            "h": self.life.h,
-            "amax": self.life.amax,
+            "h": self.h,
+            "amax": self.amax,
             "biomass": self.biomass,
             "r_mean": self.draws["r"].mean(),
             "r_median": median,
@@ -149,7 +168,7 @@ def asem_prior(
         life, selectivity.parameters(), cv=cv, dist=dist, draws=draws, n=n, seed=seed
     )
     solved = solve_draws(life, selectivity, parameters, biomass)
-    report_failures(solved["status"], f"with h = {life.h:g} and amax = {life.amax}")
+    report_failures(solved["status"], _cell(life, parameters))
     usable = solved["status"] == msy.OK
     prior = AsemPrior(
         life,
@@ -157,10 +176,19 @@ def asem_prior(
         biomass,
         draws=parameters.join(solved.drop(columns="status"))[usable],
         rejected=parameters.join(solved["status"])[~usable],
+        centre={
+            x: float(parameters[x][usable].median()) for x in parameters if x not in (cv or {})
+        },
     )
     if prior.r_prior[1] < 1e-6:
         warn("r is the same in every draw, so its prior has no spread. Give M or h a CV in cv.")
     return prior
+
+
+def _cell(life: LifeHistory, parameters: pd.DataFrame) -> str:
+    """Tells the cells of a grid apart in a message."""
+    fixed = [f"{x} = {getattr(life, x):g}" for x in ("h", "amax") if x not in parameters]
+    return f"with {' and '.join(fixed)}" if fixed else "of the life history"
 
 
 def solve_draws(

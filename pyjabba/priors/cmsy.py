@@ -7,10 +7,9 @@ from scipy.special import ndtri
 
 from pyjabba import checks
 from pyjabba.arrays import Array
-from pyjabba.errors import InputError
 from pyjabba.priors.distributions import RESILIENCE
 from pyjabba.priors.moments import range2prior
-from pyjabba.tables.read import year_table
+from pyjabba.tables.align import catch_table
 
 # The first B/K range for early catches below each fraction of the peak. Low catches mean a
 # lightly fished stock, unless the series is recent and the stock productive: then a depleted one.
@@ -43,27 +42,14 @@ def cmsy_bkprior(
         prior_r: The range of r, as ``cmsy_rprior`` gives.
     """
     highest_r = checks.interval("prior_r", prior_r, above=0)[1]
-    years, totals = _total_catch(catch)
+    table = catch_table(catch).to_numpy(dtype=float)
+    years, totals = table[:, 0], table[:, 1:].sum(axis=1)
     smooth = _smooth(years, totals, checks.number("bw", bw, above=0))
     early = smooth[:3].mean() / smooth.max()
     ranges = _LIGHTLY_FISHED | (_DEPLETED if years[0] >= 1980 and highest_r > 0.3 else {})
     otherwise = (0.4, 0.8) if years[0] <= 1960 else (0.2, 0.6)
     bounds = next((bounds for limit, bounds in ranges.items() if early < limit), otherwise)
     return DepletionPrior(bounds, range2prior(*bounds)[:2])
-
-
-def _total_catch(catch: Any) -> tuple[Array, Array]:
-    table = year_table(catch, "catch")
-    years, fleets = table.iloc[:, 0].to_numpy(dtype=float), table.iloc[:, 1:]
-    unusable = (fleets.isna().all(axis=1) | (fleets < 0).any(axis=1)).to_numpy()
-    if unusable.any():
-        raise InputError(
-            f"The catch in {years[unusable][0]:g} is missing or negative. Write 0 for no catch."
-        )
-    totals = fleets.sum(axis=1).to_numpy()
-    if len(years) < 3 or not totals.any():
-        raise InputError("The catch needs at least three years, and a catch above 0.")
-    return years, totals
 
 
 def _smooth(years: Array, values: Array, bandwidth: float) -> Array:

@@ -7,9 +7,8 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import InputError
-from pyjabba.life import inputs
 from pyjabba.life.history import LifeHistory
-from pyjabba.life.selectivity import Selectivity, as_selectivity
+from pyjabba.life.selectivity import as_selectivity
 from pyjabba.priors.asem import AsemPrior, asem_prior
 
 
@@ -39,9 +38,9 @@ def grid_priors(
     for oldest in _values("amax", amax, life):
         for steepness in _values("h", h, life):
             cell = life.replace(h=steepness, amax=oldest)
-            priors.append(asem_prior(cell, _fitted_to(selectivity, cell), **options))
+            priors.append(asem_prior(cell, selectivity.resized(cell), **options))
             for name, values in ("h", h), ("amax", amax):
-                if values is not None and name in priors[-1].draws and not _has_cv(name, options):
+                if values is not None and name in priors[-1].centre:
                     raise InputError(
                         f"{name} is in the grid, but its draws in dist or draws would replace "
                         "the grid's values. Remove it from one of them."
@@ -59,13 +58,3 @@ def _values(name: str, given: Any, life: LifeHistory) -> list[Any]:
     if not values:
         raise InputError(f"The grid's {name} is empty. Give at least one value, or leave it out.")
     return values
-
-
-def _has_cv(name: str, options: dict[str, Any]) -> bool:
-    return name in (options.get("cv") or {})
-
-
-def _fitted_to(selectivity: Selectivity, life: LifeHistory) -> Selectivity:
-    if selectivity.at_age is None:
-        return selectivity
-    return Selectivity(at_age=inputs.resized(selectivity.at_age, len(life.ages)))

@@ -16,7 +16,7 @@ _COLUMNS = ["year", "age", "data"]
 @checks.suggests_arguments
 def normIndex(cpue: Any) -> pd.DataFrame:
     """Each index in ``cpue`` divided by its mean. It is a table or a path, with the years first."""
-    table = year_table(cpue, "cpue")
+    table = year_table(cpue, "the cpue table")
     indices = table.iloc[:, 1:]
     for row, column in np.argwhere(indices.to_numpy() <= 0)[:1]:
         raise InputError(

@@ -99,9 +99,9 @@ def sailfish(n: int, cv_of_M: float) -> pd.DataFrame:
         life = SAILFISH.replace(h=h, amax=amax)
         draws = draw_parameters(life, cv=cv, dist={"M": "lognormal", "k": "normal"}, n=n)
         draws["L95"] = draws["L50"] * (1 + 0.05 * error * LOG_19)
-        with warnings.catch_warnings(action="ignore", category=JabbaWarning):  # counted below
+        with warnings.catch_warnings(action="ignore", category=JabbaWarning):  # the table counts
             priors.append(asem_prior(life, SAILFISH_SELECTIVITY, draws=draws))
-    return prior_table(priors).set_index(TABLE_A2.index.names)
+    return prior_table(priors).set_axis(TABLE_A2.index)
 
 
 def differences(ours: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """``pyjabba prior``: from a life history to JABBA's priors."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -29,30 +29,19 @@ def command(file: Path, output: Path | None, force: bool) -> None:
 
     FILE is a TOML file with a [life_history] table. It may be an assessment's.
     """
+    from pyjabba.config.document import read_document
     from pyjabba.config.life import SECTION, priors_from_section
     from pyjabba.priors.grid import prior_table
 
-    section = _read_section(file, SECTION)
+    section = read_document(file).get(SECTION)
+    if section is None:
+        raise InputError(f"{file} has no [{SECTION}] table. Put that line above the parameters.")
     folder = output or file.with_name(f"{file.stem}_prior")
     refuse_overwrite((folder / name for name in _TABLES + _PLOTS), force)
     priors = priors_from_section(section, file.parent)
     click.echo(prior_table(priors).to_string(index=False, float_format="{:.3f}".format))
     _save(priors, folder)
     click.echo(f"\nThe plots and tables are in {folder}")
-
-
-def _read_section(file: Path, name: str) -> Any:
-    import tomllib
-
-    from pyjabba.tables.decoding import decode, read_bytes
-
-    try:
-        document = tomllib.loads(decode(read_bytes(str(file)), str(file), None))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file} is not valid TOML: {error}.") from error
-    if name not in document:
-        raise InputError(f"{file} has no [{name}] table. Put that line above the parameters.")
-    return document[name]
 
 
 def _save(priors: list["AsemPrior"], folder: Path) -> None:
@@ -64,17 +53,17 @@ def _save(priors: list["AsemPrior"], folder: Path) -> None:
     from pyjabba.priors.grid import prior_table
 
     def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
-        cells = [(prior.life.h, prior.life.amax) for prior in priors]
+        cells = [(prior.h, prior.amax) for prior in priors]
         return pd.concat(tables, keys=cells, names=["grid_h", "grid_amax"]).reset_index()
 
-    oldest = max(priors, key=lambda prior: prior.life.amax)
+    oldest = max(priors, key=lambda prior: prior.amax)
     tables = [
         prior_table(priors),
         stacked(
             [pd.concat([p.draws.assign(status="ok"), p.rejected]).sort_index() for p in priors]
         ),
-        life_table(oldest.life, oldest.selectivity).reset_index(),
-        stacked([yield_curve(p.life, p.selectivity, p.biomass).set_index("F") for p in priors]),
+        life_table(*oldest.central()).reset_index(),
+        stacked([yield_curve(*p.central(), p.biomass).set_index("F") for p in priors]),
     ]
     figures = [jbplot_life(oldest), jbplot_yield(priors), jbplot_asem(priors)]
     for name, table in zip(_TABLES, tables, strict=True):
