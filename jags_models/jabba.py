@@ -58,6 +58,7 @@ def _process(options: JabbaOptions) -> list[str]:
         process.uncertain_catch(under_reported=options.catch_error == "under")
         if options.catch_error
         else process.KNOWN_CATCH,
+        process.LEVEL,
         process.dynamics(hockey_stick=options.hockey_stick, proc_dyn=options.proc_dyn),
         process.STATUS,
         process.SOFT_BOUNDS,

@@ -64,19 +64,21 @@ def catchability(*, first_is_lognormal: bool, uniform: bool) -> str:
     """Priors on each q: uniform or log-uniform, unless the first is lognormal."""
 
     def flat(i: str, bounds: str, indent: str) -> str:
-        lines = [f"logqK[{i}] ~ dunif(log({bounds}[1]) + logK, log({bounds}[2]) + logK)"]
+        lines = [f"xq[{i}] ~ dunif(log({bounds}[1]) + q.offset, log({bounds}[2]) + q.offset)"]
         if uniform:
             lines.append(f"q.one[{i}] ~ dbern(q[{i}] / {bounds}[2])  # makes q itself uniform")
         return f"\n{indent}".join(lines)
 
-    lognormal = "logqK[1] ~ dnorm(log(q1.pr[1]) + logK, pow(q1.pr[2], -2))"
+    lognormal = "xq[1] ~ dnorm(log(q1.pr[1]) + q.offset, pow(q1.pr[2], -2))"
     return f"""
-    # Catchability. The sampler moves log(q K).
+    # Catchability. The sampler moves xq = log(q K) + level.
+    q.offset <- logK + level
     {lognormal if first_is_lognormal else flat("1", "q1.pr", "    ")}
     for (i in 2:nq) {{
       {flat("i", "q_bounds", "      ")}
     }}
     for (i in 1:nq) {{
-      q[i] <- exp(logqK[i] - logK)
+      logqK[i] <- xq[i] - level
+      q[i] <- exp(xq[i] - q.offset)
     }}
     """

@@ -14,21 +14,37 @@ def uncertain_catch(*, under_reported: bool) -> str:
     """
 
 
+LEVEL = """
+    # Indices fix the shape of the biomass path far better than its level, and a sampler that
+    # moves one year at a time hardly changes that level. So log P is split into x + shift, where
+    # `level` shifts the whole path at once and the catchabilities move the other way. Whatever
+    # the level, log P and q keep their own distributions: the posterior does not change.
+    level ~ dnorm(0, 1)
+    for (t in 1:(N + 1)) {
+      shift[t] <- level * max(0, min((t - stI) / 5, 1))
+      logP[t] <- x[t] + shift[t]
+    }
+"""
+
+
 def dynamics(*, hockey_stick: bool, proc_dyn: bool) -> str:
     """The Pella-Tomlinson process equation for P = B / K."""
     damping = " * min(P[t] * slope.HS, 1)" if hockey_stick else ""
     scaling = " * BtoBmsy[t] / (1 + BtoBmsy[t] / 100)" if proc_dyn else ""
     return f"""
-    # Depletion P = B / K. Before year stI there is next to no process error.
-    for (t in 1:(N + 1)) {{
-      iPV[t] <- ifelse(t < stI, 10000, isigma2)
+    # Depletion P = B / K: log P is normal about Pmean, with next to no error before year stI.
+    for (t in 1:(stI - 1)) {{
+      iPV[t] <- 10000
+    }}
+    for (t in stI:(N + 1)) {{
+      iPV[t] <- isigma2
     }}
     Pmean[1] <- log(psi)
-    logP[1] ~ dnorm(Pmean[1], iPV[1])
+    x[1] ~ dnorm(Pmean[1] - shift[1], iPV[1])
     for (t in 1:N) {{
-      growth[t] <- (P[t] - exp(m * logP[t])) / (m - 1){damping}
-      Pmean[t + 1] <- log(max(P[t] + (rK * growth[t] - estC[t]) / K, 0.001))
-      logP[t + 1] ~ dnorm(Pmean[t + 1], iPV[t + 1]{scaling})
+      SP[t] <- rK / (m - 1) * (P[t] - pow(P[t], m)){damping}
+      Pmean[t + 1] <- log(max(P[t] + (SP[t] - estC[t]) / K, 0.001))
+      x[t + 1] ~ dnorm(Pmean[t + 1] - shift[t + 1], iPV[t + 1]{scaling})
     }}
     """
 

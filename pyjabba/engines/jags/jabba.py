@@ -67,8 +67,9 @@ def _inits(
     inits = {
         "logK": np.log(K),
         "logrK": np.log(start["r"] * K),
-        "logqK": np.log(start["q"] * K),
-        "logP": np.log(start["P"]),
+        "level": 0.0,
+        "xq": np.log(start["q"] * K),
+        "x": np.log(start["P"]),
         "itau2": rng.uniform(20, 200, data["nvar"]),
     }
     if not options.beta_psi:
