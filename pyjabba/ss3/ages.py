@@ -10,6 +10,7 @@ from pyjabba.ss3.output import Output, by_bin
 
 #: How far biomass summed over the ages may be from the run's own total.
 _TOLERANCE = 0.005
+_MORPH_KEYS = ["Sex", "Morph", "int_Age"]
 _RECRUITMENT_MODELS = {
     2: "Ricker", 3: "Beverton-Holt", 4: "independent of spawners", 5: "hockey-stick",
     6: "flat-topped Beverton-Holt", 7: "survival-based", 8: "Shepherd", 9: "Ricker-power",
@@ -76,45 +77,54 @@ def _age_range(ages: object, plus_group: int) -> tuple[int, int]:
 
 
 def biology(output: Output) -> pd.DataFrame:
-    """Biology by sex and age in the last year, averaged over growth patterns and platoons.
-
-    Each of those is weighted by its numbers in the unfished stock.
-    """
+    """Biology by sex and age in the last year."""
     rows = output.table("endgrowth")
-    durations = dict(enumerate(output.elements["seasdurations"], 1))
-    share = rows["Seas"].map(durations) / sum(durations.values())
-    first = rows["Seas"] == 1
-    morphs = pd.DataFrame(
-        {
-            "length": rows["Len_Beg"] * first,
-            "weight": rows["Wt_Beg"] * first,
-            "mid_length": rows["Len_Mid"] * share,
-            "mid_length_sd": rows["SD_Mid"] * share,
-            "mid_weight": rows["Wt_Mid"] * share,
-            "maturity": rows["Len_Mat"] * rows["Age_Mat"] * first,
-            "fecundity": rows["Mat*Fecund"] * first,
-            "M": rows["M"] * share,
-        }
+    rows = rows.assign(maturity=rows["Len_Mat"] * rows["Age_Mat"])
+    at_start = {
+        "Len_Beg": "length",
+        "Wt_Beg": "weight",
+        "maturity": "maturity",
+        "Mat*Fecund": "fecundity",
+    }
+    all_year = {
+        "M": "M",
+        "Len_Mid": "mid_length",
+        "SD_Mid": "mid_length_sd",
+        "Wt_Mid": "mid_weight",
+    }
+    table = _averaged(output, rows[rows["Seas"] == 1], at_start).join(
+        _averaged(output, rows, all_year)
     )
-    morphs = morphs.groupby([rows["Sex"], rows["Morph"], rows["int_Age"]]).sum(min_count=1)
-    weights = _unfished_numbers(output, morphs.index)
-    keys = ["Sex", "int_Age"]
-    table = morphs.mul(weights, axis=0).groupby(keys).sum(min_count=1)
-    table = table.div(weights.groupby(keys).sum(), axis=0)
-    table.loc[table.index.get_level_values("Sex") != 1, ["maturity", "fecundity"]] = np.nan
-    table["maturity"] = _maturity(output, table)
+    table.loc[table.index.get_level_values("sex") == "male", ["maturity", "fecundity"]] = np.nan
+    return table.assign(maturity=_maturity(output, table))
+
+
+def selected_weight(output: Output) -> pd.DataFrame:
+    """The mean weight at age of the fish that each fleet selects, by fleet and sex."""
+    rows = output.table("endgrowth")
+    columns = {f"SelWt:_{number}": name for number, name in output.fleet_names.items()}
+    table = _averaged(output, rows.reindex(columns=[*_MORPH_KEYS, "Seas", *columns]), columns)
+    return table.rename_axis(columns="fleet").stack(future_stack=True).unstack("age").swaplevel()
+
+
+def _averaged(output: Output, rows: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
+    """Means by sex and age: over seasons by their length, and morphs by their unfished numbers."""
+    rows = rows.set_index(_MORPH_KEYS)
+    durations = rows["Seas"].map(dict(enumerate(output.elements["seasdurations"], 1)))
+    weights, keys = durations * _unfished_numbers(output, rows.index), ["Sex", "int_Age"]
+    totals = rows[list(columns)].mul(weights.to_numpy(), axis=0).groupby(keys).sum(min_count=1)
+    table = totals.div(weights.groupby(keys).sum(), axis=0).rename(columns=columns)
     return table.rename(index=output.sex_names, level="Sex").rename_axis(["sex", "age"])
 
 
-def _unfished_numbers(output: Output, morphs: pd.MultiIndex) -> pd.Series:
+def _unfished_numbers(output: Output, morphs: pd.Index) -> np.ndarray:
     """Never quite 0, so that morphs count equally at an age where none has been born yet."""
-    numbers = pd.Series(0.0, index=morphs)
-    if "natage" in output.elements:
-        rows = output.table("natage")
-        rows = rows[(rows["Era"] == "VIRG") & (rows["Beg/Mid"] == "B")]
-        found = by_bin(rows, ["Sex", "Morph"], "age").groupby(["Sex", "Morph"]).sum().stack()
-        numbers[:] = found.reindex(morphs).fillna(0).to_numpy()
-    return numbers + 1e-100
+    if "natage" not in output.elements:
+        return np.ones(len(morphs))
+    rows = output.table("natage")
+    rows = rows[(rows["Era"] == "VIRG") & (rows["Beg/Mid"] == "B")]
+    numbers = by_bin(rows, ["Sex", "Morph"], "age").groupby(["Sex", "Morph"]).sum().stack()
+    return numbers.reindex(morphs).fillna(0).to_numpy() + 1e-100
 
 
 def _maturity(output: Output, table: pd.DataFrame) -> pd.Series:

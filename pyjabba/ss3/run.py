@@ -76,7 +76,7 @@ class SS3Run:
 
     @property
     def indices(self) -> pd.DataFrame:
-        """Each index observation with its fit and standard error. Use is -1 if it was not fitted."""
+        """Each index value, its fit and its standard error. Use is -1 if it was not fitted."""
         return series.indices(self.output)
 
     @property

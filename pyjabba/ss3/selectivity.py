@@ -32,7 +32,7 @@ def at_age(output: Output) -> pd.DataFrame:
     by_age = _factor(output, "ageselex", "Asel", "age")
     by_age = by_age[~by_age.index.isin(combined.index)]
     if len(by_age) and {"sizeselex", "endgrowth"} <= output.elements.keys():
-        combined = pd.concat([combined, by_age * _length_effect(output, by_age)]).sort_index()
+        combined = pd.concat([combined, by_age * _length_effect(output, by_age)])
     return _named(output, combined)
 
 
@@ -59,7 +59,8 @@ def _length_effect(output: Output, by_age: pd.DataFrame) -> Array:
 
 def _named(output: Output, table: pd.DataFrame) -> pd.DataFrame:
     table = table.rename(index=output.fleet_names, level="Fleet")
-    return table.rename(index=output.sex_names, level="Sex").rename_axis(["fleet", "sex", "year"])
+    table = table.rename(index=output.sex_names, level="Sex")
+    return table.rename_axis(["fleet", "sex", "year"]).sort_index()
 
 
 def catch_weighted(output: Output, years: object = None) -> pd.DataFrame:
@@ -67,10 +68,10 @@ def catch_weighted(output: Output, years: object = None) -> pd.DataFrame:
 
     s = the sum over fleets and years of C s / max(s), where C is dead catch in biomass.
     """
-    return _peak_of_one(_weighted_by_fleet(output, years)[1].groupby("sex").sum())
+    return combined(weighted_by_fleet(output, years)[1])
 
 
-def _weighted_by_fleet(output: Output, years: object) -> tuple[pd.Series, pd.DataFrame]:
+def weighted_by_fleet(output: Output, years: object) -> tuple[pd.Series, pd.DataFrame]:
     """Each fleet's catch, and its term of the sum in ``catch_weighted``."""
     first, last = _year_range(output, years)
     catch = series.catch(output).loc[first:last].unstack()
@@ -97,7 +98,9 @@ def _year_range(output: Output, years: object) -> tuple[int, int]:
     )
 
 
-def _peak_of_one(curves: pd.DataFrame) -> pd.DataFrame:
+def combined(terms: pd.DataFrame) -> pd.DataFrame:
+    """The sum of the fleets' terms, scaled to a peak of 1."""
+    curves = terms.groupby("sex").sum()
     return curves / curves.to_numpy().max()
 
 
@@ -106,7 +109,7 @@ def lag(output: Output, years: object = None) -> pd.DataFrame:
 
     This is the lag of Winker, Carvalho and Kerwath, section 2.2. Ages are interpolated.
     """
-    catch, terms = _weighted_by_fleet(output, years)
+    catch, terms = weighted_by_fleet(output, years)
     female = output.sex_names[1]
     curves = terms.xs(female, level="sex").reindex(catch.index)
     curves = pd.concat([curves, curves.sum().to_frame(_ALL_FLEETS).T])

@@ -151,7 +151,7 @@ def _filled(output: Output, F: np.ndarray, stock: pd.DataFrame) -> np.ndarray:
     if missing.any():
         years = output.years[missing]
         warn(
-            f"The run {output.name} reports no F for {len(years)} years from {years[0]} to "
+            f"The run {output.name} reports no F for {len(years)} of its years, from {years[0]} to "
             f"{years[-1]}. Widen the years of its sd report in starter.ss."
         )
     return F

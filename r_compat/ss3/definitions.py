@@ -16,7 +16,7 @@ _FLEET_SETTINGS = [
     ("survey_error", "survey_error", r"Survey_error\S*"),
 ]
 # Until 3.30.12 the header of that table was a comment.
-_FLEET_HEADER = re.compile(r"(?:columns are:|\n(?= *Fleet ))(.*fleet_type.*survey_units.*)")
+_FLEET_HEADER = re.compile(r"(?:columns are:|\n(?=[ \t]*Fleet\s))(.*fleet_type.*survey_units.*)")
 
 
 def read_definitions(section: Section) -> dict[str, Any]:

@@ -11,7 +11,8 @@ import pandas as pd
 
 from r_compat.errors import FormatError
 from r_compat.rfiles import SUFFIXES, load_r_file
-from r_compat.ss3.report import read_covar, read_report
+from r_compat.ss3.covar import read_covar
+from r_compat.ss3.report import read_report
 from r_compat.ss3.saved import find_run, from_r4ss
 
 _FLEET_VECTORS = ("fleet_type", "fleet_area", "catch_units", "survey_units", "survey_error")

@@ -1,40 +1,51 @@
 """One set of names and types for the tables of every SS3 and r4ss version."""
 
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from r_compat.errors import FormatError
 
-#: r4ss's name for each table: its keyword in Report.sso, and the columns that it must have.
-TABLES = {
-    "likelihoods_by_fleet": ("LIKELIHOOD", ["Label"]),
-    "parameters": ("PARAMETERS", ["Label", "Value"]),
-    "derived_quants": ("DERIVED_QUANTITIES", ["Label", "Value", "StdDev"]),
-    "catch": ("CATCH", ["Fleet", "Yr", "Seas", "Obs"]),
-    "timeseries": ("TIME_SERIES", ["Area", "Yr", "Era", "Seas", "Bio_all", "Bio_smry", "SpawnBio"]),
-    "Kobe": ("Kobe_Plot", ["Yr"]),
-    "recruit": ("SPAWN_RECRUIT", ["Yr", "SpawnBio", "exp_recr", "pred_recr", "dev", "era"]),
-    "cpue": ("INDEX_2", ["Fleet", "Yr", "Seas", "Vuln_bio", "Obs", "Exp", "SE"]),
-    "sizeselex": ("LEN_SELEX", ["Factor", "Fleet", "Yr", "Sex"]),
-    "ageselex": ("AGE_SELEX", ["Factor", "Fleet", "Yr", "Seas", "Sex", "Morph"]),
-    "natage": ("NUMBERS_AT_AGE", ["Sex", "Morph", "Yr", "Seas", "Beg/Mid", "Era"]),
-    "batage": ("BIOMASS_AT_AGE", ["Sex", "Morph", "Yr", "Seas", "Beg/Mid", "Era"]),
-    "biology": ("BIOLOGY", ["Len_mean"]),
-    "Growth_Parameters": ("Growth_Parameters", ["Yr", "Sex", "Linf", "K", "A_a_L0", "WtLen1", "WtLen2"]),
+_AT_AGE = "Sex Morph Yr Seas Beg/Mid Era"
+_TABLES = {
+    "likelihoods_by_fleet": ("LIKELIHOOD", "Label"),
+    "parameters": ("PARAMETERS", "Label Value"),
+    "derived_quants": ("DERIVED_QUANTITIES", "Label Value StdDev"),
+    "catch": ("CATCH", "Fleet Yr Seas Obs"),
+    "timeseries": ("TIME_SERIES", "Area Yr Era Seas Bio_all Bio_smry SpawnBio"),
+    "Kobe": ("Kobe_Plot", "Yr"),
+    "recruit": ("SPAWN_RECRUIT", "Yr SpawnBio exp_recr pred_recr dev era"),
+    "cpue": ("INDEX_2", "Fleet Yr Seas Vuln_bio Obs Exp SE"),
+    "sizeselex": ("LEN_SELEX", "Factor Fleet Yr Sex"),
+    "ageselex": ("AGE_SELEX", "Factor Fleet Yr Seas Sex Morph"),
+    "natage": ("NUMBERS_AT_AGE", _AT_AGE),
+    "batage": ("BIOMASS_AT_AGE", _AT_AGE),
+    "biology": ("BIOLOGY", "Len_mean"),
+    "Growth_Parameters": ("Growth_Parameters", "Yr Sex Linf K A_a_L0 WtLen1 WtLen2"),
     "endgrowth": (
         "Biology_at_age",
-        ["Seas", "Morph", "Sex", "int_Age", "M", "Len_Beg", "Len_Mid", "SD_Mid", "Wt_Beg", "Wt_Mid", "Len_Mat", "Age_Mat", "Mat*Fecund"],
+        "Seas Morph Sex int_Age M Len_Beg Len_Mid SD_Mid Wt_Beg Wt_Mid Len_Mat Age_Mat Mat*Fecund",
     ),
-    "mean_body_wt": ("MEAN_BODY_WT", ["Morph", "Yr", "Seas"]),
-    "equil_yield": ("SPR/YPR_Profile", ["F_std", "SSB", "SSB/Bzero", "Tot_Catch"]),
-    "CoVar": ("covar.sso", ["label.i", "label.j", "corr"]),
-}  # fmt: skip
+    "mean_body_wt": ("MEAN_BODY_WT", "Morph Yr Seas"),
+    "equil_yield": ("SPR/YPR_Profile", "F_std SSB SSB/Bzero Tot_Catch"),
+    "CoVar": ("covar.sso", "label.i label.j corr"),
+}
 
-TEXT_COLUMNS = frozenset(
-    ["Label", "Era", "era", "Factor", "Fleet_name", "Fleet_Name", "Beg/Mid", "SuprPer", "Status", "Pr_type", "Par..i", "Par..j", "label.i", "label.j"]
-)
-_WHOLE_COLUMNS = frozenset(
-    ["Fleet", "Area", "Yr", "Seas", "Subseas", "Sex", "Morph", "Platoon", "Bio_Pattern", "BirthSeas", "Settlement", "int_Age", "Use", "GP", "Bin", "Count", "Iter", "SPRloop", "active.i", "active.j", "all.i", "all.j"]
-)
+#: By r4ss's name for each table: its keyword in Report.sso, and the columns that it must have.
+TABLES = {name: (keyword, needed.split()) for name, (keyword, needed) in _TABLES.items()}
+
+TEXT_COLUMNS = {
+    *("Label", "Era", "era", "Factor", "Fleet_name", "Fleet_Name", "Beg/Mid", "SuprPer"),
+    *("Status", "Pr_type", "Par..i", "Par..j", "label.i", "label.j"),
+}
+_WHOLE_COLUMNS = {
+    *("Fleet", "Area", "Yr", "Seas", "Subseas", "Sex", "Morph", "Platoon", "Bio_Pattern"),
+    *("BirthSeas", "Settlement", "int_Age", "Use", "GP", "Bin", "Count", "Iter", "SPRloop"),
+    *("active.i", "active.j", "all.i", "all.j"),
+}
 _MAY_BE_BLANK = {("ageselex", "Fleet")}  # its fecundity rows belong to no fleet
 
 _RENAMED = {
@@ -68,22 +79,38 @@ def current_names(element: str, header: list[str]) -> list[str]:
     return [name if renamed.get(name) in header else renamed.get(name, name) for name in header]
 
 
-def standardised(element: str, table: pd.DataFrame) -> pd.DataFrame:
+def from_frame(element: str, table: pd.DataFrame) -> pd.DataFrame:
+    """``standardised`` for a table that was typed elsewhere, perhaps leaving numbers as text."""
+    columns = [
+        (name, column.to_numpy(object) if name in TEXT_COLUMNS else as_numbers(column))
+        for name, column in table.items()
+    ]
+    return standardised(element, columns)
+
+
+def as_numbers(values: pd.Series) -> np.ndarray:
+    """Floats, with NaN for SS3's marks for a missing value."""
+    if values.dtype.kind not in "biuf":
+        values = pd.to_numeric(values.astype(object), errors="coerce")
+    return values.to_numpy(float)
+
+
+def standardised(element: str, columns: Iterable[tuple[Any, np.ndarray]]) -> pd.DataFrame:
     """Check a table's columns, make its keys integers, and update 3.24's SPB_ labels."""
     keyword, needed = TABLES[element]
-    table = table.loc[:, ~table.columns.duplicated()].reset_index(drop=True)
+    table: dict[str, np.ndarray] = {}
+    for name, values in columns:
+        table.setdefault(name, values)
     for name in needed:
         if name not in table:
             raise FormatError(f"the {keyword} table has no column {name}")
-    for name in _WHOLE_COLUMNS.intersection(table.columns):
-        values = table[name].to_numpy(float)
+    for name in _WHOLE_COLUMNS.intersection(table):
+        values = table[name]
         if (abs(values) < 2**31).all() and (values == values.round()).all():
             table[name] = values.astype(int)
         elif name in needed and (element, name) not in _MAY_BE_BLANK:
             raise FormatError(f"column {name} of the {keyword} table must hold whole numbers")
     for name in {"Label", "label.i", "label.j"}.intersection(needed):
-        labels = table[name].unique()
-        if old := [label for label in labels if str(label).startswith("SPB_")]:
-            current = dict(zip(labels, labels, strict=True)) | {x: f"SSB_{x[4:]}" for x in old}
-            table[name] = table[name].map(current)
-    return table
+        codes, labels = pd.factorize(table[name], use_na_sentinel=False)
+        table[name] = np.array([re.sub("^SPB_", "SSB_", str(x)) for x in labels], object)[codes]
+    return pd.DataFrame(table)

@@ -11,17 +11,16 @@ from r_compat.errors import FormatError
 from r_compat.ss3 import names
 from r_compat.ss3.definitions import read_definitions
 from r_compat.ss3.tables import Row, Section, find_sections, number, to_frame
-from r_compat.ss3.text import opening, read_text, version_of
+from r_compat.ss3.text import TRUNCATED, read_text, start_time, supported_version
 
 _NEEDED = ("DEFINITIONS", "DERIVED_QUANTITIES", "TIME_SERIES")
 _IN_REPORT = {name: keyword for name, (keyword, _) in names.TABLES.items() if name != "CoVar"}
 _RAGGED = ("parameters", "derived_quants", "recruit")
-_TRUNCATED = "it is truncated. Copy it again, or let Stock Synthesis finish"
 
 
 def read_report(path: Path) -> dict[str, Any]:
     """Read the tables of a report. Those that it lacks are left out."""
-    version = _supported_version(opening(path))
+    version = supported_version(path)
     text = read_text(path)
     _refuse_truncated(text)
     sections = find_sections(text, ["DEFINITIONS", *_IN_REPORT.values()])
@@ -30,7 +29,7 @@ def read_report(path: Path) -> dict[str, Any]:
             raise FormatError(
                 f"it has no {keyword} table. Give Report.sso, written with that table switched on"
             )
-    run = {"SS_version": version, "StartTime": _start_time(text)}
+    run = {"SS_version": version, "StartTime": start_time(text)}
     run |= read_definitions(sections["DEFINITIONS"]) | _settings(sections)
     for element, keyword in _IN_REPORT.items():
         if keyword in sections and (table := _table(element, sections[keyword], run)) is not None:
@@ -38,43 +37,15 @@ def read_report(path: Path) -> dict[str, Any]:
     return {name: value for name, value in run.items() if value is not None}
 
 
-def read_covar(path: Path) -> tuple[pd.DataFrame | None, str | None]:
-    """The table of covar.sso, or None if the run had no Hessian; and when that run started."""
-    _supported_version(opening(path))
-    text = read_text(path)
-    if "do not write" in text[:4096]:
-        return None, _start_time(text)
-    header, rows = Section("covar.sso", 1, text).table("CoVar")
-    table = to_frame("CoVar", header, rows)
-    n = int((table["label.j"] == "_").sum())
-    if not text.endswith("\n") or len(table) != n * (n + 1) // 2:
-        raise FormatError(_TRUNCATED)
-    return (table if n else None), _start_time(text)
-
-
-def _supported_version(head: str) -> str:
-    version = version_of(head)
-    if version is None:
-        raise FormatError("it does not start as Stock Synthesis output does, with a version")
-    if not "3.24" <= version[:4] <= "3.30":
-        raise FormatError(f"it comes from Stock Synthesis {version}; 3.24 to 3.30 can be read")
-    return version
-
-
-def _start_time(text: str) -> str | None:
-    found = re.search(r"^start_?time: *(.*\S)", text[:4096], re.MULTILINE | re.IGNORECASE)
-    return f"StartTime: {found[1]}" if found else None
-
-
 def _refuse_truncated(text: str) -> None:
     """A report has no end mark, so judge by its last line and its list of contents."""
     whole_lines, _, rest = text[-65536:].rpartition("\n")
     if rest.strip() and not rest.lstrip().startswith(("#_NOTE", "Note:")):
-        raise FormatError(_TRUNCATED)
+        raise FormatError(TRUNCATED)
     ends_in_table = bool(whole_lines.rpartition("\n")[2].strip())
-    promised = re.search(r"\n[XY] Dynamic_Bzero", text[:65536])
+    promised = re.search(r"\n[XY]\s+Dynamic_Bzero", text[:65536])
     if ends_in_table and promised and "\nDynamic_Bzero" not in text:
-        raise FormatError(_TRUNCATED)
+        raise FormatError(TRUNCATED)
 
 
 def _settings(sections: dict[str, Section]) -> dict[str, Any]:
@@ -86,7 +57,7 @@ def _settings(sections: dict[str, Section]) -> dict[str, Any]:
 
     derived = sections["DERIVED_QUANTITIES"]
     summary_age = search("TIME_SERIES", r"BioSmry_age:_(\d+)")
-    recruitment = search("SPAWN_RECRUIT", r"(?:Function: |\n(?=\d+ # SR_Function))(\d+)")
+    recruitment = search("SPAWN_RECRUIT", r"(?:Function:\s+|\n(?=\d+\s+#\s+SR_Function))(\d+)")
     return {
         "SPRratioLabel": derived.setting(r"SPR_\w*basis"),
         "F_std_basis": derived.setting(r"F_\w*basis"),
@@ -171,7 +142,7 @@ def _growth(header: list[str], rows: list[Row]) -> Table:
 
 def _profile(header: list[str], rows: list[Row]) -> Table:
     if "SPRloop" in header and not any(words[0] == "Finish" for _, words in rows):
-        raise FormatError(_TRUNCATED)
+        raise FormatError(TRUNCATED)
     return _up_to_mismatch("equil_yield", *_numbered(header, rows))
 
 

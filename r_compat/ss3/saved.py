@@ -52,12 +52,12 @@ def from_r4ss(saved: Mapping[str, Any]) -> dict[str, Any]:
     }
     for name in _VECTORS:
         if saved.get(name) is not None:
-            run[name] = _numbers(pd.Series(np.ravel(saved[name]))).to_numpy(float)
+            run[name] = names.as_numbers(pd.Series(np.ravel(saved[name])))
     for name in _TEXTS:
         if isinstance(text := _first(saved.get(name)), str):
             run[name] = text.strip()
     for name in _WHOLE_NUMBERS:
-        if np.isfinite(value := _numbers(pd.Series([_first(saved.get(name))])).iloc[0]):
+        if np.isfinite(value := names.as_numbers(pd.Series([_first(saved.get(name))]))[0]):
             run[name] = int(value)
     for element in names.TABLES:
         table = saved.get(element)
@@ -83,15 +83,4 @@ def _table(element: str, table: pd.DataFrame) -> pd.DataFrame:
     header = list(table.columns)
     if element != "likelihoods_by_fleet":  # its columns are the user's fleet names
         header = names.current_names(element, header)
-    columns = [
-        column.astype(object) if name in names.TEXT_COLUMNS else _numbers(column)
-        for name, (_, column) in zip(header, table.reset_index(drop=True).items(), strict=True)
-    ]
-    return names.standardised(element, pd.concat(columns, axis=1).set_axis(header, axis=1))
-
-
-def _numbers(values: pd.Series) -> pd.Series:
-    """r4ss leaves a column as text if it holds one of SS3's marks for a missing value."""
-    if values.dtype.kind not in "biuf":
-        values = pd.to_numeric(values.astype(object), errors="coerce")
-    return values.astype(float)
+    return names.from_frame(element, table.set_axis(header, axis=1))

@@ -94,8 +94,7 @@ def to_frame(
         column if name in names.TEXT_COLUMNS else _numbers(column, rows, f"{name} of {keyword}")
         for name, column in zip(header, cells.T, strict=True)
     ]
-    table = pd.DataFrame(dict(enumerate(columns))).set_axis(header, axis=1)
-    return names.standardised(element, table)
+    return names.standardised(element, zip(header, columns, strict=True))
 
 
 def _numbers(column: np.ndarray, rows: list[Row], place: str) -> np.ndarray:

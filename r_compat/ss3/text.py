@@ -9,6 +9,7 @@ from pathlib import Path
 from r_compat.errors import FormatError
 
 MAX_BYTES = 2**30
+TRUNCATED = "it is truncated. Copy it again, or let Stock Synthesis finish"
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _HEAD_BYTES = 4096
@@ -16,9 +17,20 @@ _CHUNK_BYTES = 2**24
 _VERSION_LINE = re.compile(r"^[ \t]*(?:#V|SS-V|#?SS3?_?V?)?(\d\.\d\d[^\n]*)", re.MULTILINE)
 
 
-def opening(path: Path) -> str:
-    """The first few lines of a file, which are enough to tell what it is."""
-    return _decode(_read(path, _HEAD_BYTES))
+def supported_version(path: Path) -> str:
+    """A file's SS3 version. Only its first lines are read, so a foreign file is refused at once."""
+    version = version_of(_decode(_read(path, _HEAD_BYTES)))
+    if version is None:
+        raise FormatError("it does not start as Stock Synthesis output does, with a version")
+    if not "3.24" <= version[:4] <= "3.30":
+        raise FormatError(f"it comes from Stock Synthesis {version}; 3.24 to 3.30 can be read")
+    return version
+
+
+def start_time(text: str) -> str | None:
+    """When the run started, in the words of Report.sso."""
+    found = re.search(r"^start_?time:\s*(.*\S)", text[:_HEAD_BYTES], re.MULTILINE | re.IGNORECASE)
+    return f"StartTime: {found[1]}" if found else None
 
 
 def version_of(text: str) -> str | None:
@@ -62,4 +74,4 @@ def _decode(data: bytearray) -> str:
             text = data.decode("utf-8-sig")
         except UnicodeDecodeError:  # SS3 copies names byte for byte, and Windows wrote these
             text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text.replace("\r\n", "\n")) if "\r" in text else text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

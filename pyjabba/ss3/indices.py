@@ -1,0 +1,142 @@
+"""Choosing the indices of a run that a production model can use, and making them annual."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.errors import MissingResultError
+from pyjabba.ss3 import selectivity, series
+from pyjabba.ss3.output import Output
+
+_ABUNDANCE_UNITS = ("biomass", "numbers", "spawning output")
+#: An index follows one age if no other age is selected this much, relative to that one.
+_ONE_AGE = 0.01
+
+
+@dataclass
+class ChosenIndices:
+    """Annual values and log standard errors by index name, and an account of the choice."""
+
+    values: dict[str, pd.Series] = field(default_factory=dict)
+    errors: dict[str, pd.Series] = field(default_factory=dict)
+    left_out: list[tuple[str, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def choose_indices(output: Output, wanted: Sequence[str] | None) -> ChosenIndices:
+    """The indices named in ``wanted``, or else those of abundance that the run fitted."""
+    fleets, observations = series.fleets(output), series.indices(output)
+    fleets = fleets[fleets["number"].isin(observations["Fleet"])]
+    checks.known_names(wanted or (), list(fleets.index), "index")
+    single_ages, chosen = _single_ages(output), ChosenIndices()
+    for name, fleet in fleets.iterrows():
+        rows = observations[observations["Fleet"] == fleet["number"]]
+        if wanted is None:
+            reason = _objection(output, fleet, single_ages.get(str(name)))
+        else:
+            reason = None if name in wanted else "it was not asked for"
+        if reason:
+            chosen.left_out.append((f"index {name}", reason))
+        else:
+            _add(chosen, fleet, _usable(chosen, str(name), rows, output.years))
+    kept = fleets[~("index " + fleets.index).isin([item for item, _ in chosen.left_out])]
+    chosen.notes += _cautions(kept, output.elements["nareas"])
+    return chosen
+
+
+def _objection(output: Output, fleet: pd.Series, single_age: int | None) -> str | None:
+    if fleet["index_units"] not in _ABUNDANCE_UNITS:
+        return f"it measures {fleet['index_units']}, not the abundance of the stock"
+    if _follows_deviations(output, fleet["number"]):
+        return "it measures recruitment deviations, not the abundance of the stock"
+    if fleet["index_weight"] == 0:
+        return "the run gave it no weight (its lambda is 0)"
+    if single_age is not None and fleet["index_units"] != "spawning output":
+        return f"it follows age {single_age} alone, not the abundance of the stock"
+    return None
+
+
+def _follows_deviations(output: Output, number: int) -> bool:
+    """Version 3.24 does not mark such an index in its units, but its modelled values show it."""
+    if "recruit" not in output.elements:
+        return False
+    rows = output.table("cpue").query("Fleet == @number")
+    deviations = output.table("recruit").groupby("Yr")["dev"].first().reindex(rows["Yr"]).fillna(0)
+    return bool(np.allclose(rows["Vuln_bio"], np.exp(deviations), rtol=1e-4))
+
+
+def _single_ages(output: Output) -> dict[str, int]:
+    """The fleets that select one age only, with that age."""
+    try:
+        curves = selectivity.at_age(output).groupby("fleet").max()
+    except MissingResultError:
+        return {}
+    selected = curves.gt(_ONE_AGE * curves.max(axis=1), axis=0)
+    return selected[selected.sum(axis=1) == 1].idxmax(axis=1).to_dict()
+
+
+def _usable(chosen: ChosenIndices, name: str, rows: pd.DataFrame, years: pd.Index) -> pd.DataFrame:
+    faults = {
+        "the run did not fit them": ~(rows["Use"] > 0),
+        "they are outside the years of the run": ~rows["Yr"].isin(years),
+        "a value or its standard error is not positive": ~(rows[["Obs", "SE"]] > 0).all(axis=1),
+    }
+    kept = pd.Series(True, index=rows.index)
+    for reason, faulty in faults.items():
+        if (kept & faulty).any():
+            listed = ", ".join(map(str, rows.loc[kept & faulty, "Yr"].unique()))
+            chosen.left_out.append((f"values of {name} in {listed}", reason))
+        kept &= ~faulty
+    return rows[kept]
+
+
+def _add(chosen: ChosenIndices, fleet: pd.Series, rows: pd.DataFrame) -> None:
+    name = str(fleet.name)
+    if fleet["index_error"] == "normal" and len(rows):
+        rows = rows.assign(SE=np.sqrt(np.log1p((rows["SE"] / rows["Obs"]) ** 2)))
+        chosen.notes.append(f"The normal standard errors of {name} became log standard errors.")
+    for label, part in _by_season(chosen, name, rows):
+        if part["Yr"].nunique() < 2:
+            chosen.left_out.append((f"index {label}", "it has fewer than two years, so no trend"))
+            continue
+        if part["Yr"].duplicated().any():
+            chosen.notes.append(f"Values of {label} in the same year were averaged.")
+            part = _averaged(part)
+        part = part.set_index("Yr")
+        chosen.values[label], chosen.errors[label] = part["Obs"], part["SE"]
+
+
+def _by_season(
+    chosen: ChosenIndices, name: str, rows: pd.DataFrame
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Biomass differs between seasons, so seasons that share a year need their own catchability."""
+    if not (rows.groupby("Yr")["Seas"].nunique() > 1).any():
+        if rows["Seas"].nunique() > 1:
+            chosen.notes.append(f"{name} changes season between years, which JABBA cannot see.")
+        yield name, rows
+        return
+    chosen.notes.append(f"{name} has several seasons in a year, so each became an index.")
+    for season, part in rows.groupby("Seas"):
+        yield f"{name} season {season}", part
+
+
+def _averaged(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each year's inverse-variance weighted mean of the logs, and its standard error."""
+    precision = rows["SE"] ** -2
+    total = precision.groupby(rows["Yr"]).sum()
+    mean = (precision * np.log(rows["Obs"])).groupby(rows["Yr"]).sum() / total
+    return pd.DataFrame({"Obs": np.exp(mean), "SE": total**-0.5}).reset_index()
+
+
+def _cautions(kept: pd.DataFrame, areas: int) -> list[str]:
+    notes = [
+        f"JABBA takes these indices of {units} as proportional to biomass: {', '.join(same.index)}."
+        for units, same in kept.groupby("index_units")
+        if units != "biomass"
+    ]
+    if areas > 1 and len(kept):
+        notes.append("Each index covers one area, but JABBA takes it to follow the whole stock.")
+    return notes
