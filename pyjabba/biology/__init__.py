@@ -1,0 +1,1 @@
+"""Life history from samples of fish, as joint draws that keep its uncertainty."""

@@ -1,0 +1,179 @@
+"""``fit_biology``: from samples of fish to the posteriors of their curves."""
+
+import dataclasses
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.biology.codes import checked_codes
+from pyjabba.biology.curve_fit import CurveFit
+from pyjabba.biology.model import CurveModel
+from pyjabba.biology.priors import PRESETS, chosen_priors
+from pyjabba.biology.proportions import Maturity, SexRatio
+from pyjabba.biology.samples import FishTable, fish_table, usable_fish
+from pyjabba.biology.sampling import Priors, sample
+from pyjabba.biology.size import Growth, LengthWeight
+from pyjabba.engines.mcmc import Request, Schedule
+from pyjabba.errors import ConvergenceWarning, InputError, MissingResultError, warn
+
+MODELS: dict[str, type[CurveModel]] = {
+    "length_weight": LengthWeight,
+    "maturity": Maturity,
+    "sex_ratio": SexRatio,
+    "growth": Growth,
+}
+
+_BURN_IN, _DRAWS_PER_CHAIN, _CHAINS = 200, 2000, 2
+
+Prepared = dict[str, tuple[CurveModel, Priors]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BiologyFit(Mapping[str, CurveFit]):
+    """What ``fit_biology`` found: a ``CurveFit`` for each model, as in ``fit["growth"]``."""
+
+    fits: dict[str, CurveFit]
+
+    def __getitem__(self, name: str) -> CurveFit:
+        if name not in self.fits:
+            raise _NotFitted(f"There is no {name!r} fit. {checks.did_you_mean(name, self.fits)}")
+        return self.fits[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.fits)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The summaries of all the fits, by model and parameter."""
+        return pd.concat({x: fit.summary for x, fit in self.items()}, names=["model", "parameter"])
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self.values()))
+
+
+class _NotFitted(MissingResultError, KeyError):
+    """Also a KeyError, which ``in`` and ``get`` rely on."""
+
+
+@checks.suggests_arguments
+def fit_biology(
+    samples: Any = None,
+    *,
+    length_weight: Any = None,
+    maturity: Any = None,
+    sex_ratio: Any = None,
+    growth: Any = None,
+    columns: Mapping[str, str] | None = None,
+    codes: Mapping[str, Any] | None = None,
+    preset: str | None = None,
+    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    ni: int | None = None,
+    nt: int | None = None,
+    nb: int | None = None,
+    nc: int | None = None,
+    seed: int = 123,
+    cores: int | None = None,
+    verbose: bool = True,
+) -> BiologyFit:
+    """Fit length-weight, maturity, sex-ratio and growth curves to samples of fish, with JAGS.
+
+    Each table is a DataFrame or the path of a file, with a row for each fish. Rows that cannot
+    be used are counted and reported in a warning. The models are those of Ducharme-Barth and
+    Vincent's "Focusing on the front end", S1 Appendix, section 1.2.
+
+    Args:
+        samples: One table for every model that has its columns there, and no table of its own.
+        length_weight: Length and weight. With a sex column, each sex has its own curve.
+        maturity: Length, maturity and sex. Only the females are fitted.
+        sex_ratio: Length and sex.
+        growth: Age in years, and length. With a sex column, each sex has its own curve.
+        columns: Headings that are not found unaided, such as ``{"length": "LCurv"}``.
+        codes: What stands for "female" and "male", or for "mature" and "immature", if not the
+            usual words and letters: ``{"mature": [3, 4, 5], "immature": [1, 2]}``.
+        preset: "swordfish" for the paper's priors, in cm and kg. By default the priors are weak,
+            and scaled to the samples.
+        priors: (centre, sd) for any parameter, by model: ``{"growth": {"t0": (-1, 0.5)}}``.
+        ni: Iterations in each chain, burn-in included. By default, enough for 2,000 draws.
+        nt: Keep every ``nt``-th iteration. The default run of the sex-ratio model uses 2.
+        nb: Iterations to discard as burn-in; 200 by default.
+        nc: The number of chains; 2 by default.
+        seed: One seed gives the same draws on any number of cores.
+        cores: The most chains to run at once; by default one for each core.
+        verbose: Whether to show progress bars.
+
+    Warns:
+        ConvergenceWarning: If R-hat or the effective sample size is poor.
+    """
+    progress = checks.flag("verbose", verbose)
+    request = Request(ni=ni, nt=nt, nb=nb, nc=nc, seed=seed, cores=cores, progress=progress)
+    tables = dict(zip(MODELS, (length_weight, maturity, sex_ratio, growth), strict=True))
+    return run_models(prepare(samples, tables, columns, codes, preset, priors), request)
+
+
+def prepare(
+    samples: Any, tables: Mapping[str, Any], columns: Any, codes: Any, preset: Any, priors: Any
+) -> Prepared:
+    """Each model with its data and priors: all the checking, and none of the sampling."""
+    codes = checked_codes(codes)
+    preset = None if preset is None else checks.choice("preset", preset, PRESETS)
+    if not isinstance(priors, Mapping | None):
+        raise InputError(f"priors must be like {{'growth': {{'t0': (-1, 0.5)}}}}, not {priors!r}.")
+    sources = _sources(samples, tables, columns)
+    checks.known_names(priors or {}, sources, "fitted model in priors")
+    prepared = {}
+    for name, source in sources.items():
+        kind = MODELS[name]
+        model = kind(usable_fish(source, (kind.x, kind.y), codes, kind.title))
+        own = (priors or {}).get(name, {})
+        prepared[name] = model, chosen_priors(name, model.default_priors(), preset, own)
+    return prepared
+
+
+def schedule_of(model: CurveModel, request: Request) -> Schedule:
+    """The length of one model's run: the user's settings, and defaults for the rest."""
+    nb = _BURN_IN if request.nb is None else request.nb
+    nt = request.nt or (1 if request.ni else model.thinning)
+    return Schedule(request.ni or nb + _DRAWS_PER_CHAIN * nt, nt, nb, request.nc or _CHAINS)
+
+
+def run_models(prepared: Prepared, request: Request) -> BiologyFit:
+    """Sample each model from a random stream of its own, and warn of what looks wrong."""
+    fits = {}
+    for name, (model, priors) in prepared.items():
+        schedule = schedule_of(model, request)
+        own = dataclasses.replace(request, seed=request.seed << 32 | zlib.crc32(name.encode()))
+        fit = fits[name] = CurveFit(
+            model, priors, sample(model, priors, schedule, own), schedule.nc
+        )
+        if problem := fit.convergence_problem():
+            warn(problem, ConvergenceWarning)
+        if conflicts := fit.conflicts():
+            warn(
+                f"In the {model.title} model, the fish contradict the prior for "
+                f"{', '.join(conflicts)}. Check the units and the codes, or change that prior."
+            )
+    return BiologyFit(fits)
+
+
+def _sources(samples: Any, tables: Mapping[str, Any], columns: Any) -> dict[str, FishTable]:
+    shared = None if samples is None else fish_table(samples, "the samples", columns)
+    sources = {}
+    for name, kind in MODELS.items():
+        if tables.get(name) is not None:
+            sources[name] = fish_table(tables[name], f"the {kind.title} samples", columns)
+        elif shared is not None and shared.heading(kind.x) and shared.heading(kind.y):
+            sources[name] = shared
+    if not sources:
+        found = "" if shared is None else f" {shared.name} has {', '.join(shared.table.columns)}."
+        raise InputError(
+            "There is nothing to fit. Give a table with length, and with weight, maturity, sex or "
+            f"age. Name any unusual headings in columns.{found}"
+        )
+    return sources
