@@ -25,6 +25,8 @@ def recover_draws(source: Mapping[str, Any], jbinput: JabbaInput) -> dict[str, A
     shapes = _shapes(jbinput)
     if "posteriors" in source:
         nodes = source["posteriors"]
+        if "eta2" in nodes:  # R draws one for each series, and pyjabba one for each group
+            shapes["eta2"] = (nodes["eta2"].shape[1],)
         return {x: numbers(nodes[x], x, count, *shapes[x]) for x in shapes if x in nodes}
     draws = _parameters(source["pars_posterior"], shapes)
     if isinstance(source.get("kbtrj"), pd.DataFrame):
@@ -43,7 +45,7 @@ def _shapes(jbinput: JabbaInput) -> dict[str, tuple[int, ...]]:
     shapes |= dict.fromkeys(("Ihat", "TOE", "CPUE"), (N, data["nI"]))
     if jbinput.settings["Auxiliary"]:
         shapes |= dict.fromkeys(("Ahat", "TAE", "AUXI"), (N, data["nA"]))
-        shapes |= {"qA": (data["nA"],), "eta2": (data.get("nAvar", data["nA"]),)}
+        shapes["qA"] = (data["nA"],)
     if jbinput.settings["projection"]:
         shapes |= dict.fromkeys(PROJECTION_NODES, data["TAC"].shape)
     return shapes

@@ -25,17 +25,17 @@ from r_compat.plain import with_attributes
 _DOUBLE_COLUMNS = {"diags": ["season", "retro.peels"], "flqs": ["year", "iter"], "stats": ["Value"]}
 
 
-def fit_to_r(fit: JabbaFit, save_all: bool, **settings: Any) -> dict[str, Any]:
+def fit_to_r(fit: JabbaFit, save_all: bool) -> dict[str, Any]:
     """Plain data with R's names, order and types. An imported fit gets back the elements it had.
 
-    ``save_all`` adds ``posteriors``, and ``settings`` replace the fit's own.
+    ``save_all`` says whether to include ``posteriors``.
     """
     if not isinstance(fit.input, JabbaInput):
         raise InputError("R JABBA cannot read a JABBA-Select fit. Save it with fit.save(path).")
     origin = fit.stored.get(ORIGIN, {})
     inputs = input_to_r(fit.input)
     ready = origin.get("verbatim", {}) | {
-        "settings": _settings(fit, inputs, origin.get("settings", {}) | settings),
+        "settings": _settings(fit, inputs, origin.get("settings", {})),
         "inputseries": {name: inputs["data"][name] for name in ("cpue", "se", "catch")},
     }
     result = {}

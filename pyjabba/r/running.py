@@ -1,10 +1,13 @@
 """Running R JABBA and r4ss from Python, each call in a child process of its own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pyjabba import checks
+from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.engines.mcmc import Schedule
 from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.files import PathLike
@@ -104,6 +107,44 @@ def measured_fit_in_r(
     facts = {"seed": seed, "seconds": seconds, "versions": result["versions"].to_dict()}
     fit = in_chain_order(fit_from_r(result["fit"]), result["orders"][0], **facts)
     return MeasuredFit(fit, seconds, reply.peak_memory)
+
+
+@checks.suggests_arguments
+def hindcast_in_r(fit: JabbaFit, peels: int | Iterable[int] = range(1, 6)) -> dict[str, JabbaFit]:
+    """Peel a fit with R JABBA's ``hindcast_jabba``, keeping each peel's draws in chain order.
+
+    R runs every peel for 8,000 iterations in two chains, and keeps no draws of tau2.
+
+    Args:
+        fit: The full fit, by R or by pyjabba. R starts the peels from its K, r and q.
+        peels: How many years each peel hides.
+
+    Returns:
+        The full fit under its scenario's name, then each peel under its first hidden year.
+
+    Raises:
+        InputError: If an argument cannot be used, or R, rpy2 or the JABBA package is missing.
+        SamplerError: If R stops with an error.
+    """
+    jbinput = _checked(require_fit(fit).input)
+    if jbinput.peels:
+        raise InputError("hindcast_in_r needs the fit to all the data, not a peel.")
+    limits = {"at_least": 0, "below": len(jbinput.years)}
+    counts = sorted({checks.integer("peels", n, **limits) for n in checks.sequence(peels)} - {0})
+    if not counts:
+        raise InputError("peels must hide at least one year, as range(1, 6) does.")
+    warn_of_departures(jbinput)
+    # All that R takes from the full fit.
+    start = {"scenario": fit.scenario, "yr": fit.yr, "pars": fit.pars}
+    start["settings"] = {"nq": jbinput.jagsdata["nq"]}
+    steps = input_step(jbinput) | {"fitted": start, "hindcast": {"peels": np.array(counts)}}
+    result = _in_r(calls.run_jabba, **steps).value
+    refits = list(result["hindcast"].items())[1:]
+    versions = result["versions"].to_dict()
+    return {fit.scenario: fit} | {
+        name: in_chain_order(fit_from_r(refit), rows, versions=versions)
+        for (name, refit), rows in zip(refits, result["orders"], strict=True)
+    }
 
 
 def ss_output(dir: PathLike, **arguments: Any) -> Mapping[str, Any]:

@@ -18,17 +18,17 @@ def _exit_with_parent(folder: Path) -> None:
 
 
 def _peak_bytes() -> int:
-    if sys.platform == "linux":
-        # ru_maxrss would start from the parent's peak.
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    elif sys.platform == "win32":
+    if sys.platform == "win32":
         import psutil
 
         return psutil.Process().memory_info().peak_wset
-    else:
-        import resource
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss starts from the parent's peak
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    import resource
 
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def main() -> None:

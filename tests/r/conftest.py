@@ -3,9 +3,11 @@
 import functools
 import shutil
 import subprocess
+import warnings
 
 import pytest
 
+import pyjabba as jb
 from r_compat.errors import RUnavailableError
 from r_compat.session.requirements import require_rpy2
 
@@ -51,3 +53,20 @@ def rpy2():
         require_rpy2()
     except RUnavailableError as error:
         pytest.skip(str(error))
+
+
+@pytest.fixture(scope="session")
+def small_hindcast(example_input):
+    """A fit of 40 draws with a biomass prior and TACs, and two peels of it."""
+    changes = {"b_prior": (0.4, 0.5, 2000), "projection": True, "TACs": [5000, 9000], "pyrs": 3}
+    jbinput = example_input.rebuild(**changes)
+    with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
+        return {
+            name: jb.fit_jabba(jbinput, ni=120, nb=100, nt=1, peels=peels, verbose=False)
+            for peels, name in enumerate(["base", "-2024", "-2023"])
+        }
+
+
+@pytest.fixture(scope="session")
+def small_fit(small_hindcast):
+    return small_hindcast["base"]

@@ -21,8 +21,9 @@ x <- list(
   catch = c(10L, NA, 30L), empty = c(NA, NA), flags = c(TRUE, FALSE), real = c(1.5, NA, Inf),
   text = c("b\u00e9 \"q\"?\n\\", NA, "", latin), named = c(a = 1, b = 2), nothing = NULL,
   factor = factor(c("y", NA, "x"), levels = c("y", "x")), complex = 1+2i, raw = as.raw(c(1, 255)),
-  sequence = 1990:2020, long = as.numeric(3:1), deferred = as.character(c(1e5, 0.1 + 0.2, NA, 1990)),
-  sorted = sort(c(2, 1)), matrix = matrix(1:6, 2), unnamed = list(1, "a"),
+  sequence = 1990:2020, long = as.numeric(3:1), sorted = sort(c(2, 1)),
+  deferred = as.character(c(1e5, 0.1 + 0.2, NA, 1990)),
+  matrix = matrix(1:6, 2), unnamed = list(1, "a"),
   cube = array(1:12 / 2, 2:4, list(year = c("1990", "1991"), q = c("a", "b", "c"), r = NULL)),
   table = data.frame(n = c(1L, NA), f = factor(c("u", "v")), row.names = c("K", "r"))
 )
@@ -96,7 +97,8 @@ def test_r_finds_what_is_written_identical(rscript, written_by_r, tmp_path):
     }
     save_r_file(plain, tmp_path / "plain.RData", "plain")
     save_r_file(load_r_file(written_by_r / "x.rds"), tmp_path / "same.rds", "unused")
-    check = 'load("plain.RData"); cat(identical(plain, x[names(plain)]), identical(readRDS("same.rds"), x))'
+    check = """load("plain.RData")
+    cat(identical(plain, x[names(plain)]), identical(readRDS("same.rds"), x))"""
     assert rscript(R_VALUES + check, tmp_path) == "TRUE TRUE"
 
 
