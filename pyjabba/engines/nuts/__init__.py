@@ -1,0 +1,1 @@
+"""The NUTS engine. ``target`` says how to add a model."""

@@ -1,0 +1,121 @@
+"""The priors and bounds of a target's parameters.
+
+The sampler moves an unbounded u for each, and a link takes it to theta, the parameter's log.
+Away from its bounds theta is u.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyjabba.arrays import Array
+from pyjabba.engines.nuts.compiling import kernel, layout
+from pyjabba.engines.nuts.pieces import soft_bound, softplus
+from pyjabba.engines.nuts.target import Parameter
+
+#: The log prior of theta is
+#:   slope theta - precision (theta - mean)^2 / 2 - rate exp(sign theta),
+#: unless the shapes a and b make it a beta. ``at`` is the parameter's position in x.
+LINK = layout(
+    at=int,
+    slope=float,
+    mean=float,
+    precision=float,
+    rate=float,
+    sign=float,
+    lower=float,
+    upper=float,
+    softness=float,
+    a=float,
+    b=float,
+)
+
+#: Beyond this distance, a bound changes nothing in double precision.
+_OUT_OF_REACH = 37.0
+
+
+def link_table(parameters: Sequence[Parameter]) -> tuple[Any, Array]:
+    """The LINK of each free parameter, and a u near its starting value."""
+    free = [(at, parameter) for at, parameter in enumerate(parameters) if not parameter.fixed]
+    links = np.zeros(len(free), LINK)
+    for link, (at, parameter) in zip(links, free, strict=True):
+        for name, value in ({"at": at} | _bounds(parameter) | _prior(parameter)).items():
+            link[name] = value
+    start = np.log([parameter.start for _, parameter in free])
+    return links, np.where(links["a"] > 0, 0.0, np.clip(start, links["lower"], links["upper"]))
+
+
+def _bounds(parameter: Parameter) -> dict[str, float]:
+    (lower, upper), prior = parameter.bounds, parameter.prior
+    if prior is not None and prior.family in ("uniform", "log-uniform"):
+        lower, upper = max(lower, prior.a), min(upper, prior.b)
+    log_lower = math.log(lower) if lower > 0 else -math.inf
+    return {"lower": log_lower, "upper": math.log(upper), "softness": parameter.softness}
+
+
+def _prior(parameter: Parameter) -> dict[str, float]:
+    prior = parameter.prior
+    if prior is None or prior.family == "log-uniform":
+        return {}
+    if prior.family == "lognormal":
+        return {"mean": math.log(prior.a), "precision": prior.b**-2}
+    return {
+        "uniform": {"slope": 1.0},
+        "gamma": {"slope": prior.a, "rate": prior.b, "sign": 1.0},
+        "inverse gamma": {"slope": -prior.a, "rate": prior.b, "sign": -1.0},
+        "beta": {"a": prior.a, "b": prior.b},
+    }[prior.family]
+
+
+@kernel
+def apply_link(link: Any, u: float) -> tuple[float, float, float, float]:
+    """theta and d theta / du; the log prior density of u and its derivative."""
+    if link.a > 0:
+        return _beta(u, link.a, link.b)
+    theta, d_theta, log_jacobian, d_log_jacobian = _squeeze(u, link)
+    gap = theta - link.mean
+    density = link.slope * theta - 0.5 * link.precision * gap * gap
+    pull = link.slope - link.precision * gap
+    if link.rate > 0:
+        tail = link.rate * math.exp(link.sign * theta)
+        density, pull = density - tail, pull - link.sign * tail
+    if link.softness > 0:
+        penalty, d_penalty = soft_bound(theta, link.lower, link.upper, link.softness)
+        density, pull = density + penalty, pull + d_penalty
+    return theta, d_theta, density + log_jacobian, pull * d_theta + d_log_jacobian
+
+
+@kernel
+def _squeeze(u: float, link: Any) -> tuple[float, float, float, float]:
+    """theta = u + (1 - softness) (softplus(lower - u) - softplus(u - upper)).
+
+    Past a bound the slope falls to ``softness``. That keeps theta inside a hard bound, and turns
+    a soft bound's wall, which would cause divergences, into a slope of unit scale.
+    """
+    below, above = link.lower - u, u - link.upper
+    if max(below, above) < -_OUT_OF_REACH:
+        return u, 1.0, 0.0, 0.0
+    raised, low = softplus(below) if below > -_OUT_OF_REACH else (0.0, 0.0)
+    lowered, high = softplus(above) if above > -_OUT_OF_REACH else (0.0, 0.0)
+    firmness = 1 - link.softness
+    inside = firmness * max(1 - low - high, 0.0)
+    slope = link.softness + inside
+    return u + firmness * (raised - lowered), slope, math.log(slope), inside * (low - high) / slope
+
+
+@kernel
+def _beta(u: float, a: float, b: float) -> tuple[float, float, float, float]:
+    """The logit is softplus(u) / min(b, 1) - softplus(-u) / min(a, 1), plus a constant.
+
+    A shape far below 1 spreads the logit over hundreds of units; u keeps tails of unit scale.
+    """
+    left, right = 1 / min(a, 1.0), 1 / min(b, 1.0)
+    rise, share = softplus(u)
+    logit = math.log(max(a, 1.0) / max(b, 1.0)) + right * rise - left * (rise - u)
+    slope = left + (right - left) * share
+    minus_theta, complement = softplus(-logit)
+    density = -(a + b) * minus_theta - b * logit + math.log(slope)
+    pull = ((a + b) * complement - b) * slope + (right - left) * share * (1 - share) / slope
+    return -minus_theta, complement * slope, density, pull
