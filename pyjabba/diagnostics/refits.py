@@ -60,9 +60,8 @@ def hindcast_jabba(
         raise InputError("peels must hide at least one year, as range(1, 6) does.")
     inputs = {f"-{jbinput.years[-1] - n + 1}": _peel(jbinput, n) for n in sorted({*counts} - {0})}
     arguments = _sampling_like(fit, quickmcmc, batch_arguments)
-    arguments |= {
-        k: v for k, v in {"ni": ni, "nt": nt, "nb": nb, "nc": nc}.items() if v is not None
-    }
+    lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
+    arguments |= {name: value for name, value in lengths.items() if value is not None}
     if checks.flag("init_values", init_values):
         arguments |= {f"init_{x}": np.median(fit.posteriors[x], axis=0) for x in ("K", "r", "q")}
     return _refitted({fit.scenario: fit}, inputs, verbose=verbose, **arguments)

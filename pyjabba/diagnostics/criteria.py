@@ -1,0 +1,233 @@
+"""The checks under each criterion of the checklist, with their thresholds and advice."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.diagnostics.convergence import convergence_table
+from pyjabba.diagnostics.goodness import ppc_table, rmse_table
+from pyjabba.diagnostics.retrospective import rho_table
+from pyjabba.diagnostics.runs import LEVEL, jbrunstest, process_runstest
+from pyjabba.diagnostics.skill import prediction_skill
+from pyjabba.errors import MissingResultError
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.mixing import ESS_WARNING, RHAT_WARNING, key_quantities
+
+_RHAT_GOAL, _ESS_GOAL, _MOST_DIVERGENT = 1.01, 400, 0.01
+_STRICT_LEVEL, _RMSE_GOAL, _PPC_TAIL, _MASE_LIMIT = 0.01, 30, 0.025, 2
+
+#: For a long-lived stock; Hurtado-Ferro et al. (2015), ICES J. Mar. Sci. 72: 99-110.
+_RHO_RANGE = (-0.15, 0.20)
+
+_LONGER = 'Raise ni, or use engine="nuts". If that does not help, look for two modes in the traces.'
+NO_HINDCAST = "Pass hindcast=hindcast_jabba(fit.input, fit)."
+
+
+class Check(NamedTuple):
+    """One row of the checklist."""
+
+    check: str
+    status: str
+    result: str
+    threshold: str = ""
+    advice: str = ""
+
+
+def _graded(
+    check: str, result: str, threshold: str, advice: str, *, good: object, bad: object = False
+) -> Check:
+    """Passing takes a true comparison, so that NaN cannot pass."""
+    status = "fail" if bad else "pass" if good else "warn"
+    return Check(check, status, result, threshold, "" if status == "pass" else advice)
+
+
+def _skipped(check: str, why: str, advice: str = "") -> Check:
+    return Check(check, "skipped", why, advice=advice)
+
+
+def convergence_checks(fit: JabbaFit) -> Iterator[Check]:
+    """Do the chains describe the posterior?"""
+    if not fit.run.ordered:
+        yield _skipped("R-hat", "R shuffled the draws", "Fit again with fit_jabba(fit.input).")
+        return
+    everything = convergence_table(fit)
+    table = everything.loc[list(key_quantities(fit.posteriors, len(fit.yr)))]
+    yield from _mixing(table, everything.drop(index=table.index))
+    yield _stationarity(table)
+    if "diverging" in fit.sampler_stats:
+        yield _divergences(np.asarray(fit.sampler_stats["diverging"], dtype=bool))
+
+
+def _mixing(table: pd.DataFrame, others: pd.DataFrame) -> Iterator[Check]:
+    """The quantities that advice rests on are held to a higher standard than the others."""
+    rhat = table["rhat"].fillna(np.inf)
+    yield _graded(
+        "R-hat",
+        f"{rhat.max():.3f} for {rhat.idxmax()}",
+        f"warn above {_RHAT_GOAL}, fail above {RHAT_WARNING}",
+        _LONGER,
+        good=rhat.max() <= _RHAT_GOAL,
+        bad=rhat.max() > RHAT_WARNING,
+    )
+    ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+    yield _graded(
+        "ESS",
+        f"{ess.min():.0f} for {ess.idxmin()}, the least of bulk and tail",
+        f"warn below {_ESS_GOAL}, fail below {ESS_WARNING}",
+        _LONGER,
+        good=ess.min() >= _ESS_GOAL,
+        bad=ess.min() < ESS_WARNING,
+    )
+    rest = others["rhat"].fillna(np.inf)
+    yield _graded(
+        "R-hat of other parameters",
+        f"{rest.max():.3f} for {rest.idxmax()}",
+        f"warn above {RHAT_WARNING}",
+        _LONGER,
+        good=rest.max() <= RHAT_WARNING,
+    )
+
+
+def _stationarity(table: pd.DataFrame) -> Check:
+    p = table[["Geweke.p", "Heidel.p"]].fillna(0).min(axis=1)
+    level = LEVEL / (2 * len(p))
+    return _graded(
+        "Geweke and Heidelberger-Welch",
+        f"least p = {p.min():.3f}, for {p.idxmin()}",
+        f"warn below {level:.3f}, which is {LEVEL} shared among {2 * len(p)} tests",
+        "Raise nb and ni, since the chains may still be drifting.",
+        good=p.min() >= level,
+    )
+
+
+def _divergences(diverging: np.ndarray) -> Check:
+    return _graded(
+        "Divergences",
+        f"{diverging.sum()} of {diverging.size} draws",
+        f"warn at any, fail above {_MOST_DIVERGENT:.0%}",
+        'Compare with engine="jags", and tighten vague priors on the variances.',
+        good=not diverging.any(),
+        bad=diverging.mean() > _MOST_DIVERGENT,
+    )
+
+
+def fit_checks(fit: JabbaFit) -> Iterator[Check]:
+    """Does the model describe the observations?"""
+    if fit.diags is None:
+        yield _skipped("Runs test", "a catch-only fit has no residuals")
+        return
+    parts = {
+        "Runs test": _runs,
+        "RMSE": _rmse,
+        "Posterior predictive p": _predictive,
+        "Process deviations": _process,
+    }
+    for name, make in parts.items():
+        try:
+            yield make(name, fit)
+        except MissingResultError as error:
+            yield _skipped(name, "R did not save what it needs", str(error))
+
+
+def _runs(name: str, fit: JabbaFit) -> Check:
+    p = jbrunstest(fit).set_index("Index")["runs.p"].dropna()
+    if p.empty:
+        return _skipped(name, "no series has more than 3 observations")
+    failed, strict = p[p < LEVEL], max(_STRICT_LEVEL / len(p), 0.001)
+    return _graded(
+        name,
+        f"{len(p) - len(failed)} of {len(p)} series pass" + _named(failed, "; not", "p = {:.3f}"),
+        f"warn below p = {LEVEL}, fail at or below {strict:.3f}",
+        "Look for a change in catchability and split the index there, or for indices that "
+        "conflict, with jackknife_jabba.",
+        good=failed.empty,
+        bad=p.min() <= strict,
+    )
+
+
+def _rmse(name: str, fit: JabbaFit) -> Check:
+    rmse = rmse_table(fit)["RMSE"].iloc[-1]
+    if np.isnan(rmse):
+        return _skipped(name, "there are no more observations than parameters")
+    advice = "The indices are noisy or in conflict. See rmse_table, and try jackknife_jabba."
+    return _graded(
+        name, f"{rmse:.1f}%", f"warn above {_RMSE_GOAL}%", advice, good=rmse <= _RMSE_GOAL
+    )
+
+
+def _predictive(name: str, fit: JabbaFit) -> Check:
+    p = ppc_table(fit).iloc[:-1].set_index("Index")["Bayesian.p"].dropna()
+    extreme = p[~p.between(_PPC_TAIL, 1 - _PPC_TAIL)]
+    return _graded(
+        name,
+        f"{p.min():.2f} to {p.max():.2f}" + _named(extreme, "; extreme for", "{:.3f}"),
+        f"warn outside {_PPC_TAIL} to {1 - _PPC_TAIL}",
+        "Near 0, allow more observation error (sigma_est); near 1, less (se, fixed_obsE).",
+        good=extreme.empty,
+    )
+
+
+def _process(name: str, fit: JabbaFit) -> Check:
+    p = process_runstest(fit)["runs.p"].iloc[-1]
+    if np.isnan(p):
+        return _skipped(name, "there are too few years")
+    advice = "Productivity or catchability may have shifted. Consider projecting with AR1=True."
+    result = f"runs test by draw, median p = {p:.3f}"
+    return _graded(name, result, f"warn below {LEVEL}", advice, good=p >= LEVEL)
+
+
+def consistency_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
+    """Do the estimates hold as years are added? ``fits`` is a hindcast by peel."""
+    if fits is None:
+        yield _skipped("Mohn's rho", "no hindcast", NO_HINDCAST)
+        return
+    low, high = _RHO_RANGE
+    means = rho_table(fits, ["B", "BBmsy"], ahead=0).iloc[-1]
+    for label, rho in zip(("B", "B/Bmsy"), means, strict=True):
+        yield _graded(
+            f"Mohn's rho of {label}",
+            f"{rho:+.3f} over {len(fits) - 1} peel{'s' * (len(fits) > 2)}",
+            f"fail outside {low} to {high}",
+            "Look for a recent change in catchability, catch reporting or productivity.",
+            good=low <= rho <= high,
+            bad=not low <= rho <= high,
+        )
+    mixing = [fit.mixing for peel, fit in fits.items() if peel and fit.mixing is not None]
+    if mixing:
+        rhat = np.max([table["rhat"].to_numpy() for table in mixing])
+        yield _graded(
+            "R-hat of the peels",
+            f"at most {rhat:.3f}",
+            f"warn above {RHAT_WARNING}",
+            "rho may be Monte Carlo noise. Raise ni in hindcast_jabba.",
+            good=rhat <= RHAT_WARNING,
+        )
+
+
+def skill_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
+    """Does the model predict observations that it has not seen?"""
+    if fits is None:
+        yield _skipped("MASE", "no hindcast", NO_HINDCAST)
+        return
+    table = prediction_skill(fits).mase.set_index("Index")
+    joint, each = table.iloc[-1], table["MASE"].iloc[:-1]
+    if joint["n.eval"] == 0:
+        yield _skipped("MASE", "too few observations in the peeled years", "Use more peels.")
+        return
+    yield _graded(
+        "MASE",
+        f"{joint['MASE']:.2f} over {joint['n.eval']:.0f} predictions"
+        + _named(each[each > 1], "; no skill for", "{:.2f}"),
+        f"warn above 1, fail with MASE.adj above {_MASE_LIMIT}",
+        "The model predicts no better than last year's value. Compare scenarios by MASE, try "
+        "jbhcxval, and treat projections with caution.",
+        good=joint["MASE"] <= 1,
+        bad=joint["MASE.adj"] > _MASE_LIMIT,
+    )
+
+
+def _named(values: pd.Series, lead: str, layout: str) -> str:
+    listed = ", ".join(f"{name} ({layout.format(value)})" for name, value in values.items())
+    return listed and f"{lead} {listed}"

@@ -1,0 +1,112 @@
+"""How much the priors decide: prior against posterior, and power-scaling sensitivity."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pyjabba import checks
+from pyjabba.arrays import Array
+from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.errors import InputError
+from pyjabba.priors.distributions import Prior
+from pyjabba.results.estimates import INTERVAL, labelled_draws, median_and_interval
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.mixing import key_quantities
+
+#: The sensitivity that Kallioinen et al. (2024) suggest as worth a look.
+_NOTABLE = 0.05
+
+
+@checks.suggests_arguments
+def prior_posterior_table(fit: JabbaFit) -> pd.DataFrame:
+    """The median and 95% interval of each prior and its posterior, with PPMR and PPVR.
+
+    PPMR = posterior mean / prior mean, and PPVR = posterior CV^2 / prior CV^2. With both near 1,
+    the data have taught little. The prior's moments are exact, and a flat or vague prior has none.
+
+    Args:
+        fit: A fit.
+    """
+    rows = {}
+    for name, (prior, draws) in priors_with_draws(fit).items():
+        mean, variance = _moments(prior)
+        limits = prior.distribution.ppf([0.5, 0.025, 0.975]) if mean > 0 else [np.nan] * 3
+        ratios = draws.mean() / mean, draws.var(ddof=1) / draws.mean() ** 2 / (variance / mean**2)
+        rows[name] = [str(prior), *limits, *median_and_interval(draws), *ratios]
+    columns = ["prior", *(f"prior.{stat}" for stat in INTERVAL), *INTERVAL, "PPMR", "PPVR"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns)
+
+
+@checks.suggests_arguments
+def prior_sensitivity(fit: JabbaFit, priors: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """How far the posterior moves when the priors, or the likelihood, are raised to a power.
+
+    Nothing is refitted: ArviZ reweights the draws. Sensitivity to both suggests that they
+    conflict, and to the prior alone that it decides the answer. Kallioinen et al. (2024),
+    Statistics and Computing 34: 57. Priors are scaled as densities of the logarithm (the logit
+    for a beta), so a lognormal keeps its median, and a uniform prior's pull on q counts.
+
+    Args:
+        fit: A fit.
+        priors: The priors to scale, among the rows of ``prior_posterior_table``; by default all.
+    """
+    from arviz_stats import psense  # slow to import
+
+    known = priors_with_draws(fit)
+    names = known if priors is None else checks.sequence(priors)
+    if not names:
+        raise InputError("priors is empty. Leave it out to scale every prior.")
+    scaled = dict.fromkeys(checks.choice("priors", name, known) for name in names)
+    data = [series for series in fit.input.series if series.kind != "dummy"]
+    densities = {
+        "prior": sum(_unbounded_log_density(*known[name]) for name in scaled),
+        "likelihood": sum(fit.posteriors.log_likelihood(series).sum(axis=1) for series in data),
+    }
+    quantities = key_quantities(fit.posteriors, len(fit.yr))
+    table = pd.DataFrame(0.0, index=list(quantities), columns=list(densities))
+    for group, density in densities.items():
+        if np.ptp(density) > 1e-9:  # no power changes a flat density
+            groups = {"posterior": quantities, f"log_{group}": {"total": density}}
+            tree = xr.DataTree.from_dict({k: _by_chain(v, fit.chains) for k, v in groups.items()})
+            with warnings.catch_warnings(action="ignore", category=FutureWarning):  # ArviZ's own
+                result = psense(tree, group=group)
+            table[group] = [float(result[name]) for name in quantities]
+    verdicts = np.where(table["likelihood"] >= _NOTABLE, "possible conflict", "prior decides")
+    return table.assign(diagnosis=np.where(table["prior"] >= _NOTABLE, verdicts, "insensitive"))
+
+
+def priors_with_draws(fit: JabbaFit) -> dict[str, tuple[Prior, Array]]:
+    """Each prior, ``b_prior`` included, with the draws of its quantity where the fit holds them."""
+    jbinput = require_fit(fit).input
+    draws = labelled_draws(fit.posteriors, (*jbinput.parameter_nodes, *jbinput.posterior_nodes))
+    pairs = {
+        name: (prior, draws[name].to_numpy())
+        for name, prior in jbinput.priors.items()
+        if name in draws
+    }
+    if jbinput.status_prior_node is not None and fit.bppd is not None:
+        pairs["b_prior"] = Prior("lognormal", *jbinput.jagsdata["b.pr"][:2]), np.ravel(fit.bppd)
+    return pairs
+
+
+def _moments(prior: Prior) -> tuple[float, float]:
+    if prior.family in ("uniform", "log-uniform"):
+        return np.nan, np.nan
+    mean, variance = (x if np.isfinite(x) else np.nan for x in prior.distribution.stats("mv"))
+    return mean, variance
+
+
+def _unbounded_log_density(prior: Prior, x: Array) -> Array:
+    """The log density of log(x), or of logit(x) for a beta, up to a constant."""
+    if prior.family == "beta":  # with a small second shape, draws round to exactly 1
+        return prior.a * np.log(x) + prior.b * np.log(np.maximum(1 - x, np.finfo(float).eps))
+    if prior.family == "uniform":
+        return np.log(x)
+    return prior.distribution.logpdf(x) + np.log(x)
+
+
+def _by_chain(draws: dict, chains: int) -> xr.Dataset:
+    return xr.Dataset({k: (("chain", "draw"), x.reshape(chains, -1)) for k, x in draws.items()})
