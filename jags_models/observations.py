@@ -46,8 +46,9 @@ AUXILIARY_VARIANCE = """
 
 EFFORT_SCALE = """
     # The scale of each effort series is uniform. The sampler moves log(qA / K), as H falls with K.
+    log.qA_bounds <- log(qA_bounds)
     for (i in 1:nA) {
-      logqA_K[i] ~ dunif(log(qA_bounds[1]) - logK, log(qA_bounds[2]) - logK)
+      logqA_K[i] ~ dunif(log.qA_bounds[1] - logK, log.qA_bounds[2] - logK)
       qA[i] <- exp(logqA_K[i] + logK)
       qA.one[i] ~ dbern(qA[i] / qA_bounds[2])  # makes qA itself uniform
     }

@@ -64,15 +64,18 @@ def catchability(*, first_is_lognormal: bool, uniform: bool) -> str:
     """Priors on each q: uniform or log-uniform, unless the first is lognormal."""
 
     def flat(i: str, bounds: str, indent: str) -> str:
-        lines = [f"xq[{i}] ~ dunif(log({bounds}[1]) + q.offset, log({bounds}[2]) + q.offset)"]
+        lines = [f"xq[{i}] ~ dunif(log.{bounds}[1] + q.offset, log.{bounds}[2] + q.offset)"]
         if uniform:
             lines.append(f"q.one[{i}] ~ dbern(q[{i}] / {bounds}[2])  # makes q itself uniform")
         return f"\n{indent}".join(lines)
 
-    lognormal = "xq[1] ~ dnorm(log(q1.pr[1]) + q.offset, pow(q1.pr[2], -2))"
+    lognormal = "xq[1] ~ dnorm(log.q1.pr[1] + q.offset, pow(q1.pr[2], -2))"
     return f"""
     # Catchability. The sampler moves xq = log(q K) + level.
     q.offset <- logK + level
+    # Logs of whole vectors, because JAGS takes two single numbers below 1e-14 for the same one
+    log.q1.pr <- log(q1.pr)
+    log.q_bounds <- log(q_bounds)
     {lognormal if first_is_lognormal else flat("1", "q1.pr", "    ")}
     for (i in 2:nq) {{
       {flat("i", "q_bounds", "      ")}

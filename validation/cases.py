@@ -7,12 +7,16 @@ from typing import Any
 import pandas as pd
 
 import pyjabba as jb
-from validation.reference import reference_path
+from validation.reference import REFERENCE, reference_path
 
 
 def cases() -> dict[str, dict[str, Any]]:
     """Each case's tables, its arguments under R's names, and the length of R's long run."""
     return json.loads(reference_path("cases.json").read_text())
+
+
+#: For parametrising tests, which must be collected, and then skip, without the reference data.
+CASE_NAMES = list(cases()) if REFERENCE.is_dir() else ["no reference data"]
 
 
 def case_arguments(name: str) -> dict[str, Any]:

@@ -1,0 +1,97 @@
+import dataclasses
+import json
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pyjabba as jb
+from pyjabba.results.records import pack, unpack
+
+ELEMENTS = [
+    "pars",
+    "estimates",
+    "timeseries",
+    "cpue_ppd",
+    "diags",
+    "PPC",
+    "residuals",
+    "stats",
+    "flqs",
+    "kbtrj",
+    "idata",
+]
+
+
+@pytest.fixture(scope="module")
+def saved(example_fit, tmp_path_factory):
+    return example_fit.save(tmp_path_factory.mktemp("saved") / "fit.nc")
+
+
+def test_a_saved_fit_comes_back_whole(example_fit, saved):
+    loaded = jb.load_fit(saved)
+    for name in ELEMENTS:
+        assert getattr(loaded, name).equals(getattr(example_fit, name)), name
+    assert loaded.run == example_fit.run
+    assert loaded.run.versions["pyjabba"] == jb.__version__
+    np.testing.assert_equal(loaded.input.rebuild().jagsdata, example_fit.input.jagsdata)
+
+
+def test_stored_elements_come_back(example_fit, tmp_path):
+    stored = {name: getattr(example_fit, name) for name in ELEMENTS[:-1]}
+    loaded = jb.load_fit(dataclasses.replace(example_fit, stored=stored).save(tmp_path / "f.nc"))
+    for name, value in stored.items():
+        same = (
+            xr.testing.assert_identical if hasattr(value, "dims") else pd.testing.assert_frame_equal
+        )
+        same(loaded.stored[name], value)
+
+
+plain = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
+nested = st.recursive(
+    plain, lambda x: st.lists(x) | st.tuples(x, x) | st.dictionaries(st.text(), x), max_leaves=8
+)
+
+
+@given(nested)
+def test_records_survive_json(value):
+    assert unpack(json.loads(json.dumps(pack(value, []))), []) == value
+
+
+def test_a_failed_write_leaves_the_old_file(example_fit, tmp_path, monkeypatch):
+    def disk_full(tree, path, **options):
+        path.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    target = tmp_path / "fit.nc"
+    target.write_bytes(b"old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", disk_full)
+    with pytest.raises(jb.InputError, match="No space left"):
+        example_fit.save(target)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_a_later_format_is_refused(saved, tmp_path):
+    later = tmp_path / "later.nc"
+    later.write_bytes(saved.read_bytes())
+    with h5py.File(later, "a") as file:
+        file.attrs["pyjabba_format_version"] = 99
+    with pytest.raises(jb.InputError, match=r"version 99.*Upgrade"):
+        jb.load_fit(later)
+
+
+@pytest.mark.parametrize("fault", ["empty", "text", "truncated", "foreign"])
+def test_other_files_are_refused(saved, tmp_path, fault):
+    path = tmp_path / "other.nc"
+    if fault == "foreign":
+        xr.Dataset({"x": ("t", [1, 2])}).to_netcdf(path, engine="h5netcdf")
+    else:
+        path.write_bytes(
+            {"empty": b"", "text": b"Year,K", "truncated": saved.read_bytes()[:9000]}[fault]
+        )
+    with pytest.raises(jb.InputError, match="not a fit"):
+        jb.load_fit(path)

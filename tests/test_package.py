@@ -1,0 +1,38 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pyjabba as jb
+from pyjabba.files import safe_name, write_csv
+
+
+@pytest.mark.parametrize("name", jb.__all__)
+def test_every_public_name_imports_and_is_documented(name):
+    assert getattr(jb, name).__doc__
+
+
+def test_import_and_help_are_silent_and_load_nothing_heavy():
+    script = (
+        "import sys, pyjabba, pyjabba.cli\n"
+        "pyjabba.cli.main(['--help'], standalone_mode=False)\n"
+        "print({'numpy', 'pyjags', 'rpy2'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-Wall", "-c", script], capture_output=True, text=True)
+    assert (done.stdout.splitlines()[-1], done.stderr) == ("set()", "")
+
+
+@given(st.text(), st.text())
+def test_safe_names_stay_in_their_folder_and_stay_distinct(first, second):
+    name = safe_name(first)
+    assert name and not set(name) & set('/\\:*?"<>|\0') and not name.startswith(".")
+    assert (name == safe_name(second)) == (first == second)
+
+
+def test_csv_cells_are_never_formulas(tmp_path):
+    table = pd.DataFrame({"=name": ["@sum", "LL"], "value": [-1.5, 2]}, index=["+a", "b"])
+    text = write_csv(table, tmp_path / "t.csv").read_text()
+    assert text.splitlines() == [",'=name,value", "'+a,'@sum,-1.5", "b,LL,2.0"]
