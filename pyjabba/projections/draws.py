@@ -1,6 +1,6 @@
 """Draws of stock status, from wherever they come, as one long table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,20 @@ def _distinct_names(items: list[Any]) -> list[str]:
     return next(names for names in (short, long, numbered) if len(set(names)) == len(names))
 
 
+def shared_labels(items: Iterable[Any]) -> dict[str, str]:
+    """The names and units of some fits or forecasts, for labelling plots and their files.
+
+    A unit is kept only if all agree on it. A forecast carries these in its ``attrs``.
+    """
+    sources = [x.input.settings if isinstance(x, JabbaFit) else x.attrs for x in items]
+    labels = {}
+    for key in ("assessment", "scenario", "catch.metric", "harvest.label"):
+        values = list(dict.fromkeys(source[key] for source in sources if key in source))
+        if len(values) == 1 or (values and key in ("assessment", "scenario")):
+            labels[key] = "-".join(values)
+    return labels
+
+
 def status_draws(given: Any, needs: Sequence[str] = (), *, final: bool = False) -> pd.DataFrame:
     """A table with the columns year, run, type and ``needs``, in the layout of ``kbtrj``.
 
@@ -55,7 +69,7 @@ def _renamed(
     for name, table, names in zip(runs, tables, own, strict=True):
         if len(names) == 1 and (keyed or clash):
             yield table.assign(run=name)
-        elif clash:
+        elif keyed or clash:
             yield table.assign(run=f"{name}: " + table["run"].astype(str))
         else:
             yield table
@@ -88,6 +102,37 @@ def projected(given: Any, needs: Sequence[str]) -> pd.DataFrame:
             "with projection=True."
         )
     return future
+
+
+def assessed(table: pd.DataFrame) -> pd.DataFrame:
+    """The runs that project nothing; or all runs, if the table holds only projections."""
+    rest = ~table["run"].isin(table.loc[table["type"] == "prj", "run"].unique())
+    return table[rest] if rest.any() else table
+
+
+def joint_draws(given: Any, needs: Sequence[str], name: str) -> pd.DataFrame:
+    """One run that pools all others, over the years that they share.
+
+    Several fits or tables count equally. The rows of one table are pooled as they stand, since
+    their numbers may express weights.
+    """
+    tables = [assessed(status_draws(item, needs)) for item in named_runs(given).values()]
+    years = set.intersection(
+        *(set(x) for table in tables for _, x in table["year"].groupby(table["run"], observed=True))
+    )
+    if not years:
+        raise InputError("These runs have no year in common, so they cannot be pooled.")
+    tables = [table[table["year"].isin(years)] for table in tables]
+    fewest = min(map(len, tables))
+    shares = [
+        _thinned(table, fewest // len(years)) if len(table) > fewest else table for table in tables
+    ]
+    return pd.concat(shares, ignore_index=True).assign(run=name)
+
+
+def _thinned(table: pd.DataFrame, draws: int) -> pd.DataFrame:
+    by_year = table.groupby("year").indices.values()
+    return table.iloc[np.concatenate([at[np.arange(draws) * len(at) // draws] for at in by_year])]
 
 
 def in_years(table: pd.DataFrame, years: Any) -> pd.DataFrame:

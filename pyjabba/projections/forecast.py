@@ -12,6 +12,7 @@ from pyjabba.arrays import Array
 from pyjabba.errors import InputError, warn
 from pyjabba.model.dynamics import Dynamics
 from pyjabba.projections import strategies
+from pyjabba.projections.draws import shared_labels
 from pyjabba.projections.layout import ForecastTable
 from pyjabba.projections.pool import Pool, pool_fits
 from pyjabba.projections.simulate import Controls, simulate
@@ -194,7 +195,9 @@ def _forecast(
         dynamics = errors.applied_to(member.dynamics)
         simulate(dynamics, controls, start, noise[:, draws], errors.rho, out)
     _report_shortfalls(names[1:], table.future("shortfall"))
-    return table.frame()
+    forecast = table.frame()
+    forecast.attrs = shared_labels([member.fit for member in pool.members])
+    return forecast
 
 
 def _run_names(pool: Pool, plans: list[Strategy], run: str | None) -> list[str]:

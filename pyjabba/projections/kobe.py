@@ -37,6 +37,26 @@ def kobe_probabilities(kb: Any, years: Any = None) -> pd.DataFrame:
 
 
 @checks.suggests_arguments
+def biplot_probabilities(kb: Any, ftarget: float = 0.8, bthreshold: float = 0.2) -> pd.DataFrame:
+    """The share of draws in each zone of ``jbplot_biplot``, by run and year.
+
+    With x = min(1, (B/Bmsy - bthreshold) / (1 - bthreshold)), a draw is red where F/Fmsy > x,
+    green where F/Fmsy < ftarget x, and yellow between.
+
+    Args:
+        kb: As for ``kobe_probabilities``.
+        ftarget: The target F/Fmsy.
+        bthreshold: The B/Bmsy below which no fishing is acceptable.
+    """
+    table = status_draws(kb, _STATUS, final=True)[["run", "year", *_STATUS]].dropna()
+    bthreshold = checks.number("bthreshold", bthreshold, at_least=0, below=1)
+    limit = np.minimum((table["stock"] - bthreshold) / (1 - bthreshold), 1)
+    green = table["harvest"] < checks.number("ftarget", ftarget, above=0, at_most=1) * limit
+    red = table["harvest"] > limit
+    return _shares(table, {"green": green, "yellow": ~green & ~red, "red": red})
+
+
+@checks.suggests_arguments
 def kobe_matrices(forecast: Any, years: Any = None) -> dict[str, pd.DataFrame]:
     """The Kobe II strategy matrices: probabilities with a row for each run and a column a year.
 

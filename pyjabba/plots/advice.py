@@ -1,0 +1,138 @@
+"""Plots of what forecasts imply: risk against catch, and the Kobe II strategy matrices."""
+
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from pyjabba.files import safe_name
+from pyjabba.plots import marks, style, subjects
+from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.runs import limit_name, ordered_colours, strategy_names
+from pyjabba.plots.subjects import file_label, math
+from pyjabba.projections import draws
+from pyjabba.projections.kobe import forecast_risks, kobe_matrices
+
+_RISKS = ("riskBmsy", "riskFmsy", "riskBfrac")
+#: Lower edges of the matrices' classes of probability. Lightness alone orders the greens.
+_CLASSES = {
+    0: "#f4b0a8",
+    0.25: "#fce3dc",
+    0.5: "#edf6e4",
+    0.6: "#c7e5b4",
+    0.75: "#94ce86",
+    0.9: "#5cb85c",
+}
+
+
+@plot
+def jbplot_Crisk(
+    prjc: Any,
+    subplots: Any = 2,
+    bfrac: float = 0.5,
+    bref: str = "bmsy",
+    years: Any = None,
+    ylabs: Any = None,
+    xlab: str | None = None,
+    col: Any = None,
+    filenameprefix: str = "",
+    **output: Unpack[Output],
+) -> Figure:
+    """Risk against catch, with a line for each forecast year. ``forecast_risks`` has the numbers.
+
+    Args:
+        prjc: The result of ``fw_jabba``, or a fit that was built with ``projection=True``.
+        subplots: One or more of 1 (B < Bmsy), 2 (F > Fmsy) and 3 (B below the limit).
+        bfrac: The biomass limit, as a fraction of ``bref``.
+        bref: "bmsy" or "b0".
+        years: The years to show. The default is those in which the runs' catches differ.
+        ylabs: A y label for each panel.
+        xlab: The x label.
+        col: A colour for each year.
+        filenameprefix: Text to put before the file's name.
+    """
+    labels = draws.shared_labels(draws.named_runs(prjc).values())
+    risks = forecast_risks(prjc, bfrac, bref, years)
+    by_year = {year: rows.sort_values("Catch") for year, rows in risks.groupby("year")}
+    if years is None:
+        differing = {
+            y: x for y, x in by_year.items() if np.ptp(x["Catch"]) > 1e-9 * x["Catch"].max()
+        }
+        by_year = differing or by_year
+    looks = [
+        {"color": colour, "marker": "o", "markersize": 3, "linewidth": 1.2}
+        for colour in ordered_colours(col, len(by_year))
+    ]
+    F = subjects.harvest_symbol(labels)
+    events = ("B < B_{MSY}", f"{F} > {F}_{{MSY}}", f"B < {limit_name(bfrac, bref)}")
+    ylabels = {name: f"Risk of {math(event)}" for name, event in zip(_RISKS, events, strict=True)}
+    ylabels = {name: ylabels[name] for name in subjects.chosen("subplots", subplots, _RISKS)}
+
+    def draw(name: str, ylabel: str, ax: Axes) -> None:
+        for rows, look in zip(by_year.values(), looks, strict=True):
+            ax.plot(rows["Catch"].to_numpy(), rows[name].to_numpy(), **look)
+        ax.set_ylim(-0.02, 1.02)
+        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        marks.plain_numbers(ax.xaxis, 4)
+        style.label(ax, xlab or subjects.axis_label("Catch", labels), ylabel)
+
+    panels = {x: partial(draw, x, y) for x, y in subjects.own_labels(ylabs, ylabels).items()}
+    key = [marks.line_key(str(year), **look) for year, look in zip(by_year, looks, strict=True)]
+    prefix = safe_name(filenameprefix + "Risk" + "".join(x.removeprefix("risk") for x in panels))
+    label = file_label(labels, list(risks.index.unique("run")))
+    return Sheet(prefix, label, panels, key, ncols=3).render(output)
+
+
+@plot
+def jbplot_matrices(
+    forecast: Any,
+    type: Any = ("harvest", "stock", "green"),
+    years: Any = None,
+    **output: Unpack[Output],
+) -> Figure:
+    """The Kobe II strategy matrices, in percent. ``kobe_matrices`` has the numbers.
+
+    Percentages are rounded down, so that a cell reads 60 only if it reaches 60%.
+
+    Args:
+        forecast: The result of ``fw_jabba``, or a fit that was built with ``projection=True``.
+        type: One or more of "harvest" (F <= Fmsy), "stock" (B >= Bmsy) and "green" (both).
+        years: The forecast years to show; all by default.
+    """
+    labels = draws.shared_labels(draws.named_runs(forecast).values())
+    table = draws.projected(forecast, ())
+    matrices, names = kobe_matrices(table, years), strategy_names(table, labels)
+    F = subjects.harvest_symbol(labels)
+    events = {"harvest": math(rf"{F} \leq {F}_{{MSY}}"), "stock": math(r"B \geq B_{MSY}")}
+    events["green"] = " and ".join(events.values())
+    panels = {
+        name: partial(_draw_matrix, matrices[name].rename(index=names), events[name])
+        for name in subjects.chosen("type", type, list(events))
+    }
+    rows, columns = matrices["green"].shape
+    size = (max(4.5, 1.6 + 0.42 * columns), 0.9 + 0.22 * rows)
+    prefix = "KobeII" + (next(iter(panels)) if len(panels) == 1 else "")
+    return Sheet(prefix, file_label(labels, list(names)), panels, size=size, ncols=1).render(output)
+
+
+def _draw_matrix(matrix: pd.DataFrame, event: str, ax: Axes) -> None:
+    percent = np.floor(100 * matrix.to_numpy() + 1e-9)
+    norm = BoundaryNorm([round(100 * edge) for edge in _CLASSES] + [101], len(_CLASSES))
+    colours = ListedColormap(list(_CLASSES.values()))
+    ax.pcolormesh(percent, cmap=colours, norm=norm, edgecolors="white", linewidth=0.8)
+    for row, column in np.argwhere(np.isfinite(percent)):
+        text = f"{percent[row, column]:.0f}"
+        ax.text(
+            column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=8, in_layout=False
+        )
+    ax.set_xticks(np.arange(matrix.shape[1]) + 0.5, map(str, matrix.columns))
+    ax.set_yticks(np.arange(len(matrix)) + 0.5, matrix.index)
+    ax.set_ylim(len(matrix), 0)
+    ax.tick_params(length=0, labelsize=8)
+    ax.spines[:].set_visible(False)
+    style.label(ax, "Year", "", f"Probability (%) of {event}")

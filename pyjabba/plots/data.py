@@ -1,0 +1,158 @@
+"""Plots of the data: indices and catches."""
+
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pyjabba import checks
+from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.model.base import ModelInput
+from pyjabba.plots import marks, style, subjects
+from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.smoothing import LEAST_TO_SMOOTH, loess
+from pyjabba.plots.subjects import NotApplicable, file_label, shown
+
+
+def observations(jbinput: ModelInput, name: str) -> pd.DataFrame:
+    """By year, a series' values (obs), and the 95% intervals that their input errors imply."""
+    series = next(x for x in jbinput.series if x.name == name and x.kind != "dummy")
+    variance = jbinput.jagsdata["A.SE2" if series.kind == "auxiliary" else "SE2"]
+    spread = np.exp(1.96 * np.sqrt(variance[:, series.column]))
+    obs = series.observed
+    table = pd.DataFrame({"obs": obs, "lci": obs / spread, "uci": obs * spread}, jbinput.years)
+    return table.dropna(subset="obs")
+
+
+@plot
+def jbplot_indices(
+    jabbainput: Any,
+    index: Any = None,
+    smooth: bool = False,
+    cols: Any = None,
+    xlab: str = "Year",
+    ylab: str = "Index / its mean",
+    **output: Unpack[Output],
+) -> Figure:
+    """The abundance indices, each divided by its mean, with the 95% intervals of their errors.
+
+    Args:
+        jabbainput: An input, or a fit.
+        index: The series to show, by name or by position from 1. The default is every index.
+        smooth: Give each index a panel, with a loess curve and its 95% confidence band.
+        cols: A colour for each index.
+        xlab: The x label.
+        ylab: The y label.
+    """
+    jbinput = subjects.as_input(jabbainput)
+    names = subjects.series_names(jbinput, index)
+    if index is None:  # auxiliary series only where there is nothing else
+        names = [series.name for series in jbinput.series if series.kind == "index"] or names
+    tables = {name: observations(jbinput, name) for name in names}
+    tables = {name: table / table["obs"].mean() for name, table in tables.items()}
+    years = np.concatenate([table.index for table in tables.values()])
+    looks = dict(zip(names, series_looks(cols, len(names)), strict=True))
+
+    def draw(shown_names: list[str], ax: Axes) -> None:
+        for name, shift in zip(shown_names, dodges(len(shown_names)), strict=True):
+            table, look = tables[name], looks[name]
+            marks.whiskers(
+                ax, table.index + shift, table["lci"], table["uci"], (look["color"], 0.4)
+            )
+            gapped = table["obs"].reindex(jbinput.years)
+            ax.plot(jbinput.years + shift, gapped, linewidth=0 if smooth else 0.9, **look)
+        marks.year_axes(ax, ylab, years, pad=0.8)
+        ax.set_xlabel(xlab)
+        if smooth:
+            _draw_smoother(ax, tables[shown_names[0]]["obs"])
+            marks.heading(ax, shown(shown_names[0]))
+        marks.from_zero(ax)
+
+    label = file_label(jbinput.settings)
+    if checks.flag("smooth", smooth):
+        panels = {name: partial(draw, [name]) for name in names}
+        return Sheet("IndexTrends", label, panels).render(output)
+    key = [marks.line_key(shown(name), linewidth=0.9, **looks[name]) for name in names]
+    return Sheet("Index", label, {"all": partial(draw, names)}, key, (7, 4)).render(output)
+
+
+def series_looks(cols: Any, n: int) -> list[dict[str, Any]]:
+    """The colour and marker of each of ``n`` series."""
+    edge = {"markersize": 4.5, "markeredgecolor": "white", "markeredgewidth": 0.3}
+    return [
+        {"color": colour, "marker": style.marker(i)} | edge
+        for i, colour in enumerate(marks.colours(cols, n))
+    ]
+
+
+def dodges(n: int) -> Any:
+    """Shifts, in years, that keep the series of one year from hiding each other."""
+    return (np.arange(n) - (n - 1) / 2) * 0.5 / n
+
+
+def _draw_smoother(ax: Axes, values: pd.Series) -> None:
+    if len(values) >= LEAST_TO_SMOOTH:
+        years = values.index.to_numpy(dtype=float)
+        at = np.linspace(years[0], years[-1], 80)
+        curve, half_width = loess(years, values.to_numpy(), at)
+        ax.fill_between(
+            at, curve - half_width, curve + half_width, color=style.BAND, lw=0, zorder=0
+        )
+        ax.plot(at, curve, color=style.INK, linewidth=1.3)
+
+
+@plot
+def jbplot_catch(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> Figure:
+    """The reported catch, stacked by fleet.
+
+    Args:
+        jabba: A fit, or an input.
+        cols: A colour for each fleet.
+    """
+    jbinput = subjects.as_input(jabba)
+    fleets = jbinput.data["catch"].iloc[:, 1:].fillna(0)
+    n = fleets.shape[1]
+    fills = [style.BAND] if n == 1 and cols is None else marks.colours(cols, n)
+    looks = [{"hatch": "////" * (i // 10 % 2), "edgecolor": "white"} for i in range(n)]
+
+    def draw(ax: Axes) -> None:
+        layers = ax.stackplot(jbinput.years, fleets.to_numpy(dtype=float).T, colors=fills, lw=0)
+        for layer, look in zip(layers, looks, strict=True):
+            layer.set(**look)
+        ax.plot(jbinput.years, jbinput.jagsdata["TC"], color=style.INK, linewidth=1.1)
+        marks.year_axes(ax, subjects.axis_label("Catch", jbinput.settings), jbinput.years)
+        marks.from_zero(ax)
+
+    key = [marks.patch_key(shown(name), fills[i], **looks[i]) for i, name in enumerate(fleets)]
+    sheet = Sheet("Landings", file_label(jbinput.settings), {"all": draw}, key if n > 1 else ())
+    return sheet.render(output)
+
+
+@plot
+def jbplot_catcherror(jabba: Any, **output: Unpack[Output]) -> Figure:
+    """The reported catch against the estimated true catch and its 95% interval.
+
+    Args:
+        jabba: A fit with ``add_catch_CV``.
+    """
+    fit = require_fit(jabba)
+    estimate = fit.est_catch
+    if estimate is None:
+        raise NotApplicable("This model takes the catch as exact. Build it with add_catch_CV=True.")
+
+    def draw(ax: Axes) -> None:
+        marks.band(ax, fit.yr, estimate["lci"], estimate["uci"])
+        ax.plot(fit.yr, estimate["mu"], color=style.colour(0))
+        ax.plot(fit.yr, fit.catch, **marks.POINT)
+        marks.year_axes(ax, subjects.axis_label("Catch", fit.input.settings), fit.yr, pad=0.8)
+        marks.from_zero(ax)
+
+    key = [
+        marks.line_key("Reported", **marks.POINT),
+        marks.line_key("Estimated", color=style.colour(0)),
+        marks.patch_key("95% interval", style.BAND),
+    ]
+    return Sheet("Catch.fit", file_label(fit.input.settings), {"all": draw}, key).render(output)

@@ -1,0 +1,236 @@
+"""Whole sets of figures, each made only when it is asked for, with a name and a caption."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from pyjabba import checks
+from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.errors import MissingResultError, warn
+from pyjabba.files import PathLike
+from pyjabba.plots import advice, data, fits, kobe, posterior, production, residuals, retro, style
+from pyjabba.plots.runs import jbplot_ensemble, jbplot_prj
+from pyjabba.plots.subjects import NotApplicable
+from pyjabba.plots.trajectories import jbplot_procdev, jbplot_summary, jbplot_trj
+from pyjabba.results.fit import JabbaFit
+
+
+class Exhibit(NamedTuple):
+    """A figure for a report. ``figure.get_label()`` is its file's name, without ".png"."""
+
+    #: The kind of figure, which is how its file's name starts.
+    name: str
+    caption: str
+    figure: Figure
+
+
+Plots = dict[str, tuple[Callable[..., Figure], str]]
+
+_INTERVAL = "the median and 95% credible interval"
+_FIT: Plots = {
+    "Kobe": (
+        kobe.jbplot_kobe,
+        "Kobe plot: the path of median stock status, the 50%, 80% and 95% credible regions of "
+        "the last year, and the probability of each quadrant.",
+    ),
+    "Biplot": (
+        kobe.jbplot_biplot,
+        "Stock status over the zones of a control rule with a target of 0.8 Fmsy and a "
+        "threshold of 0.2 Bmsy.",
+    ),
+    "Summary": (
+        jbplot_summary,
+        "Biomass and fishing mortality (medians and 95% credible intervals), and the surplus "
+        "production curve.",
+    ),
+    "SPphase": (
+        production.jbplot_spphase,
+        "Catch against biomass. Biomass tends to fall where the catch lies above the production "
+        "curve. In the hatched area F exceeds Fmsy, yet biomass tends to grow.",
+    ),
+    "SPdyn": (
+        production.jbplot_spdyn,
+        "Each year's realised surplus production against its biomass, with the expected curve.",
+    ),
+    "Landings": (data.jbplot_catch, "The reported catch."),
+    "Catch.fit": (data.jbplot_catcherror, f"The reported catch, with {_INTERVAL} of its estimate."),
+    "Index": (
+        data.jbplot_indices,
+        "The indices, each divided by its mean, with the 95% intervals of their input errors.",
+    ),
+    "IndexTrends": (
+        partial(data.jbplot_indices, smooth=True),
+        "Each index with a loess curve and its 95% confidence band.",
+    ),
+    "Fits": (
+        fits.jbplot_cpuefits,
+        "Observed and fitted values, with the 95% credible interval of the fit (dark) and the 95% "
+        "posterior predictive interval (light).",
+    ),
+    "logFits": (fits.jbplot_logfits, "Observed and fitted values on the log scale."),
+    "Residuals": (
+        residuals.jbplot_residuals,
+        "Log residuals, with each year's quartiles and a loess curve through the yearly means.",
+    ),
+    "StandardizedResids": (
+        residuals.jbplot_stdresiduals,
+        "Standardised residuals. An SDNR above its limit means that they scatter more than the "
+        "model expects.",
+    ),
+    "ResRunsTests": (
+        residuals.jbplot_runstest,
+        "Runs tests of the residuals. The 3-sigma limits are red where the residuals' order is "
+        "not random (p < 0.05), and green otherwise.",
+    ),
+    "PPC": (
+        residuals.jbplot_PPC,
+        "Posterior predictive checks. A p-value near 0 or 1 means that replicates from the model "
+        "do not scatter as the data do.",
+    ),
+    "ProcDev": (jbplot_procdev, f"Process deviations of log biomass: {_INTERVAL}."),
+    "Posteriors": (
+        posterior.jbplot_ppdist,
+        "Priors and posteriors. PPMR is the ratio of their means, and PPVR that of their squared "
+        "CVs, which is small where the data are informative.",
+    ),
+    "Bprior": (posterior.jbplot_bprior, "The prior on stock status, against its posterior."),
+    "MCMC": (posterior.jbplot_mcmc, "Traces of the chains, which should overlap without a trend."),
+}
+_TRAJECTORIES: Plots = {
+    name: (partial(jbplot_trj, type=name), f"{words}: {_INTERVAL}.")
+    for name, words in {
+        "B": "Biomass",
+        "F": "Fishing mortality",
+        "BBmsy": "Biomass relative to Bmsy",
+        "FFmsy": "Fishing mortality relative to Fmsy",
+        "BB0": "Biomass relative to its unfished level",
+    }.items()
+}
+_HINDCAST: Plots = {
+    "Retro": (
+        partial(retro.jbplot_retro, type=("B", "F", "BBmsy", "FFmsy", "BB0", "SP"), forecast=True),
+        "Retrospective analysis: the full fit with its 95% credible interval, and each peel with "
+        "its forecast of the next year.",
+    ),
+    "hcxval": (
+        retro.jbplot_hcxval,
+        "Hindcast cross-validation: each peel's prediction (diamond) of the next observation "
+        "(circle of the same colour). A MASE below 1 beats a random walk.",
+    ),
+}
+_JACKKNIFE: Plots = {
+    "Jackknife": (
+        retro.jbplot_jackknife,
+        "The full fit with its 95% credible interval, and the fits that each leave out one index.",
+    )
+}
+_SCENARIOS: Plots = {
+    "Summary": (jbplot_summary, "The scenarios' medians and 95% credible intervals."),
+    "Kobe": (
+        kobe.jbplot_kobe,
+        "Each scenario's path of median stock status, and its last year's 80% credible region.",
+    ),
+}
+_PROJECTION: Plots = {
+    "prj": (
+        partial(jbplot_prj, type=("BBmsy", "FFmsy", "BB0", "Catch")),
+        "Projected medians and 95% intervals under each strategy.",
+    ),
+    "KobeII": (
+        advice.jbplot_matrices,
+        "Kobe II strategy matrices: probabilities in percent, rounded down, by strategy and year.",
+    ),
+    "RiskBmsyFmsyBfrac": (
+        partial(advice.jbplot_Crisk, subplots=(1, 2, 3)),
+        "The risks of B < Bmsy, F > Fmsy and B < 0.5 Bmsy against the catch, by year.",
+    ),
+}
+_FORECAST: Plots = {
+    "ModelComp": (
+        jbplot_ensemble,
+        "The fitted years and the forecasts: medians and 95% intervals.",
+    ),
+    **_PROJECTION,
+}
+
+
+def fit_figures(fit: JabbaFit, *, trajectories: bool = False) -> Iterator[Exhibit]:
+    """Every figure that applies to a fit, starting with stock status.
+
+    With ``trajectories``, the panels of "Summary" also come as figures of their own.
+    """
+    plots = _FIT | (_TRAJECTORIES if trajectories else {})
+    if require_fit(fit).input.settings["projection"]:
+        plots |= _PROJECTION
+    if not fit.run.ordered:  # traces of shuffled draws always look well mixed
+        del plots["MCMC"]
+    return _exhibits(plots, fit)
+
+
+def hindcast_figures(hc: Any) -> Iterator[Exhibit]:
+    """The figures of the result of ``hindcast_jabba``."""
+    return _exhibits(_HINDCAST, hc)
+
+
+def jackknife_figures(refits: Any) -> Iterator[Exhibit]:
+    """The figures of the result of ``jackknife_jabba``."""
+    return _exhibits(_JACKKNIFE, refits)
+
+
+def scenario_figures(scenarios: Any) -> Iterator[Exhibit]:
+    """The figures that compare two or more fits."""
+    return _exhibits(_SCENARIOS, scenarios)
+
+
+def forecast_figures(forecast: Any) -> Iterator[Exhibit]:
+    """The figures of the result of ``fw_jabba``."""
+    return _exhibits(_FORECAST, forecast)
+
+
+def _exhibits(plots: Plots, subject: Any) -> Iterator[Exhibit]:
+    for name, (draw, caption) in plots.items():
+        try:
+            yield Exhibit(name, caption, draw(subject))
+        except NotApplicable:
+            continue
+        except MissingResultError as error:
+            warn(f"The plot {name} is left out. {error}")
+
+
+@checks.suggests_arguments
+def jabba_plots(
+    jabba: JabbaFit,
+    output_dir: PathLike = ".",
+    as_png: bool = True,
+    statusplot: str = "kobe",
+    verbose: bool = False,
+    res: int = 200,
+) -> dict[str, Any]:
+    """Save every plot that applies to a fit, under R JABBA's file names.
+
+    Args:
+        jabba: A fit.
+        output_dir: The folder, which is made if need be.
+        as_png: Whether to save the plots, or else to return them.
+        statusplot: "kobe", "biplot" or "both".
+        verbose: Print the name of each file written.
+        res: The files' dots per inch.
+
+    Returns:
+        By the plot's name, its file's path, or with ``as_png=False`` its figure.
+    """
+    unwanted = {"kobe": "Biplot", "biplot": "Kobe", "both": None}
+    skipped = unwanted[checks.choice("statusplot", statusplot, unwanted)]
+    res = checks.integer("res", res, at_least=20, at_most=1200)
+    exhibits = (x for x in fit_figures(jabba, trajectories=True) if x.name != skipped)
+    if not checks.flag("as_png", as_png):
+        return {name: figure for name, _, figure in exhibits}
+    paths = {}
+    for name, _, figure in exhibits:
+        paths[name] = style.save(figure, Path(output_dir) / f"{figure.get_label()}.png", res)
+        if verbose:
+            print(f"Wrote {paths[name]}")
+    return paths

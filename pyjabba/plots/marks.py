@@ -1,0 +1,117 @@
+"""The lines, bands, points, keys and axes from which the plots are put together."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import is_color_like
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from pyjabba import checks
+from pyjabba.errors import InputError
+from pyjabba.plots import style
+
+#: An observation.
+POINT: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 4,
+    "markerfacecolor": "white",
+    "markeredgecolor": style.INK,
+    "markeredgewidth": 0.7,
+    "linestyle": "none",
+}
+REFERENCE: dict[str, Any] = {"color": style.INK, "linestyle": (0, (4, 3)), "linewidth": 0.8}
+DARK_BAND = "#a3a3a3"
+
+
+def line_key(label: str, **look: Any) -> Line2D:
+    return Line2D([], [], label=label, **{"color": style.INK} | look)
+
+
+def patch_key(label: str, colour: Any, **look: Any) -> Patch:
+    return Patch(label=label, **{"facecolor": colour, "linewidth": 0} | look)
+
+
+def colours(cols: Any, n: int) -> list[Any]:
+    """``n`` series colours: the user's, recycled as in R, or else the house's."""
+    if cols is None:
+        return [style.colour(i) for i in range(n)]
+    given = checks.sequence(cols)
+    if not given or not all(map(is_color_like, given)):
+        raise InputError(f"{cols!r} is not a list of colours, such as ['black', '#0072b2'].")
+    return [given[i % len(given)] for i in range(n)]
+
+
+def band(ax: Axes, x: Any, low: Any, high: Any, colour: Any = style.BAND, alpha: float = 1) -> None:
+    ax.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0)
+
+
+def whiskers(ax: Axes, x: Any, low: Any, high: Any, colour: Any = style.INK) -> None:
+    ax.vlines(x, low, high, color=colour, linewidth=0.7)
+
+
+def reference_line(ax: Axes, y: float, name: str = "") -> None:
+    """A dashed level, named in the right margin, where no data can cover the name."""
+    ax.axhline(y, **REFERENCE)
+    ax.update_datalim([(0, y)], updatex=False)
+    if name:
+        place: dict[str, Any] = {"xytext": (2, 0), "textcoords": "offset points", "va": "center"}
+        ax.annotate(name, (1, y), xycoords=ax.get_yaxis_transform(), fontsize=8, **place)
+
+
+def note(ax: Axes, text: str) -> None:
+    """A statistic, above the panel on the right."""
+    ax.set_title(text, loc="right", fontsize=8.5)
+
+
+def heading(ax: Axes, name: str, statistic: str = "") -> None:
+    """A panel's name and a statistic; on separate lines where one line might not hold both."""
+    crowded = statistic and len(name) + len(statistic) > 34
+    ax.set_title(f"{name}\n" if crowded else name, loc="left", fontsize=9.5)
+    note(ax, statistic)
+
+
+def plain_numbers(axis: Axis, bins: int = 6) -> None:
+    """Tick labels with thousands separators, and no offset or power of ten to overlook."""
+    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(
+        FuncFormatter(lambda x, _: f"{x + 0:,.10g}".replace("-", "\N{MINUS SIGN}"))
+    )
+
+
+def year_axes(ax: Axes, ylabel: str, years: Any, pad: float = 0) -> None:
+    """Label a plot against time, and span it over ``years``."""
+    first, last = np.min(years), np.max(years)
+    pad = pad or 0.5 * (first == last)
+    ax.set_xlim(first - pad, last + pad)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.xaxis.set_major_formatter("{x:.0f}")
+    plain_numbers(ax.yaxis)
+    style.label(ax, "Year", ylabel)
+
+
+def from_zero(ax: Axes, cap: float = np.inf) -> None:
+    """Run the y axis from 0 to just above what is drawn, or to ``cap``."""
+    top = min(1.05 * ax.dataLim.ymax, cap)
+    ax.set_ylim(0, top if top > 0 else 1)
+
+
+def about_zero(ax: Axes, least: float) -> None:
+    """Centre the y axis on a line at 0."""
+    reach = max(least, 1.08 * np.abs(ax.dataLim.intervaly).max())
+    ax.set_ylim(-reach, reach)
+    reference_line(ax, 0)
+
+
+def year_window(xlim: Any, years: Any) -> tuple[float, float]:
+    """The first and last years to show."""
+    first, last = float(np.min(years)), float(np.max(years))
+    if xlim is None:
+        return first, last
+    start, end = checks.interval("xlim", xlim)
+    if end < first or start > last:
+        raise InputError(f"xlim must overlap the years {first:.0f} to {last:.0f}.")
+    return start, end

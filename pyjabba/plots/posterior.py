@@ -1,0 +1,161 @@
+"""Plots of the parameters' draws: against their priors, and in the order of sampling."""
+
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pyjabba import checks
+from pyjabba.arrays import Array
+from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.diagnostics.prior_influence import prior_posterior_table
+from pyjabba.errors import warn
+from pyjabba.plots import marks, style, subjects
+from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.smoothing import density
+from pyjabba.plots.subjects import NotApplicable, file_label
+from pyjabba.priors.distributions import Prior
+from pyjabba.results.fit import JabbaFit
+
+_PRIOR: dict[str, Any] = {"facecolor": "#c4c4c4", "edgecolor": style.MUTED, "linewidth": 0.6}
+_POSTERIOR: dict[str, Any] = {
+    "facecolor": (style.colour(0), 0.45),
+    "edgecolor": style.colour(0),
+    "linewidth": 0.9,
+}
+_STATUS = {"P": "BB0", "BtoBmsy": "BBmsy", "HtoHmsy": "FFmsy"}
+_SMALL_PANEL = (2.9, 2.1)
+
+
+@plot
+def jbplot_ppdist(jabba: Any, addPP: bool = True, **output: Unpack[Output]) -> Figure:
+    """Each estimated parameter's posterior, over its prior where that is informative.
+
+    Args:
+        jabba: A fit.
+        addPP: Show the posterior-to-prior ratios of the means (PPMR) and squared CVs (PPVR).
+    """
+    fit = require_fit(jabba)
+    priors, ratios = fit.input.priors, prior_posterior_table(fit)
+
+    def draw(name: str, draws: Array, ax: Axes) -> None:
+        _draw_densities(ax, draws, priors.get(name), _parameter_label(fit, name))
+        if checks.flag("addPP", addPP):
+            _note_ratios(ax, ratios, name)
+
+    panels = {name: partial(draw, name, draws) for name, draws in _estimated(fit).items()}
+    return _parameter_sheet("Posteriors", fit, panels, _key()).render(output)
+
+
+@plot
+def jbplot_bprior(jabba: Any, **output: Unpack[Output]) -> Figure:
+    """The prior on stock status in one year, against its posterior.
+
+    Args:
+        jabba: A fit with ``b_prior``.
+    """
+    fit = require_fit(jabba)
+    node, data = fit.input.status_prior_node, fit.input.jagsdata
+    if node is None or fit.bppd is None:
+        raise NotApplicable("This model has no prior on stock status. Build it with b_prior.")
+    year = fit.yr[np.argmax(data["b.yr"])]
+    label = f"{subjects.axis_label(_STATUS[node], fit.input.settings)} in {year}"
+
+    def draw(ax: Axes) -> None:
+        _draw_densities(ax, np.asarray(fit.bppd), Prior("lognormal", *data["b.pr"][:2]), label)
+        _note_ratios(ax, prior_posterior_table(fit), "b_prior")
+
+    return Sheet("Bprior", file_label(fit.input.settings), {"all": draw}, _key()).render(output)
+
+
+@plot
+def jbplot_mcmc(jabba: Any, **output: Unpack[Output]) -> Figure:
+    """Trace plots of the estimated parameters, with a colour for each chain.
+
+    Args:
+        jabba: A fit.
+    """
+    fit = require_fit(jabba)
+    if not fit.run.ordered:
+        warn("R shuffled this fit's draws, so their traces cannot show whether the chains mixed.")
+
+    def draw(name: str, draws: Array, ax: Axes) -> None:
+        for i, chain in enumerate(draws.reshape(fit.chains, -1)):
+            ax.plot(*_envelope(chain), color=style.colour(i), linewidth=0.5, alpha=0.7)
+        marks.reference_line(ax, float(np.median(draws)))
+        ax.margins(x=0)
+        marks.plain_numbers(ax.xaxis, 4)
+        marks.plain_numbers(ax.yaxis, 4)
+        order = "Draw" if fit.run.ordered else "Draw (shuffled by R)"
+        style.label(ax, order, _parameter_label(fit, name))
+
+    key = [marks.line_key(f"Chain {i + 1}", color=style.colour(i)) for i in range(fit.chains)]
+    key = [*(key if fit.run.ordered else []), marks.line_key("Median", **marks.REFERENCE)]
+    panels = {name: partial(draw, name, draws) for name, draws in _estimated(fit).items()}
+    return _parameter_sheet("MCMC", fit, panels, key).render(output)
+
+
+def _envelope(chain: Array, points: int = 500) -> tuple[Any, Array]:
+    """The lowest and highest draw of each short stretch: the same picture, drawn faster."""
+    at = np.arange(len(chain))
+    if len(chain) > 2 * points:
+        stretches = np.array_split(at, points)
+        at = np.unique([(x[chain[x].argmin()], x[chain[x].argmax()]) for x in stretches])
+    return at + 1, chain[at]
+
+
+def _estimated(fit: JabbaFit) -> dict[str, Array]:
+    """The draws of the parameters, without fixed ones and a catch-only model's unused q."""
+    draws = {name: column.to_numpy() for name, column in fit.pars_posterior.items()}
+    if fit.input.settings["CatchOnly"]:
+        draws.pop("q", None)
+    return {name: x for name, x in draws.items() if np.ptp(x) > 1e-12 * np.abs(x).max()}
+
+
+def _parameter_sheet(prefix: str, fit: JabbaFit, panels: Any, key: list[Any]) -> Sheet:
+    ncols = 3 if len(panels) <= 12 else 4
+    return Sheet(prefix, file_label(fit.input.settings), panels, key, _SMALL_PANEL, ncols)
+
+
+def _parameter_label(fit: JabbaFit, name: str) -> str:
+    if name in ("K", "SB0"):
+        return subjects.with_unit(name, fit.input.settings)
+    return {"r": "r (per year)"}.get(name, name)
+
+
+def _key() -> list[Any]:
+    return [
+        marks.patch_key(x, None, **y) for x, y in (("Prior", _PRIOR), ("Posterior", _POSTERIOR))
+    ]
+
+
+def _informative(prior: Prior) -> bool:
+    """Whether a prior has a shape to show near its posterior."""
+    vague = prior.family == "inverse gamma" and prior.a < 1
+    return not vague and "uniform" not in prior.family
+
+
+def _draw_densities(ax: Axes, draws: Array, prior: Prior | None, label: str) -> None:
+    x, height = density(draws)
+    ax.fill_between(x, height, zorder=2, **_POSTERIOR)
+    left, right = x[0], min(x[-1], 1.3 * np.quantile(draws, 0.998))
+    top = height[x >= np.quantile(draws, 0.02)].max()
+    if prior is not None and _informative(prior):
+        distribution = prior.distribution
+        low, high = distribution.ppf([0.002, 0.97])
+        left, right = min(left, low), max(right, min(high, 4 * right))
+        grid = np.linspace(left, right, 400)
+        curve = distribution.pdf(grid)
+        ax.fill_between(grid, curve, zorder=1, **_PRIOR)
+        top = max(top, min(curve.max(), 4 * top))
+    ax.set(xlim=(left, right), ylim=(0, 1.06 * top), yticks=[])
+    marks.plain_numbers(ax.xaxis, 4 if 1e-3 < right < 1e5 else 3)
+    style.label(ax, label, "Density")
+
+
+def _note_ratios(ax: Axes, ratios: Any, name: str) -> None:
+    if name in ratios.index:
+        known = ratios.loc[name, ["PPMR", "PPVR"]].dropna()
+        marks.note(ax, ", ".join(f"{label} = {value:.3g}" for label, value in known.items()))

@@ -1,0 +1,172 @@
+"""Plots of residuals, and of the checks that are made on them."""
+
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from pyjabba import checks
+from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.diagnostics.goodness import ppc_table
+from pyjabba.diagnostics.runs import jbrunstest
+from pyjabba.plots import marks, style, subjects
+from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.data import dodges, series_looks
+from pyjabba.plots.smoothing import LEAST_TO_SMOOTH, loess
+from pyjabba.plots.subjects import file_label, shown
+from pyjabba.results.fit import JabbaFit
+
+_VERDICTS = {"Passed": "#bfe3bf", "Failed": "#f4b9b6"}
+_OUTLIER = marks.POINT | {"markerfacecolor": "#b3120b"}
+_SMOOTHER: dict[str, Any] = {"color": style.INK, "linewidth": 1.8}
+
+
+@plot
+def jbplot_residuals(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> Figure:
+    """All log residuals, with each year's quartiles, a loess curve of the means, and the RMSE.
+
+    Args:
+        jabba: A fit.
+        cols: A colour for each series.
+    """
+    fit = require_fit(jabba)
+    subjects.series_names(fit.input)
+    RMSE = _statistic(fit, "RMSE")
+    note = "RMSE is undefined" if np.isnan(RMSE) else f"RMSE = {RMSE:.1f}%"
+    return _joint(fit, "Residuals", fit.residuals, "Log residual", note, cols).render(output)
+
+
+@plot
+def jbplot_stdresiduals(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> Figure:
+    """All standardised residuals, with their sd (SDNR) and the limit that it should stay below.
+
+    The limit is sqrt(the 95% quantile of chi-square / df), with df = N - 1.
+
+    Args:
+        jabba: A fit.
+        cols: A colour for each series.
+    """
+    fit = require_fit(jabba)
+    subjects.series_names(fit.input)
+    SDNR, freedom = _statistic(fit, "SDNR"), _statistic(fit, "N") - 1
+    note = "SDNR is undefined"
+    if freedom > 0:
+        note = f"SDNR = {SDNR:.2f} (limit {np.sqrt(special.chdtri(freedom, 0.05) / freedom):.2f})"
+    sheet = _joint(
+        fit, "StandardizedResids", fit.std_residuals, "Standardised residual", note, cols
+    )
+    return sheet.render(output)
+
+
+def _statistic(fit: JabbaFit, name: str) -> float:
+    return float(fit.stats.set_index(fit.stats.columns[0]).at[name, "Value"])
+
+
+def _joint(fit: JabbaFit, prefix: str, residuals: Any, ylabel: str, note: str, cols: Any) -> Sheet:
+    by_year = residuals.T.dropna(how="all")
+    looks = series_looks(cols, len(residuals))
+    smoothed = len(by_year) >= LEAST_TO_SMOOTH
+    several = by_year[by_year.count(axis=1) > 1]
+
+    def draw(ax: Axes) -> None:
+        for name, look, shift in zip(by_year, looks, dodges(len(looks)), strict=True):
+            values = by_year[name].dropna()
+            marks.whiskers(ax, values.index + shift, 0, values, (look["color"], 0.45))
+            ax.plot(values.index + shift, values, linestyle="none", **look)
+        if not several.empty:
+            low, median, high = np.nanquantile(several, [0.25, 0.5, 0.75], axis=1)
+            ax.bar(several.index, high - low, 0.85, low, color=style.BAND, zorder=0)
+            ax.hlines(median, several.index - 0.42, several.index + 0.42, color=style.MUTED, lw=1)
+        if smoothed:
+            years = by_year.index.to_numpy(dtype=float)
+            ax.plot(years, loess(years, by_year.mean(axis=1).to_numpy(), years)[0], **_SMOOTHER)
+        marks.year_axes(ax, ylabel, by_year.index, pad=0.8)
+        marks.about_zero(ax, 0.5)
+        marks.note(ax, note)
+
+    key = [marks.line_key(shown(x), linestyle="none", **looks[i]) for i, x in enumerate(by_year)]
+    key += [marks.line_key("Loess", **_SMOOTHER)] * smoothed
+    key += [marks.patch_key("Quartiles", style.BAND)] * (not several.empty)
+    return Sheet(prefix, file_label(fit.input.settings), {"all": draw}, key, (7, 3.8))
+
+
+@plot
+def jbplot_runstest(
+    jabba: Any, index: Any = None, mixing: str = "less", **output: Unpack[Output]
+) -> Figure:
+    """Each series' residuals, over 3-sigma limits that are green if its runs test passes.
+
+    Args:
+        jabba: A fit.
+        index: The series to show, by name or by position from 1; by default all.
+        mixing: As for ``jbrunstest``, which has the numbers.
+    """
+    fit = require_fit(jabba)
+    names = subjects.series_names(fit.input, index)
+    tests = jbrunstest(fit, names, mixing).set_index("Index")
+
+    def draw(name: str, ax: Axes) -> None:
+        values, test = pd.DataFrame(fit.residuals).loc[name].dropna(), tests.loc[name]
+        low, high = test["sigma3.lo"], test["sigma3.hi"]
+        marks.whiskers(ax, values.index, 0, values)
+        outside = (values < low) | (values > high)
+        ax.plot(values[~outside], **marks.POINT)
+        ax.plot(values[outside], **_OUTLIER)
+        verdict = "too few to test"
+        if test["test"] in _VERDICTS:
+            ax.axhspan(low, high, color=_VERDICTS[test["test"]], linewidth=0, zorder=0)
+            p = test["runs.p"]
+            verdict = f"{test['test'].lower()}, " + ("p < 0.001" if p < 0.001 else f"p = {p:.3f}")
+        marks.year_axes(ax, "Log residual", values.index if len(values) else fit.yr, pad=0.8)
+        marks.about_zero(ax, 0.5)
+        marks.heading(ax, shown(name), verdict)
+
+    key = [marks.patch_key(f"{name}: 3-sigma limits", x) for name, x in _VERDICTS.items()]
+    key.append(marks.line_key("Beyond the limits", **_OUTLIER))
+    panels = {name: partial(draw, name) for name in names}
+    return Sheet("ResRunsTests", file_label(fit.input.settings), panels, key).render(output)
+
+
+@plot
+def jbplot_PPC(
+    jabba: Any,
+    joint_ppc: bool = False,
+    thin_plot: bool = True,
+    index: Any = None,
+    **output: Unpack[Output],
+) -> Figure:
+    """Posterior predictive checks: the discrepancy of replicates against that of the data.
+
+    The p-value is the share of draws above the diagonal.
+
+    Args:
+        jabba: A fit.
+        joint_ppc: Pool the series in one panel.
+        thin_plot: Draw at most 1,000 points in a panel. The p-value uses all draws.
+        index: The series to show, by name or by position from 1; by default all.
+    """
+    fit = require_fit(jabba)
+    names = subjects.series_names(fit.input, index)
+    p_values = ppc_table(fit, names).set_index("Index")["Bayesian.p"]
+    table = pd.DataFrame(fit.PPC)
+    groups = {name: table[table["name"] == name] for name in names}
+    if checks.flag("joint_ppc", joint_ppc):
+        groups = {"Combined": pd.concat(groups.values())}
+
+    def draw(name: str, ax: Axes) -> None:
+        points = groups[name][["Dx", "Dy"]].to_numpy()
+        points = points[:: -(-len(points) // 1000) if checks.flag("thin_plot", thin_plot) else 1]
+        ax.plot(*points.T, ".", color=style.colour(0), alpha=0.3, markersize=4, markeredgewidth=0)
+        ax.axline((0, 0), slope=1, **marks.REFERENCE)
+        reach = 1.05 * np.quantile(points[np.isfinite(points)], 0.998)
+        ax.set(xlim=(0, reach), ylim=(0, reach))
+        style.label(ax, "Discrepancy of the data", "Discrepancy of a replicate")
+        marks.heading(ax, shown(name), f"p = {p_values[name]:.3f}")
+
+    panels = {name: partial(draw, name) for name in groups}
+    prefix = "PPCjoint" if joint_ppc else "PPC"
+    return Sheet(prefix, file_label(fit.input.settings), panels).render(output)

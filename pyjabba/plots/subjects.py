@@ -1,0 +1,110 @@
+"""What a plot is of: checking the fit it was given, choosing its series, and naming its axes."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pyjabba import checks
+from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.errors import InputError, MissingResultError
+from pyjabba.files import safe_name
+from pyjabba.model.base import ModelInput
+from pyjabba.plots import style
+
+#: The columns of ``kbtrj``, under their names in ``timeseries``.
+QUANTITIES = {"stock": "BBmsy", "harvest": "FFmsy", "H": "F", "Bdev": "procB"}
+
+
+class NotApplicable(MissingResultError):
+    """The model has nothing of the kind, so a set of plots can leave this one out unannounced."""
+
+
+def as_input(given: Any) -> ModelInput:
+    """An input, or the input of a fit."""
+    return given if isinstance(given, ModelInput) else require_fit(given).input
+
+
+def series_names(jbinput: ModelInput, index: Any = None) -> list[str]:
+    """The indices and auxiliary series that ``index`` picks; by default all."""
+    names = [series.name for series in jbinput.series if series.kind != "dummy"]
+    if not names:
+        raise NotApplicable("This model has only catches, so there is no index to plot.")
+    return chosen("index", index, names)
+
+
+def chosen(argument: str, given: Any, names: Sequence[str]) -> list[str]:
+    """Some of ``names``, given by name or, as in R, by position from 1; by default all."""
+    if given is None:
+        return list(names)
+    place = f"{argument}, which counts from 1,"
+    picked = [
+        checks.choice(argument, item, names)
+        if isinstance(item, str)
+        else names[checks.integer(place, item, at_least=1, at_most=len(names)) - 1]
+        for item in checks.sequence(given)
+    ]
+    if not picked:
+        raise InputError(f"{argument} is empty. Choose from {', '.join(names)}.")
+    return list(dict.fromkeys(picked))
+
+
+def file_label(labels: Mapping[str, Any], runs: Sequence[str] = ()) -> str:
+    """ASSESSMENT_SCENARIO, or the names of the runs where those are not known."""
+    parts = [labels[key] for key in ("assessment", "scenario") if key in labels]
+    return "_".join(map(safe_name, parts or ["-".join(runs)]))
+
+
+def shown(name: object, width: int = 40) -> str:
+    """A user's name as typed, on as many lines as it needs."""
+    return style.literal(textwrap.fill(str(name), width, break_on_hyphens=False))
+
+
+def math(text: str) -> str:
+    return rf"$\mathrm{{{text}}}$"
+
+
+def harvest_symbol(labels: Mapping[str, Any]) -> str:
+    return "H" if labels.get("harvest.label") == "Hmsy" else "F"
+
+
+def with_unit(text: str, labels: Mapping[str, Any]) -> str:
+    """The text, followed by the unit of catch where that is known."""
+    unit = str(labels.get("catch.metric", "")).strip()
+    if unit and unit[0] not in "([":
+        unit = f"({unit})"
+    return f"{text} {style.literal(unit)}".strip()
+
+
+def axis_label(quantity: str, labels: Mapping[str, Any]) -> str:
+    """The axis label of a quantity of ``timeseries`` or ``kbtrj``."""
+    F = harvest_symbol(labels)
+    return {
+        "B": with_unit("Biomass", labels),
+        "F": "Harvest rate H (per year)" if F == "H" else "Fishing mortality F (per year)",
+        "BBmsy": math("B/B_{MSY}"),
+        "FFmsy": math(f"{F}/{F}_{{MSY}}"),
+        "BB0": math("B/B_0"),
+        "procB": "Process deviation (log)",
+        "SP": with_unit("Surplus production", labels),
+        "Catch": with_unit("Catch", labels),
+    }[QUANTITIES.get(quantity, quantity)]
+
+
+def own_labels(ylabs: Any, defaults: Mapping[str, str]) -> dict[str, str]:
+    """Each panel's y label: the user's, in the panels' order, or else the default."""
+    if ylabs is None:
+        return dict(defaults)
+    given = checks.sequence(ylabs)
+    if len(given) != len(defaults):
+        raise InputError(f"ylabs needs a label for each of {', '.join(defaults)}.")
+    return dict(zip(defaults, map(str, given), strict=True))
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """A percentage that reads 0 or 100 only if it is exactly so."""
+    step = 10.0**-decimals
+    if 0 < 100 * share < step:
+        return f"<{step:g}%"
+    if 100 - step < 100 * share < 100:
+        return f">{100 - step:g}%"
+    return f"{100 * share:.{decimals}f}%"
