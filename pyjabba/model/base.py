@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
@@ -12,12 +12,17 @@ from numpy.typing import NDArray
 
 from pyjabba import checks
 from pyjabba.arrays import Array, Nodes
+from pyjabba.errors import InputError
+from pyjabba.model.bounds import unit_free_bounds
 from pyjabba.model.dynamics import Dynamics
-from pyjabba.model.observation import STATUS_NODES
+from pyjabba.model.observation import STATUS_NODES, soft_bound_log_density
+from pyjabba.model.production import bmsy_over_k, hmsy
 from pyjabba.priors.distributions import Prior
 
 #: Computes one derived node from the draws of others.
 Rule = Callable[[Nodes], Array]
+
+VAGUE_VARIANCE = Prior("inverse gamma", 0.001, 0.001)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,16 @@ class ModelInput(abc.ABC):
     @property
     def years(self) -> NDArray[np.int64]:
         return np.asarray(self.data["yr"], dtype=np.int64)
+
+    @property
+    def target(self) -> float | None:
+        """The B/K that stands in for Bmsy/K in stock status, if one was set."""
+        return self.settings.get("target")
+
+    @cached_property
+    def sampler_data(self) -> dict[str, Any]:
+        """``jagsdata`` with the default bounds freed of units; this defines the posterior."""
+        return self.jagsdata | unit_free_bounds(self.jagsdata, self.settings)
 
     @cached_property
     def series(self) -> tuple[Series, ...]:
@@ -115,22 +130,78 @@ class ModelInput(abc.ABC):
         return None if node is None else nodes[node][:, np.argmax(self.jagsdata["b.yr"])]
 
     @property
-    @abc.abstractmethod
     def priors(self) -> dict[str, Prior]:
-        """The prior of each estimated parameter, under its label in ``fit.pars``."""
+        """The prior of each estimated parameter, under its label in ``fit.pars``.
+
+        Each model adds those of its productivity.
+        """
+        data, settings = self.jagsdata, self.settings
+        psi_family: Any = "beta" if settings["psi.dist"] == "beta" else "lognormal"
+        priors = {"K": Prior("lognormal", *data["K.pr"]), "psi": Prior(psi_family, *data["psi.pr"])}
+        if data["sigma.fixed"] == 0 and "igamma" in data:
+            priors["sigma2"] = Prior("inverse gamma", *data["igamma"])
+        if not settings["CatchOnly"]:
+            priors |= dict(zip(node_labels("q", data["nq"]), self.q_priors, strict=True))
+        if settings["sigma.est"]:
+            priors |= dict.fromkeys(node_labels("tau2", data["nvar"]), VAGUE_VARIANCE)
+        return priors
 
     @property
-    @abc.abstractmethod
-    def rules(self) -> Mapping[str, Rule]:
-        """How each derived node follows from what an engine draws."""
+    def q_priors(self) -> list[Prior]:
+        """The prior of each catchability group."""
+        data = self.sampler_data
+        flat: Any = "log-uniform" if self.settings.get("q.dist") == "loguniform" else "uniform"
+        first = Prior("lognormal" if self.settings["q1.dist"] == "lnorm" else flat, *data["q1.pr"])
+        return [first] + [Prior(flat, *data["q_bounds"])] * (data["nq"] - 1)
+
+    @property
+    def rules(self) -> dict[str, Rule]:
+        """How each derived node follows from what an engine draws. Each model adds Proc.Dev."""
+        N = len(self.years)
+        rules: dict[str, Rule] = {
+            "Hmsy": lambda n: hmsy(n["r"], n["m"]),
+            "SBmsy": lambda n: n["K"] * bmsy_over_k(n["m"]),
+            "MSY": lambda n: n["Hmsy"] * n["SBmsy"],
+            "SB": lambda n: n["P"] * n["K"][:, None],
+            "H": lambda n: n["estC"] / n["SB"][:, :N],
+            "BtoBmsy": lambda n: n["SB"] / n["SBmsy"][:, None],
+            "HtoHmsy": lambda n: n["H"] / n["Hmsy"][:, None],
+        }
+        if not self.settings["add.catch.CV"]:
+            rules["estC"] = lambda n: np.broadcast_to(self.jagsdata["TC"], (len(n["K"]), N))
+        return rules
+
+    def further_estimates(self, nodes: Nodes) -> dict[str, Array]:
+        """Draws for the rows that the model adds to R JABBA's ``estimates``."""
+        return {}
+
+    def penalty_log_density(self, nodes: Nodes) -> Array:
+        """By draw, what the deviance counts besides the observations: here, the soft bounds."""
+        data = self.sampler_data
+        return (
+            soft_bound_log_density(nodes["P"][:, : len(self.years)], *data["P_bound"])
+            + soft_bound_log_density(nodes["K"], *data["K_bounds"])
+            + soft_bound_log_density(np.sqrt(nodes["sigma2"]), 0, data["sigmaproc_bound"])
+            + soft_bound_log_density(np.sqrt(nodes["tau2"]), 0, data["sigmaobs_bound"])
+        )
+
+    def _without_index(self, name: str) -> dict[str, Any]:
+        """The tables and groups that are left without one index, as arguments of ``rebuild``."""
+        names = [series.name for series in self.series if series.kind == "index"]
+        dropped = names.index(checks.choice("The index to leave out", name, names))
+        if len(names) == 1:
+            raise InputError(f"{name!r} is the only index, so it cannot be left out.")
+        changes: dict[str, Any] = {"cpue": self.data["cpue"].drop(columns=name)}
+        if self.arguments["se"] is not None:
+            changes["se"] = self.data["se"].drop(columns=name)
+        for key in ("q", "var"):
+            groups = np.delete(self.jagsdata[f"sets.{key}"], dropped)
+            changes[f"sets_{key}"] = np.unique(groups, return_inverse=True)[1] + 1
+        return changes
 
     @abc.abstractmethod
     def expected(self, nodes: Nodes, series: Series) -> Array:
         """The median of a series' observation model, by draw and year."""
-
-    @abc.abstractmethod
-    def penalty_log_density(self, nodes: Nodes) -> Array:
-        """By draw, what the deviance counts besides the observations."""
 
     @abc.abstractmethod
     def dynamics(self, nodes: Nodes) -> Dynamics:

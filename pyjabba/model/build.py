@@ -184,9 +184,7 @@ def _jagsdata(args: SimpleNamespace, data: dict[str, Any]) -> dict[str, Any]:
     jagsdata |= build_priors.prior_data(args, years, catch)
     jagsdata |= build_data.process_data(args, years, jagsdata["I"])
     jagsdata |= quotas.quota_data(args, years, catch)
-    # JAGS applies a penalty by "observing" a zero whose mean is the distance beyond the bound.
-    jagsdata |= {"pen.P": np.zeros(len(years)), "pen.bk": np.zeros(len(years))}
-    jagsdata |= {"proc.pen": 0.0, "K.pen": 0.0}
+    jagsdata |= build_data.penalty_data(years)
     if args.auxiliary is not None:
         jagsdata |= build_data.auxiliary_data(args, catch)
     return jagsdata

@@ -103,7 +103,7 @@ def process_data(args: SimpleNamespace, years: Years, indices: Array) -> dict[st
     """The entries of ``jagsdata`` that describe process and catch error."""
     Plim = checks.number("Plim", args.Plim, at_least=0, below=1)
     data: dict[str, Any] = {
-        "sigma.fixed": _fixed_sigma(args.sigma_proc),
+        "sigma.fixed": fixed_sigma(args.sigma_proc),
         "Plim": Plim,
         "slope.HS": 1 / Plim if Plim else 1e10,
         "stI": first_process_year(args.proc_dev_all, years, indices) - int(years[0]) + 1,
@@ -114,6 +114,12 @@ def process_data(args: SimpleNamespace, years: Years, indices: Array) -> dict[st
             values(args.catch_cv)[:, 0] if by_year else np.full(len(years), args.catch_cv)
         )
     return data
+
+
+def penalty_data(years: Years) -> dict[str, Any]:
+    """JAGS applies a penalty by "observing" a zero whose mean is the distance beyond the bound."""
+    yearly = {name: np.zeros(len(years)) for name in ("pen.P", "pen.bk")}
+    return yearly | {"proc.pen": 0.0, "K.pen": 0.0}
 
 
 def first_process_year(proc_dev_all: object, years: Years, indices: Array) -> int:
@@ -164,7 +170,7 @@ def fixed_variance(
     return np.where(variance > 0, variance, 1e-10)
 
 
-def _fixed_sigma(sigma_proc: object) -> float:
+def fixed_sigma(sigma_proc: object) -> float:
     """The fixed process sd, or 0 where it is estimated."""
     if sigma_proc is True or sigma_proc is np.True_:
         return 0.0

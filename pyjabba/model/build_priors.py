@@ -51,26 +51,32 @@ def shape_arguments(args: SimpleNamespace) -> dict[str, Any]:
 
 def prior_data(args: SimpleNamespace, years: Years, catch: Array) -> dict[str, Any]:
     """The entries of ``jagsdata`` that describe the priors."""
-    q_bounds = checks.interval("q_bounds", args.q_bounds, at_least=0)
+    bounds = bound_data(args, "K_bounds")
     pairs = {
         "r.pr": _r_prior(args.r_prior, args.r_dist),
         "psi.pr": _psi_prior(args.psi_prior, args.psi_dist),
         "K.pr": _K_prior(args.K_prior, args.K_dist, catch),
-        "q1.pr": _q1_prior(args.q1_prior, args.q1_dist, q_bounds),
+        "q1.pr": _q1_prior(args.q1_prior, args.q1_dist, bounds["q_bounds"]),
         "igamma": checks.pair("igamma", args.igamma, "(shape, rate)", above=0),
-        "P_bound": checks.interval("P_bound", args.P_bound, at_least=0),
-        "q_bounds": q_bounds,
-        "K_bounds": checks.interval("K_bounds", args.K_bounds, at_least=0),
     }
-    data: dict[str, Any] = {name: np.array(pair) for name, pair in pairs.items()}
-    data["sigmaobs_bound"] = checks.number("sigmaobs_bound", args.sigmaobs_bound, above=0)
-    data["sigmaproc_bound"] = checks.number("sigmaproc_bound", args.sigmaproc_bound, above=0)
+    data: dict[str, Any] = {name: np.array(pair) for name, pair in pairs.items()} | bounds
     data["mu.m"] = _FIXED_SHAPES.get(args.model_type) or float(
         _SHAPE_GRID[np.argmin(np.abs(_BMSYK_GRID - args.BmsyK))]
     )
     if args.model_type == "Pella_m":
         data["m.CV"] = checks.number("shape_CV", args.shape_CV, above=0)
     return data | _b_prior(args.b_prior, years, catch)
+
+
+def bound_data(args: SimpleNamespace, K_bounds: str) -> dict[str, Any]:
+    """The entries of ``jagsdata`` for bounds. ``K_bounds`` names the argument that bounds K."""
+    arguments = {"P_bound": "P_bound", "q_bounds": "q_bounds", "K_bounds": K_bounds}
+    intervals = {
+        key: np.array(checks.interval(name, getattr(args, name), at_least=0))
+        for key, name in arguments.items()
+    }
+    limits = ("sigmaobs_bound", "sigmaproc_bound")
+    return intervals | {name: checks.number(name, getattr(args, name), above=0) for name in limits}
 
 
 def _r_prior(prior: Any, dist: str) -> tuple[float, float]:

@@ -31,14 +31,20 @@ class Dynamics:
     proc_dyn: bool = False
     #: Whether the mean of log P carries a correction of -sd^2 / 2.
     bias_corrected: bool = False
+    #: A B/K that stands in for Bmsy/K as the reference point of stock status.
+    target: float | None = None
 
     @property
     def Bmsy(self) -> Array:
-        return self.K * bmsy_over_k(self.m)
+        """Bmsy, or the target biomass that stands in for it."""
+        return self.K * (bmsy_over_k(self.m) if self.target is None else self.target)
 
     @property
     def Hmsy(self) -> Array:
-        return hmsy(self.r, self.m)
+        """The harvest rate that holds the stock at ``Bmsy``."""
+        if self.target is None:
+            return hmsy(self.r, self.m)
+        return surplus_production(self.target, self.r, self.m, self.Plim) / self.target
 
     def remaining(self, P: Array, catch: ArrayLike) -> Array:
         """P + SP(P) - C / K, which is negative where the catch exceeds the stock."""

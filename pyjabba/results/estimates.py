@@ -57,6 +57,7 @@ def estimate_table(jbinput: ModelInput, nodes: Nodes) -> pd.DataFrame:
         "B_Bmsy.cur": nodes["BtoBmsy"][:, last],
         "H_Hmsy.cur": nodes["HtoHmsy"][:, last],
     }
+    rows |= jbinput.further_estimates(nodes)
     summary = median_and_interval(np.column_stack(list(rows.values())))
     table = pd.DataFrame(summary, index=list(rows), columns=INTERVAL)
     table.loc["sigma.proc"] **= 0.5

@@ -114,11 +114,12 @@ class Posteriors(Mapping[str, Array]):
     def _projection_rules(self) -> dict[str, Rule]:
         if not self._input.settings["projection"]:
             return {}
-        TAC = self._input.jagsdata["TAC"]
+        TAC, dynamics = self._input.jagsdata["TAC"], self._input.dynamics
         return {
             "prP": lambda n: self._projected_depletion(TAC),
-            "prBtoBmsy": lambda n: n["prP"] * (n["K"] / n["SBmsy"])[:, None, None],
-            "prHtoHmsy": lambda n: TAC / n["prP"] / (n["K"] * n["Hmsy"])[:, None, None],
+            "prB": lambda n: n["prP"] * n["K"][:, None, None],
+            "prBtoBmsy": lambda n: n["prB"] / dynamics(n).Bmsy[:, None, None],
+            "prHtoHmsy": lambda n: TAC / n["prB"] / dynamics(n).Hmsy[:, None, None],
         }
 
     def _projected_depletion(self, TAC: Array) -> Array:
