@@ -1,0 +1,163 @@
+"""The selectivities, and which catches and indices each of them applies to."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.errors import InputError
+from pyjabba.life.history import LifeHistory
+from pyjabba.life.selectivity import Selectivity, as_selectivity
+from pyjabba.select import tables
+
+UNITS = ("weight", "numbers")
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """How one catch column or index meets the stock. ``units`` and ``q`` concern indices only."""
+
+    selectivity: str
+    units: str = "weight"
+    #: Indices with the same number share a catchability. None gives an index its own.
+    q: int | None = None
+
+
+def selectivities(selex: Any, life: LifeHistory) -> dict[str, Selectivity]:
+    """The named selectivities, from the authors' table, a mapping, or a single selectivity."""
+    if selex is None:
+        raise InputError("build_jabba_select needs selex: the selectivities, or their table.")
+    where = "selex"
+    if _is_table(selex):
+        where, selex = tables.selex_columns(selex)
+    elif not isinstance(selex, Mapping):
+        selex = {"S1": selex}
+    found = {}
+    for name, given in selex.items():
+        try:
+            found[str(name)] = as_selectivity(given, life, f"selectivity {name!r}")
+        except InputError as error:
+            raise InputError(f"In {where}, selectivity {name!r} cannot be used. {error}") from error
+    if not found:
+        raise InputError(f"{where} holds no selectivity. Give at least one.")
+    return found
+
+
+def assignments(
+    select: Any, selex: Sequence[str] | None, fleets: Sequence[str], indices: Sequence[str]
+) -> dict[str, Assignment]:
+    """An assignment for each catch column and index, from the authors' table or a mapping.
+
+    ``selex`` names the selectivities. It is None where all are replaced by maturity, and so
+    are not looked up.
+    """
+    where, entries = "select", {}
+    if _is_table(select):
+        where, rows = tables.select_rows(select)
+        entries = _by_series(rows, where, {"Catch": fleets, "CPUE": indices})
+    elif isinstance(select, Mapping):
+        entries = {str(name): entry for name, entry in select.items()}
+        checks.known_names(entries, [*fleets, *indices], "fleet or index in select")
+    elif select is not None:
+        raise InputError(f"select must be a table, its path or a mapping, not {select!r}.")
+    return {
+        name: _assignment(name, entries.get(name, {}), selex, where) for name in [*fleets, *indices]
+    }
+
+
+def plain(items: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Selectivities or assignments as the mappings from which they can be built again."""
+    return {
+        name: {key: x for key, x in dataclasses.asdict(item).items() if x not in (None, "")}
+        for name, item in items.items()
+    }
+
+
+def _is_table(source: object) -> bool:
+    return isinstance(source, str | os.PathLike | pd.DataFrame)
+
+
+def _by_series(
+    rows: list[tables.Row], where: str, columns: Mapping[str, Sequence[str]]
+) -> dict[str, dict[str, Any]]:
+    """The rows under the names of their series. ``columns`` has the names in each table."""
+    entries: dict[str, dict[str, Any]] = {}
+    for role, names in columns.items():
+        table, matched = f"the {role.lower()} table", set()
+        for row in (row for row in rows if role in row.roles):
+            name = _matching(row.fleet, names)
+            if name is None:
+                raise InputError(
+                    f"Unknown fleet in {where}: {row.fleet!r} has {role} TRUE, but is no column of "
+                    f"{table}. {checks.did_you_mean(row.fleet, names)} To leave it out, set "
+                    f"{role} to FALSE."
+                )
+            earlier = entries.get(name, row.entry)["selectivity"]
+            if name in matched or earlier != row.entry["selectivity"]:
+                raise InputError(
+                    f"In {where}, {row.fleet!r} has two rows. Keep one, or give its catch and its "
+                    "index different names."
+                )
+            matched.add(name)
+            entries[name] = row.entry
+        for name in (name for name in names if name not in matched):
+            raise InputError(
+                f"Unknown fleet in {table}: {where} has no row for {name!r} with {role} TRUE. Add "
+                "one, or remove that column."
+            )
+    return entries
+
+
+def _matching(fleet: str, names: Sequence[str]) -> str | None:
+    """The same name, or else the only one that R's ``read.csv`` would spell the same way."""
+    if fleet in names:
+        return fleet
+    alike = [name for name in names if _as_in_r(name) == _as_in_r(fleet)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _as_in_r(name: str) -> str:
+    return re.sub(r"^(?=\d)", "X", re.sub(r"\W", ".", name))
+
+
+def _assignment(name: str, entry: Any, selex: Sequence[str] | None, where: str) -> Assignment:
+    entry = entry if isinstance(entry, Mapping) else {"selectivity": entry}
+    place = f"{name!r} in {where}"
+    checks.known_names(entry, Assignment.__dataclass_fields__, f"key for {place}")
+    q = entry.get("q")
+    return Assignment(
+        _selectivity_name(name, entry.get("selectivity"), selex, where),
+        checks.choice(f"The units of {place}", entry.get("units", "weight"), UNITS),
+        None if q is None else checks.integer(f"The q group of {place}", q, at_least=1),
+    )
+
+
+def _selectivity_name(name: str, given: Any, selex: Sequence[str] | None, where: str) -> str:
+    """A selectivity is given by name, or by number from 1. Left out, it may be obvious."""
+    if selex is None:
+        return ""
+    if given is None and (name in selex or len(selex) == 1):
+        return name if name in selex else selex[0]
+    listed = ", ".join(f"{i} ({each!r})" for i, each in enumerate(selex, 1))
+    if given is None:
+        raise InputError(f"In {where}, {name!r} has no selectivity. Give it one of {listed}.")
+    if isinstance(given, str) and given in selex:
+        return given
+    if not isinstance(given, bool) and given in range(1, len(selex) + 1):
+        return selex[int(given) - 1]
+    raise InputError(
+        f"In {where}, {name!r} refers to selectivity {given!r}, which selex does not have. "
+        f"Choose from {listed}."
+    )
+
+
+def q_groups(indices: Mapping[str, Assignment]) -> list[int]:
+    """The indices' catchability groups, numbered from 1 without gaps."""
+    shared = sorted({index.q for index in indices.values() if index.q is not None})
+    own = iter(range(len(shared) + 1, len(shared) + len(indices) + 1))
+    return [next(own) if x.q is None else shared.index(x.q) + 1 for x in indices.values()]

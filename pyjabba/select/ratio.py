@@ -1,0 +1,72 @@
+"""The ratio of exploitable to spawning biomass as a curve in depletion (Eqs. 12 and 17)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel
+
+from pyjabba.arrays import Array
+
+#: Outside the fitted range, the curve stays above this share of the lower of v1 and v2.
+FLOOR_SHARE = 0.01
+
+# The values of v3 that are scanned. 0, a straight line, is left out: Eq. 12 is 0 / 0 there.
+_RATES = np.r_[-np.geomspace(10, 0.01, 31), np.geomspace(0.01, 100, 41)]
+
+
+class RatioCurve(NamedTuple):
+    """EB / SB = v1 + (v2 - v1) (1 - exp(-v3 (P - P1))) / (1 - exp(-v3 (P2 - P1))), at P = SB / SB0.
+
+    The curve passes through (P1, v1) and (P2, v2).
+    """
+
+    v1: float
+    v2: float
+    v3: float
+    P1: float
+    P2: float
+
+    @property
+    def floor(self) -> float:
+        return FLOOR_SHARE * min(self.v1, self.v2)
+
+    def at(self, P: ArrayLike) -> Array:
+        """EB / SB at these depletions."""
+        progress = _progress(np.asarray(P), self.v3, self.P1, self.P2)
+        return np.maximum(self.v1 + (self.v2 - self.v1) * progress, self.floor)
+
+
+#: EB is SB at every depletion.
+EQUAL = RatioCurve(1.0, 1.0, 1.0, 0.0, 1.0)
+
+
+def fit_ratio(P: Array, ratio: Array, weights: Array | float = 1.0) -> RatioCurve:
+    """The curve that minimises sum((weights (curve(P) - ratio))^2), over the range of ``P``.
+
+    Given v3 the curve is linear in v1 and v2, so only v3 is searched for. That needs no starting
+    values, and works where the ratio is flat or straight and v3 is not identified.
+    """
+    from scipy.optimize import minimize_scalar  # slow to import, and a saved fit does not need it
+
+    P1, P2 = float(P.min()), float(P.max())
+
+    def ends_and_loss(v3: float) -> tuple[Array, float]:
+        progress = _progress(P, v3, P1, P2)
+        design = (np.array([1 - progress, progress]) * weights).T
+        ends = np.linalg.lstsq(design, ratio * weights)[0]
+        return ends, float(np.sum((design @ ends - ratio * weights) ** 2))
+
+    if np.ptp(ratio) <= 1e-9 * ratio.max():
+        return RatioCurve(float(ratio[0]), float(ratio[0]), 1.0, P1, P2)
+    best = int(np.argmin([ends_and_loss(v3)[1] for v3 in _RATES]))
+    near = _RATES[max(best - 1, 0) : best + 2]
+    near = near[np.sign(near) == np.sign(_RATES[best])]
+    v3 = minimize_scalar(lambda x: ends_and_loss(x)[1], bounds=(near[0], near[-1])).x
+    v1, v2 = ends_and_loss(v3)[0]
+    return RatioCurve(float(v1), float(v2), float(v3), P1, P2)
+
+
+def _progress(P: Array, v3: float, P1: float, P2: float) -> Array:
+    """The fraction in Eq. 12, which is 0 at P1 and 1 at P2."""
+    return (P - P1) * exprel(-v3 * (P - P1)) / ((P2 - P1) * exprel(-v3 * (P2 - P1)))

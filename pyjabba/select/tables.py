@@ -1,0 +1,106 @@
+"""Reading the two tables that JABBA-Select adds to catch, cpue and se: selex and select."""
+
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.errors import InputError
+from pyjabba.tables.read import read_table
+
+_PARAMETERS = ("SL50", "SL95", "SL.desc", "CV.desc", "min.desc")
+_REQUIRED = ("Fleet", "Selectivity", "Catch", "CPUE")
+_OPTIONAL = ("Fleet.id", "CPUE.units", "q")
+_TRUE, _FALSE = ("true", "t", "1", "yes"), ("false", "f", "0", "no")
+_UNITS = {0: "numbers", 1: "weight", None: "weight"}
+
+
+class Row(NamedTuple):
+    """A row of the select table."""
+
+    fleet: str
+    #: "Catch", "CPUE", both or neither.
+    roles: list[str]
+    #: The arguments of its ``Assignment``.
+    entry: dict[str, Any]
+
+
+def selex_columns(source: Any) -> tuple[str, dict[str, dict[str, Any]]]:
+    """The table's name, and each column as arguments of ``Selectivity``.
+
+    The first column, or a DataFrame's index, names the parameter in each row.
+    """
+    where, table = _table(source, "the selex table")
+    if len(table.columns) and table.index.dtype.kind in "iu":
+        table = table.set_index(table.columns[0])
+    rows = _canonical(table.index, _PARAMETERS, f"parameter in the first column of {where}")
+    names = [row.replace(".", "_") for row in rows]
+    if table.columns.has_duplicates:
+        raise InputError(f"In {where} two selectivities have the same name. Rename one.")
+    return where, {
+        str(column): dict(zip(names, map(_cell, cells), strict=True))
+        for column, cells in table.items()
+    }
+
+
+def select_rows(source: Any) -> tuple[str, list[Row]]:
+    """The table's name, and its rows."""
+    where, table = _table(source, "the select table")
+    columns = _canonical(table.columns, _REQUIRED + _OPTIONAL, f"column in {where}")
+    for name in (name for name in _REQUIRED if name not in columns):
+        raise InputError(f"{where} has no column {name!r}. It needs {', '.join(_REQUIRED)}.")
+    return where, [_row(row, where) for row in table.set_axis(columns, axis=1).to_dict("records")]
+
+
+def _row(row: dict[Any, Any], where: str) -> Row:
+    fleet = row["Fleet"] if isinstance(row["Fleet"], str) else str(_cell(row["Fleet"]))
+    place = f"{fleet!r} in {where}"
+    roles = [role for role in ("Catch", "CPUE") if _truth(row[role], f"{role} of {place}")]
+    entry = {"selectivity": _cell(row["Selectivity"])}
+    if "CPUE" in roles:
+        units = _cell(row.get("CPUE.units"))
+        if units not in (*_UNITS, *_UNITS.values()):
+            raise InputError(
+                f"CPUE.units of {place} must be 1 for weight or 0 for numbers, not {units!r}."
+            )
+        entry |= {"units": _UNITS.get(units, units), "q": _cell(row.get("q"))}
+    return Row(fleet.strip(), roles, entry)
+
+
+def _table(source: Any, label: str) -> tuple[str, pd.DataFrame]:
+    table = source if isinstance(source, pd.DataFrame) else read_table(source, by_year=False)
+    return str(table.attrs.get("source", label)), table
+
+
+def _canonical(given: Collection[Any], known: Collection[str], what: str) -> list[str]:
+    """The known names behind the given ones, whatever their case and punctuation."""
+    spellings = {_letters(name): name for name in known}
+    names = [spellings.get(_letters(name), str(name)) for name in given]
+    checks.known_names(names, known, what)
+    for name in (name for name in known if names.count(name) > 1):
+        raise InputError(f"{name!r} is repeated as a {what}. Keep one.")
+    return names
+
+
+def _letters(name: object) -> str:
+    return re.sub(r"[\W_]", "", str(name).casefold())
+
+
+def _cell(value: Any) -> Any:
+    """None for an empty cell, a number where the cell holds one, and otherwise its text."""
+    if pd.isna(value) or (isinstance(value, str) and not value.strip()):
+        return None
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return str(value).strip()
+    return int(number) if number.is_integer() else number
+
+
+def _truth(value: Any, place: str) -> bool:
+    word = str(_cell(value)).casefold()
+    if word not in _TRUE + _FALSE:
+        raise InputError(f"{place} must be TRUE or FALSE, not {value!r}.")
+    return word in _TRUE
