@@ -1,4 +1,4 @@
-"""One curve for both sexes, refitted to each draw of theirs (Ducharme-Barth and Vincent, Eqs. 3, 11).
+"""One curve for both sexes, refitted to each draw (Ducharme-Barth and Vincent, Eqs. 3 and 11).
 
 Least squares on the two sexes' curves together is least squares on their mean. Each curve is
 linear in all but one parameter, so the search is in one dimension, for all draws at once.

@@ -68,7 +68,7 @@ class Assumptions:
         return 0.2 + 0.8 * rng.beta(*(self.h_beta or SWORDFISH_STEEPNESS), size=self.n)
 
     def reference_M(self, Linf: Array, k: Array, rng: np.random.Generator) -> Array:
-        """M at the reference age, by (sex, draw). The sexes share a draw's coefficients and error."""
+        """M at the reference age, by (sex, draw). The sexes share coefficients and errors."""
         error = rng.lognormal(0, log_sd(self.M_cv or 0), self.n)
         if self.M == "growth":
             covariance = np.zeros((3, 3)) if self.M_cov is None else self.M_cov

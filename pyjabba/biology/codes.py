@@ -18,8 +18,9 @@ _USUAL = {
     "mature": "m mat mature maduro madura adult y yes t true 1",
     "immature": "i im imm immature inmaduro inmadura j juv juvenile n no f false 0",
 }
-_UNKNOWN = frozenset(
-    ["na", "n/a", "nan", "nd", "null", "-", "?", ".", "u", "un", "unk", "unknown", "unsexed", "undetermined", "ind", "indeterminate", "i", "imm", "immature", "j", "juv", "juvenile"]
+_UNKNOWN = (
+    "na n/a nan nd null - ? . u un unk unknown unsexed undetermined ind indeterminate "
+    "i imm immature j juv juvenile"
 )
 
 #: More unrecognised values than this suggest another coding scheme, not slips of the pen.
@@ -56,7 +57,7 @@ def decode(values: pd.Series, role: str, codes: Codes, place: str) -> pd.Series:
     decoded = keys.map(meaning).astype(float)
     if yes in codes:
         return decoded
-    strange = keys[decoded.isna() & keys.notna() & ~keys.isin(_UNKNOWN | {""})]
+    strange = keys[decoded.isna() & keys.notna() & ~keys.isin(["", *_UNKNOWN.split()])]
     if len(strange) > _MOST_UNRECOGNISED * (len(strange) + decoded.count()):
         found = ", ".join(map(repr, keys.value_counts().index[:8]))
         raise InputError(

@@ -68,7 +68,7 @@ class Maturity(Proportion):
         immature, mature = self.parts[""].groupby("maturity")["length"].mean()
         if mature <= immature:
             raise InputError(
-                f"In {self.fish.source}, the mature females are on average no longer ({mature:.4g}) "
+                f"In {self.fish.source}, the mature females average no longer ({mature:.4g}) "
                 f"than the immature ones ({immature:.4g}). Check the codes for maturity."
             )
         return data

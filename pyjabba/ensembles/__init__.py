@@ -1,0 +1,1 @@
+"""Pooling many assessments into one statement of stock status."""

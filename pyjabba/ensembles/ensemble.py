@@ -1,0 +1,194 @@
+"""An ensemble of assessments, and what its members say together."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from pyjabba.ensembles import pooling, screening
+from pyjabba.ensembles.mvln import STATUS
+from pyjabba.ensembles.weights import BY_SKILL, given_weights, skill_weights
+from pyjabba.errors import InputError, MissingResultError, warn
+from pyjabba.projections.draws import shared_labels
+from pyjabba.projections.forecast import fw_jabba
+from pyjabba.projections.kobe import kobe_probabilities
+from pyjabba.results.fit import JabbaFit
+
+RUN = "ensemble"
+
+_QUANTILES = {"median": 0.5, "lci": 0.025, "q10": 0.1, "q90": 0.9, "uci": 0.975}
+_LISTED = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """Assessments of one stock, screened and weighted. ``fit_ensemble`` or ``pool_runs`` makes one.
+
+    Attributes:
+        members: By name, each fit or table of draws, dropped ones included.
+        design: A row for each member: its level of each factor, and its draw of the biology.
+        factors: The columns of ``design`` that are factors.
+        diagnostics: A row for each member, and a column for each criterion of screening.
+        given_weights: The weights before screening, not scaled.
+        dropped: Why each dropped member was dropped.
+    """
+
+    members: dict[str, Any]
+    design: pd.DataFrame
+    factors: tuple[str, ...]
+    diagnostics: pd.DataFrame
+    given_weights: pd.Series
+    dropped: pd.Series
+
+    def screened(self, **limits: Any) -> "Ensemble":
+        """A copy without the members that miss these limits, on top of those already dropped.
+
+        Args:
+            **limits: The most for ``rhat``, ``divergent`` (a share of the draws), ``rmse`` (in
+                percent) and ``mase``; the least for ``ess`` and ``runs`` (the share of series that
+                pass the runs test); (lower, upper) for ``mohns_rho`` of biomass.
+        """
+        candidates = self.diagnostics.drop(index=self.dropped.index)
+        failed = screening.failures(candidates, screening.checked_limits(limits))
+        if len(failed):
+            names = "\n".join(f"  {name}: {why}" for name, why in failed.head(_LISTED).items())
+            more = f"\n  and {len(failed) - _LISTED} more" if len(failed) > _LISTED else ""
+            warn(f"Screening drops {len(failed)} of {len(candidates)} members:\n{names}{more}")
+        return dataclasses.replace(self, dropped=pd.concat([self.dropped, failed]))
+
+    def weighted(self, weights: Any) -> "Ensemble":
+        """A copy with other weights.
+
+        Args:
+            weights: None for equal weights; a number for each member, in order or by name; for
+                some factors, a number for each level, as in ``{"model_type": [2, 1]}``; or
+                "mase" for 1 / MASE.
+        """
+        if isinstance(weights, str) and weights == BY_SKILL:
+            found = skill_weights(self.diagnostics["mase"].drop(index=self.dropped.index))
+            found = found.reindex(self.design.index, fill_value=0)
+        else:
+            found = given_weights(weights, self.design, self.factors)
+        return dataclasses.replace(self, given_weights=found)
+
+    @cached_property
+    def weights(self) -> pd.Series:
+        """The weights of the members that count, which sum to 1."""
+        kept = self.given_weights.drop(index=self.dropped.index).loc[lambda x: x > 0]
+        if kept.empty:
+            raise MissingResultError(
+                f"No member is left to pool. The first one dropped was {self.dropped.index[0]!r}: "
+                f"{self.dropped.iloc[0]}. Run longer chains, or loosen the limits in screen."
+            )
+        return (kept / kept.sum()).rename("weight")
+
+    @cached_property
+    def years(self) -> list[int]:
+        """The years that all the members that count have. Status is for the last of them."""
+        return pooling.shared_years(self._kept)
+
+    @cached_property
+    def kbtrj(self) -> pd.DataFrame:
+        """The pooled draws, laid out like a fit's ``kbtrj``, with the ``member`` of each.
+
+        Members supply draws in proportion to their weights, so every row counts equally. Only
+        the quantities that every member has are kept.
+        """
+        table = pooling.pooled(self.members, self.weights, self.years)
+        table.insert(1, "run", RUN)
+        table.insert(2, "type", "fit")
+        table.attrs = shared_labels(self._kept.values()) | {"scenario": RUN}
+        return table
+
+    @property
+    def kobe(self) -> pd.DataFrame:
+        """The rows of ``kbtrj`` for the last year."""
+        return self.kbtrj[self.kbtrj["year"] == self.years[-1]].reset_index(drop=True)
+
+    @property
+    def status(self) -> pd.DataFrame:
+        """The last year's B/Bmsy (stock), F/Fmsy (harvest) and B/B0: 95% and 80% intervals."""
+        return _summary(self.kobe)
+
+    @property
+    def probabilities(self) -> pd.Series:
+        """The last year's probability of each quadrant of the Kobe plot."""
+        return kobe_probabilities(self.kobe).iloc[0].rename(self.years[-1])
+
+    @property
+    def variance(self) -> pd.DataFrame:
+        """The last year's variance, split between and within members, and by each factor."""
+        final = {name: self._final[name] for name in self.weights.index}
+        crossed = list(self.factors) if len(self.factors) > 1 else []
+        return pooling.variance_split(final, self.weights, self.design.loc[list(final), crossed])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each member: weight, status, diagnostics, design and why it was dropped."""
+        rows = {}
+        for name, draws in self._final.items():
+            summary = _summary(draws)[["median", "lci", "uci"]].stack()
+            rows[name] = {x if y == "median" else f"{x}_{y}": v for (x, y), v in summary.items()}
+        weights = self.weights.reindex(self.design.index, fill_value=0).to_frame()
+        diagnostics = self.diagnostics.dropna(axis=1, how="all")
+        table = weights.join(pd.DataFrame(rows).T).join(diagnostics).join(self.design, rsuffix="_")
+        return table.assign(dropped=self.dropped).fillna({"dropped": ""})
+
+    def forecast(self, **arguments: Any) -> pd.DataFrame:
+        """Project the members that count, with their weights.
+
+        Args:
+            **arguments: Those of ``fw_jabba``. By default, ``thin`` keeps about 20,000 draws.
+        """
+        fits = self._kept
+        if others := [name for name, x in fits.items() if not isinstance(x, JabbaFit)]:
+            raise InputError(
+                f"The member {others[0]!r} has draws of status but no dynamics, so it cannot be "
+                "projected. Give it a weight of 0 to project the others."
+            )
+        if "weights" in arguments:
+            raise InputError("An ensemble is projected with its own weights. Use weighted() first.")
+        draws = min(pooling.draw_count(fits[name]) / w for name, w in self.weights.items())
+        defaults = {"thin": math.ceil(draws / pooling.POOLED_DRAWS), "run": RUN}
+        copies = [dataclasses.replace(fit) for fit in fits.values()]
+        forecast = fw_jabba(copies, weights=list(self.weights), **defaults | arguments)
+        forecast.attrs["scenario"] = RUN
+        return forecast
+
+    def __repr__(self) -> str:
+        heading = f"Ensemble of {len(self.design)} members, of which {len(self.dropped)} dropped"
+        if len(self.dropped) == len(self.design):
+            return heading
+        shares = ", ".join(f"{name} {x:.1%}" for name, x in self.probabilities.items())
+        status = self.status.to_string(float_format="{:.3g}".format)
+        return f"{heading}\nStatus in {self.years[-1]}\n{status}\nKobe quadrants: {shares}"
+
+    @property
+    def _kept(self) -> dict[str, Any]:
+        return {name: self.members[name] for name in self.weights.index}
+
+    @cached_property
+    def _final(self) -> Mapping[str, pd.DataFrame]:
+        """All of each member's draws in the last year."""
+        return {
+            name: pooling.spaced_draws(member, pooling.draw_count(member), self.years[-1:])
+            for name, member in self.members.items()
+            if self.years[-1] in pooling.years_of(member)
+        }
+
+
+def require_ensemble(given: Any) -> Ensemble:
+    """Refuse anything but an ensemble."""
+    if not isinstance(given, Ensemble):
+        raise InputError(f"This needs the result of fit_ensemble, not a {type(given).__name__}.")
+    return given
+
+
+def _summary(draws: pd.DataFrame) -> pd.DataFrame:
+    values = draws[[x for x in STATUS if x in draws]]
+    table = values.quantile(list(_QUANTILES.values())).set_axis(list(_QUANTILES)).T
+    return table.assign(mean=values.mean())

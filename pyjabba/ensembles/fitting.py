@@ -1,0 +1,193 @@
+"""``fit_ensemble`` and ``pool_runs``: from models, or from finished runs, to an ensemble."""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.batch.many import fit_many
+from pyjabba.ensembles import screening
+from pyjabba.ensembles.design import Design, design_members
+from pyjabba.ensembles.ensemble import Ensemble
+from pyjabba.ensembles.mvln import delta_mvln
+from pyjabba.ensembles.pooling import status_table
+from pyjabba.ensembles.weights import BY_SKILL, given_weights
+from pyjabba.errors import InputError
+from pyjabba.model.base import ModelInput
+from pyjabba.priors.asem import AsemPrior
+from pyjabba.projections.draws import named_runs
+from pyjabba.results.fit import JabbaFit
+from pyjabba.ss3.run import SS3Run
+
+
+@checks.suggests_arguments
+def pool_runs(runs: Any, *, weights: Any = None, screen: Any = None, seed: int = 123) -> Ensemble:
+    """Make an ensemble of assessments that are already done.
+
+    Args:
+        runs: A dict or list of fits, Stock Synthesis runs and tables of draws such as
+            ``delta_mvln`` gives. A Stock Synthesis run goes through ``delta_mvln``.
+        weights: A number for each, in order or by name. By default they count equally.
+        screen: Limits on the fits' diagnostics, as in ``fit_ensemble``.
+        seed: Seeds the draws for Stock Synthesis runs.
+    """
+    members = _members(runs, seed)
+    return assemble(Design({}, _rows(members), ()), members, _diagnostics(members), screen, weights)
+
+
+def fit_ensemble(
+    jbinput: ModelInput,
+    *,
+    prior: AsemPrior | None = None,
+    n: int | None = None,
+    grid: Mapping[str, Any] | None = None,
+    others: Mapping[str, Any] | None = None,
+    weights: Any = None,
+    screen: Mapping[str, Any] | None = None,
+    peels: int = 0,
+    seed: int = 123,
+    **batch_arguments: Any,
+) -> Ensemble:
+    """Fit a model for each draw of the biology, or each cell of a grid, or both crossed.
+
+    Args:
+        jbinput: The model to vary, from ``build_jabba`` or ``build_jabba_select``.
+        prior: The result of ``asem_prior``. Each member is a Pella-Tomlinson model with r and the
+            shape fixed at one of its draws.
+        n: How many draws to take; 100 by default with ``prior``. JABBA-Select has its own draws,
+            so there ``n`` alone asks for members whose biology is fixed at one of them.
+        grid: The factors to cross. Each is an argument of the model with a list of its values,
+            or any name with, for each level's name, the arguments to change.
+        others: Finished runs to add by name, as ``pool_runs`` takes them.
+        weights: A number for each member; for some factors, a number for each level; or "mase".
+            By default the members count equally.
+        screen: Limits on the diagnostics, as in ``Ensemble.screened``, in addition to the default
+            ``{"rhat": 1.05, "ess": 100, "divergent": 0.01}``. False lifts a limit.
+        peels: How many retrospective peels to fit for each member, for Mohn's rho and MASE.
+        seed: Chooses the draws, and gives each member a seed of its own.
+        **batch_arguments: Passed to ``fit_many``, such as ``engine``, ``output_dir``, ``executor``.
+            The engine is "nuts" by default.
+    """
+    seed = checks.integer("seed", seed, at_least=0)
+    design = design_members(jbinput, prior, n, grid, seed)
+    design, finished = with_others(design, others, seed)
+    return run_design(design, finished, weights, screen, peels, seed, batch_arguments)
+
+
+def with_others(design: Design, others: Any, seed: int) -> tuple[Design, dict[str, Any]]:
+    """The design with a row for each finished run, and those runs as members."""
+    finished = {} if others is None else _members(others, seed)
+    for name in finished.keys() & design.inputs.keys():
+        raise InputError(f"Two members are named {name!r}. Rename the one in others.")
+    return design._replace(table=pd.concat([design.table, _rows(finished)])), finished
+
+
+def check_judging(design: Design, weights: Any, screen: Any, peels: Any) -> int:
+    """Refuse weights and limits that could not be applied, and return the number of peels."""
+    jbinput = next(iter(design.inputs.values()))
+    peels = checks.integer("peels", peels, at_least=0, below=len(jbinput.years) - 1)
+    if peels and jbinput.settings["CatchOnly"]:
+        raise InputError("A catch-only model has no observations to peel. Leave peels out.")
+    by_skill = isinstance(weights, str) and weights == BY_SKILL
+    if not by_skill:
+        given_weights(weights, design.table, design.factors)
+    elif len(design.table) > len(design.inputs):
+        raise InputError("Finished runs have no MASE to be weighted by. Give weights as numbers.")
+    needing = [x for x in screening.checked_limits(_limits(screen)) if x in screening.FROM_PEELS]
+    if not peels and (needing or by_skill):
+        raise InputError(f"{(needing or [BY_SKILL])[0]} needs a hindcast. Give peels, such as 5.")
+    return peels
+
+
+def run_design(
+    design: Design,
+    finished: dict[str, Any],
+    weights: Any,
+    screen: Any,
+    peels: Any,
+    seed: int,
+    batch_arguments: dict[str, Any],
+) -> Ensemble:
+    """Fit the members and their peels, then screen and weight them."""
+    hidden = range(1, check_judging(design, weights, screen, peels) + 1)
+    inputs = design.inputs | {
+        _peel_name(name, years): jbinput.peeled(years)
+        for name, jbinput in design.inputs.items()
+        for years in hidden
+    }
+    fits = fit_many(
+        inputs,
+        seed=lambda name: zlib.crc32(f"{seed} {name}".encode()) >> 1,
+        **{"engine": "nuts", "on_error": "warn"} | batch_arguments,
+    )
+    members, diagnostics, failed = {}, {}, {}
+    for name in design.inputs:
+        peel_names = {years: _peel_name(name, years) for years in hidden}
+        if errors := [fits.failures[x] for x in (name, *peel_names.values()) if x not in fits]:
+            failed[name] = f"a fit failed: {errors[0]}"
+            continue
+        members[name] = fits[name]
+        hindcast = {years: fits[x] for years, x in peel_names.items()}
+        diagnostics[name] = screening.member_diagnostics(members[name], hindcast)
+    diagnostics |= _diagnostics(finished)
+    return assemble(design, members | finished, diagnostics, screen, weights, failed)
+
+
+def assemble(
+    design: Design,
+    members: dict[str, Any],
+    diagnostics: dict[str, pd.Series],
+    screen: Any,
+    weights: Any,
+    failed: dict[str, str] | None = None,
+) -> Ensemble:
+    """The ensemble of these members, screened and then weighted."""
+    names = design.table.index
+    table = pd.DataFrame(diagnostics, index=list(screening.CRITERIA), dtype=float).T.reindex(names)
+    equal, dropped = pd.Series(1.0, index=names), pd.Series(failed or {}, dtype=object)
+    ensemble = Ensemble(members, design.table, design.factors, table, equal, dropped)
+    return ensemble.screened(**_limits(screen)).weighted(weights)
+
+
+def _limits(screen: Any) -> dict[str, Any]:
+    screening.checked_limits({} if screen is None else screen)
+    return screening.CONVERGED | dict(screen or {})
+
+
+def _peel_name(member: str, years: int) -> str:
+    return f"{member} (peel {years})"
+
+
+def _rows(members: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(index=pd.Index(list(members), name="member"))
+
+
+def _diagnostics(members: Mapping[str, Any]) -> dict[str, pd.Series]:
+    fits = {name: x for name, x in members.items() if isinstance(x, JabbaFit)}
+    return {name: screening.member_diagnostics(fit) for name, fit in fits.items()}
+
+
+def _members(runs: Any, seed: int) -> dict[str, Any]:
+    """Fits and tables of draws by name. In a list, a table is known by the name of its run."""
+
+    def drawn(run: Any) -> Any:
+        return delta_mvln(run, seed=seed) if isinstance(run, SS3Run) else run
+
+    if isinstance(runs, Mapping):
+        named = named_runs({name: drawn(run) for name, run in runs.items()})
+    else:
+        items = [
+            drawn(x) for x in ([runs] if isinstance(runs, pd.DataFrame) else checks.sequence(runs))
+        ]
+        named = named_runs(items)
+        own = [
+            x["run"].iloc[0] if "run" in getattr(x, "columns", ()) else name
+            for name, x in named.items()
+        ]
+        if len(set(own)) == len(own):
+            named = dict(zip(map(str, own), items, strict=True))
+    return {
+        name: x if isinstance(x, JabbaFit) else status_table(x, name) for name, x in named.items()
+    }

@@ -1,0 +1,104 @@
+"""The Majuro plot, and the status of an ensemble's members."""
+
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from pyjabba.ensembles.ensemble import Ensemble, require_ensemble
+from pyjabba.ensembles.majuro import majuro_probabilities
+from pyjabba.errors import InputError
+from pyjabba.plots import marks, style, subjects
+from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.kobe import ZONE_ALPHA, _draw_status, _reach, _Status, _status_key
+from pyjabba.projections import draws
+
+_MAJURO = ["BB0", "harvest"]
+#: More members than this are too many to name on an axis.
+_MOST_NAMED = 30
+_KEPT, _DROPPED = style.colour(0), style.colour(1)
+
+
+@plot
+def jbplot_majuro(jabba: Any, limit: float = 0.2, **output: Unpack[Output]) -> Figure:
+    """The Majuro plot: depletion against F/Fmsy, over the zones of a limit reference point.
+
+    Args:
+        jabba: A fit, or a table of one run like ``fit.kbtrj`` or an ensemble's ``kbtrj``.
+        limit: The limit reference point, as a fraction of B0.
+    """
+    labels = draws.shared_labels(draws.named_runs(jabba).values())
+    table = draws.assessed(draws.status_draws(jabba, _MAJURO)).dropna(subset=_MAJURO)
+    names = [str(name) for name in table["run"].unique()]
+    if len(names) != 1:
+        raise InputError("jbplot_majuro shows one run. Join several with pool_runs.")
+    final = table[table["year"] == table["year"].max()]
+    run = _Status(table.groupby("year")[_MAJURO].median(), final)
+    key = _status_key(run, majuro_probabilities(final, limit))
+
+    def draw(ax: Axes) -> None:
+        top = _reach([run], "harvest")
+        right = 1.04 * max(1, run.path["BB0"].max(), final["BB0"].quantile(0.99))
+        zones = {
+            "red": ((0, 0), limit, top),
+            "green": ((limit, 0), right, 1),
+            "orange": ((limit, 1), right, top),
+        }
+        for name, box in zones.items():
+            ax.add_patch(Rectangle(*box, color=style.KOBE[name], alpha=ZONE_ALPHA, linewidth=0))
+        _draw_status(ax, run, *_MAJURO)
+        ax.axvline(limit, **marks.REFERENCE)
+        ax.plot([limit, right], [1, 1], **marks.REFERENCE)
+        ax.set(xlim=(0, right), ylim=(0, top))
+        style.label(ax, *(subjects.axis_label(column, labels) for column in _MAJURO))
+
+    label = subjects.file_label(labels, names)
+    return Sheet("Majuro", label, {"all": draw}, key, (6, 4.8)).render(output)
+
+
+@plot
+def jbplot_members(ensemble: Ensemble, **output: Unpack[Output]) -> Figure:
+    """Each member's status in the last year, beside the pooled median and 95% interval.
+
+    Args:
+        ensemble: The result of ``fit_ensemble`` or ``pool_runs``.
+    """
+    table = require_ensemble(ensemble).table.dropna(subset="stock").sort_values("stock")
+    labels, status, variance = ensemble.kbtrj.attrs, ensemble.status, ensemble.variance
+    names = [subjects.shown(name, 36) for name in table.index]
+    named = len(table) <= _MOST_NAMED
+
+    def draw(column: str, ax: Axes) -> None:
+        ax.axvspan(*status.loc[column, ["lci", "uci"]], color=style.BAND, alpha=0.7, linewidth=0)
+        ax.axvline(status.at[column, "median"], color=style.INK, linewidth=1.2)
+        ax.axvline(1, **marks.REFERENCE)
+        _draw_members(ax, table, column, size=16 if named else 5)
+        ax.set_yticks(range(len(table)) if named else [], names if named else [])
+        ax.tick_params(labelleft=column == "stock")
+        ax.set(xlim=(0, None), ylim=(-1, len(table)))
+        members = "" if named or column != "stock" else f"{len(table)} members, in order of biomass"
+        style.label(ax, f"{subjects.axis_label(column, labels)} in {ensemble.years[-1]}", members)
+        share = subjects.percent(variance.at[column, "between_share"], 0)
+        marks.note(ax, f"{share} of the variance is between members")
+
+    key = [marks.line_key("Member, with 95% interval", color=_KEPT, marker="o", markersize=4)]
+    if not table["weight"].all():
+        key.append(marks.line_key("Not counted", color=_DROPPED, marker="x", markersize=4))
+    key += [marks.line_key("Pooled median"), marks.patch_key("Pooled 95% interval", style.BAND)]
+    lines = max(name.count("\n") + 1 for name in names)
+    size = (4.6, max(2.6, 0.9 + 0.19 * lines * len(table))) if named else (4.0, 4.6)
+    panels = {column: partial(draw, column) for column in ("stock", "harvest")}
+    label = subjects.file_label(labels, ["ensemble"])
+    return Sheet("Members", label, panels, key, size).render(output)
+
+
+def _draw_members(ax: Axes, table: pd.DataFrame, column: str, size: float) -> None:
+    counted = table["weight"].to_numpy() > 0
+    for chosen, colour, marker in (counted, _KEPT, "o"), (~counted, _DROPPED, "x"):
+        rows, y = table[chosen], np.flatnonzero(chosen)
+        ax.hlines(y, rows[f"{column}_lci"], rows[f"{column}_uci"], color=colour, linewidth=0.7)
+        ax.scatter(rows[column], y, s=size, color=colour, marker=marker, zorder=3)
