@@ -2,11 +2,8 @@
 
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 from pyjabba.files import PathLike, atomic_path, refuse_overwrite, write_csv
-from pyjabba.model.production import surplus_production
+from pyjabba.simulation.example import example_data
 
 _ASSESSMENT = """\
 # An assessment of a simulated stock. Run it with:  pyjabba run assessment.toml -o results
@@ -26,23 +23,6 @@ psi_prior = [1.0, 0.1]   # B/K in the first year: median, CV
 [fit]  # any argument of fit_jabba
 seed = 123
 """
-
-
-def example_data() -> dict[str, pd.DataFrame]:
-    """The tables "catch", "cpue" and "se" of a simulated stock, ready for ``build_jabba``."""
-    rng = np.random.default_rng(2024)
-    years = np.arange(1985, 2025)
-    harvest = np.interp(years, [1985, 2008, 2014, 2024], [0.02, 0.42, 0.4, 0.17])
-    harvest *= rng.lognormal(0, 0.08, len(years))
-    P = np.ones(len(years))
-    for t in range(len(years) - 1):
-        P[t + 1] = P[t] * (1 - harvest[t]) + surplus_production(P[t], 0.25, 1.0)
-        P[t + 1] *= rng.lognormal(0, 0.05)
-    se = pd.DataFrame({"Longline": 0.15, "Survey": 0.2}, index=pd.Index(years, name="Year"))
-    se = se.where(years[:, None] >= [1990, 2003])
-    cpue = P[:, None] * [2.0, 40.0] * np.exp(se * rng.standard_normal(se.shape))
-    catch = pd.DataFrame({"Year": years, "Catch": np.round(100_000 * P * harvest)})
-    return {"catch": catch, "cpue": cpue.round(3).reset_index(), "se": se.reset_index()}
 
 
 def write_example(folder: PathLike, force: bool = False) -> Path:

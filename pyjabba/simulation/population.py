@@ -1,0 +1,143 @@
+"""Age-structured dynamics through time, for many replicates at once.
+
+Source: Winker, Mourato and Chang (2020), appendix, Eqs. A5 to A12.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyjabba.arrays import Array
+from pyjabba.life.equilibrium import Equilibrium, beverton_holt, harvested_fraction
+from pyjabba.life.msy import find_fmsy
+from pyjabba.life.stock import Stock, total
+
+#: Each replicate's F in a year, from that year's position and SB / SB0 at its start. It is called
+#: once for each year, in order.
+Fishing = Callable[[int, Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Fishery:
+    """A stock and the selectivities that it is fished with, one period after another.
+
+    The stock has one draw for each replicate, or one for all.
+    """
+
+    stock: Stock
+    #: With axes (period, draw, sex, age).
+    selectivities: Array
+    #: The period of each year.
+    periods: NDArray[np.intp]
+
+    @cached_property
+    def unfished(self) -> Equilibrium:
+        """The mean state without fishing, for one recruit."""
+        return Equilibrium(self.stock, self.selectivities[0], 0.0)
+
+    @cached_property
+    def at_msy(self) -> list[Equilibrium]:
+        """Each period's equilibrium at MSY, for one unfished recruit; NaN without a peak."""
+        return [Equilibrium(self.stock, s, find_fmsy(self.stock, s)) for s in self.selectivities]
+
+    @property
+    def cohorts(self) -> int:
+        """How many year classes are alive in the first year or recruit after it."""
+        return len(self.stock.ages) + len(self.periods) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """What became of each replicate. Time series have axes (year, replicate)."""
+
+    fishery: Fishery
+    R0: Array | float
+    #: At the start of the year, with axes (year, replicate, sex, age).
+    numbers: Array
+    F: Array
+
+    @property
+    def catch(self) -> Array:
+        """The sum of weight times the Baranov catch, N s F (1 - exp(-Z)) / Z."""
+        stock, F_at_age = self.fishery.stock, self._selectivity * self.F[..., None, None]
+        caught = self.numbers * harvested_fraction(F_at_age, F_at_age + stock.M)
+        return total(stock.catch_weight, caught)
+
+    def exploitable(self, selectivity: Array | None = None) -> Array:
+        """The sum of selectivity times weight times numbers; by default the fishery's."""
+        selectivity = self._selectivity if selectivity is None else selectivity
+        return total(selectivity * self.fishery.stock.weight, self.numbers)
+
+    def quantities(self) -> dict[str, Array]:
+        """Biomass, status and reference points. Those of a year follow its selectivity."""
+        fishery = self.fishery
+        Fmsy, MSY, SBmsy, EBmsy = (
+            np.array([getattr(peak, name) for peak in fishery.at_msy])[fishery.periods]
+            for name in ("F", "catch", "SB", "EB")
+        )
+        SB, EB = fishery.stock.spawning_biomass(self.numbers), self.exploitable()
+        found = {
+            "SB": SB,
+            "EB": EB,
+            "F": self.F,
+            "recruits": self.numbers[..., 0].sum(axis=-1),
+            "SB/SB0": SB / (self.R0 * fishery.unfished.SB),
+            "SB/SBmsy": SB / (self.R0 * SBmsy),
+            "EB/EBmsy": EB / (self.R0 * EBmsy),
+            "F/Fmsy": self.F / Fmsy,
+            "MSY": self.R0 * MSY,
+            "Hmsy": MSY / SBmsy,
+        }
+        return {name: np.broadcast_to(values, SB.shape) for name, values in found.items()}
+
+    @property
+    def _selectivity(self) -> Array:
+        return self.fishery.selectivities[self.fishery.periods]
+
+
+def project(fishery: Fishery, R0: Array | float, strength: Array, fishing: Fishing) -> Population:
+    """Run an unfished stock forward.
+
+    N[a, y] = N[a - 1, y - 1] exp(-M - s F), and recruits follow the Beverton-Holt curve times
+    their cohort's ``strength``, which has axes (cohort, replicate) and starts with the oldest.
+    """
+    stock, n_ages = fishery.stock, len(fishery.stock.ages)
+    numbers = np.empty((len(fishery.periods), strength.shape[1], *stock.M.shape[1:]))
+    F = np.empty(numbers.shape[:2])
+    numbers[0] = _first_year(fishery, strength[:n_ages][::-1].T[:, None, :])
+    SB0, mature_weight = fishery.unfished.SB, stock.maturity * stock.weight[:, :1]
+    for year, period in enumerate(fishery.periods):
+        F[year] = fishing(year, total(mature_weight, numbers[year, :, :1]) / SB0)
+        if year + 1 < len(numbers):
+            Z = stock.M + fishery.selectivities[period] * F[year, :, None, None]
+            _age(stock, numbers[year], Z, out=numbers[year + 1])
+            recruits = _expected_recruits(stock, numbers, year + 1) * strength[n_ages + year]
+            numbers[year + 1, ..., 0] = recruits[:, None] * stock.sex_ratio
+    return Population(fishery, R0, numbers * np.asarray(R0)[..., None, None], F)
+
+
+def _first_year(fishery: Fishery, strength: Array) -> Array:
+    """Unfished numbers times their cohort's strength. Older fish in a plus group are average."""
+    share = np.ones_like(fishery.stock.M)
+    if fishery.stock.plus_group:
+        share[..., -1] = -np.expm1(-fishery.stock.M[..., -1])
+    return fishery.unfished.numbers * (1 + share * (strength - 1))
+
+
+def _age(stock: Stock, numbers: Array, Z: Array, out: Array) -> None:
+    """Next year's numbers. This year's recruits stand in for the next, should age 0 spawn."""
+    survivors = numbers * np.exp(-Z)
+    out[..., 0], out[..., 1:] = numbers[..., 0], survivors[..., :-1]
+    if stock.plus_group:
+        out[..., -1] += survivors[..., -1]
+
+
+def _expected_recruits(stock: Stock, numbers: Array, year: int) -> Array:
+    """R / R0. Fish that recruit at age a were spawned a years ago, perhaps before the fishery."""
+    spawned = year - int(stock.ages[0])
+    if spawned < 0:
+        return np.ones(numbers.shape[1])
+    return beverton_holt(stock.spawning_output(numbers[spawned]) / stock.unfished_output, stock.h)
