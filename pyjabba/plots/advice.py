@@ -13,7 +13,7 @@ from matplotlib.ticker import PercentFormatter
 from pyjabba.files import safe_name
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
-from pyjabba.plots.runs import limit_name, ordered_colours, strategy_names
+from pyjabba.plots.ribbons import strategy_names
 from pyjabba.plots.subjects import file_label, math
 from pyjabba.projections import draws
 from pyjabba.projections.kobe import forecast_risks, kobe_matrices
@@ -66,10 +66,10 @@ def jbplot_Crisk(
         by_year = differing or by_year
     looks = [
         {"color": colour, "marker": "o", "markersize": 3, "linewidth": 1.2}
-        for colour in ordered_colours(col, len(by_year))
+        for colour in marks.ordered_colours(col, len(by_year))
     ]
-    F = subjects.harvest_symbol(labels)
-    events = ("B < B_{MSY}", f"{F} > {F}_{{MSY}}", f"B < {limit_name(bfrac, bref)}")
+    F, (Bref, Fref) = subjects.harvest_symbol(labels), subjects.references(labels)
+    events = (f"B < {Bref}", f"{F} > {Fref}", f"B < {subjects.limit_name(bfrac, bref, labels)}")
     ylabels = {name: f"Risk of {math(event)}" for name, event in zip(_RISKS, events, strict=True)}
     ylabels = {name: ylabels[name] for name in subjects.chosen("subplots", subplots, _RISKS)}
 
@@ -107,8 +107,8 @@ def jbplot_matrices(
     labels = draws.shared_labels(draws.named_runs(forecast).values())
     table = draws.projected(forecast, ())
     matrices, names = kobe_matrices(table, years), strategy_names(table, labels)
-    F = subjects.harvest_symbol(labels)
-    events = {"harvest": math(rf"{F} \leq {F}_{{MSY}}"), "stock": math(r"B \geq B_{MSY}")}
+    F, (Bref, Fref) = subjects.harvest_symbol(labels), subjects.references(labels)
+    events = {"harvest": math(rf"{F} \leq {Fref}"), "stock": math(rf"B \geq {Bref}")}
     events["green"] = " and ".join(events.values())
     panels = {
         name: partial(_draw_matrix, matrices[name].rename(index=names), events[name])

@@ -153,7 +153,7 @@ class Sheet:
     def _draw(self, names: list[str], ax: Any, size: Any, options: _Options) -> Figure:
         n = len(names)
         ncols = self.ncols or (2 if n <= 8 else 3 if n <= 24 else None)
-        usual = (6.0, 3.8) if n == 1 else (3.7, 2.6) if n <= 8 else (3.2, 2.2)
+        usual = (6.0, 3.8) if n == 1 else (3.7, 2.6) if n <= 8 else (3.2, 2.0)
         figure, axes = style.panels(n, ax, ncols=ncols, size=self.size or usual)
         for name, panel in zip(names, axes, strict=True):
             self.panels[name](panel)
@@ -162,11 +162,23 @@ class Sheet:
         if key and inside:
             style.legend(axes[0], key, loc=_location(options.legend_loc), ncols=1 + len(key) // 12)
         if ax is None:
+            _label_outer_panels(axes)
             figure.set_label(f"{self.prefix}_{self.label}")
             figure.set_figwidth(size[0] or figure.get_figwidth())
             extra = _legend_below(figure, key) if key and not inside else 0
             figure.set_figheight(size[1] or figure.get_figheight() + extra)
         return figure
+
+
+def _label_outer_panels(axes: list[Axes]) -> None:
+    """Drop an axis label that the panel below, or the one to the left, repeats."""
+    ncols = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
+    labels = [(ax.get_xlabel(), ax.get_ylabel()) for ax in axes]
+    for i, (ax, (x, y)) in enumerate(zip(axes, labels, strict=True)):
+        if i + ncols < len(axes) and labels[i + ncols][0] == x:
+            ax.xaxis.label.set_text("")
+        if i % ncols and labels[i - 1][1] == y:
+            ax.yaxis.label.set_text("")
 
 
 def _location(given: str | None) -> str:

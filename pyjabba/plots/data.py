@@ -53,7 +53,6 @@ def jbplot_indices(
         names = [series.name for series in jbinput.series if series.kind == "index"] or names
     tables = {name: observations(jbinput, name) for name in names}
     tables = {name: table / table["obs"].mean() for name, table in tables.items()}
-    years = np.concatenate([table.index for table in tables.values()])
     looks = dict(zip(names, series_looks(cols, len(names)), strict=True))
 
     def draw(shown_names: list[str], ax: Axes) -> None:
@@ -64,12 +63,13 @@ def jbplot_indices(
             )
             gapped = table["obs"].reindex(jbinput.years)
             ax.plot(jbinput.years + shift, gapped, linewidth=0 if smooth else 0.9, **look)
-        marks.year_axes(ax, ylab, years, pad=0.8)
+        values = pd.concat([tables[name]["obs"] for name in shown_names])
+        marks.year_axes(ax, ylab, values.index, pad=0.8)
         ax.set_xlabel(xlab)
         if smooth:
-            _draw_smoother(ax, tables[shown_names[0]]["obs"])
+            _draw_smoother(ax, values)
             marks.heading(ax, shown(shown_names[0]))
-        marks.from_zero(ax)
+        marks.from_zero(ax, 1.5 * values.max())  # one vague year must not flatten the rest
 
     label = file_label(jbinput.settings)
     if checks.flag("smooth", smooth):

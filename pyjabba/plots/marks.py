@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import is_color_like
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from pyjabba import checks
 from pyjabba.errors import InputError
@@ -45,6 +46,13 @@ def colours(cols: Any, n: int) -> list[Any]:
     return [given[i % len(given)] for i in range(n)]
 
 
+def ordered_colours(cols: Any, n: int) -> list[Any]:
+    """The same for things that have an order, such as TACs: by default from dark to light."""
+    if cols is not None:
+        return colours(cols, n)
+    return [tuple(colour) for colour in colormaps["viridis"](np.linspace(0.12, 0.86, n))]
+
+
 def band(ax: Axes, x: Any, low: Any, high: Any, colour: Any = style.BAND, alpha: float = 1) -> None:
     ax.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0)
 
@@ -64,22 +72,42 @@ def reference_line(ax: Axes, y: float, name: str = "") -> None:
 
 def note(ax: Axes, text: str) -> None:
     """A statistic, above the panel on the right."""
-    ax.set_title(text, loc="right", fontsize=8.5)
+    ax.set_title(text, loc="right", fontsize=8.5, y=1)
 
 
 def heading(ax: Axes, name: str, statistic: str = "") -> None:
     """A panel's name and a statistic; on separate lines where one line might not hold both."""
-    crowded = statistic and len(name) + len(statistic) > 34
-    ax.set_title(f"{name}\n" if crowded else name, loc="left", fontsize=9.5)
+    crowded = statistic and len(name) + len(statistic) > 32
+    ax.set_title(f"{name}\n" if crowded else name, loc="left", fontsize=9.5, y=1)
     note(ax, statistic)
 
 
-def plain_numbers(axis: Axis, bins: int = 6) -> None:
-    """Tick labels with thousands separators, and no offset or power of ten to overlook."""
-    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(
-        FuncFormatter(lambda x, _: f"{x + 0:,.10g}".replace("-", "\N{MINUS SIGN}"))
-    )
+def plain_numbers(axis: Axis, bins: int = 5) -> None:
+    """Tick labels with thousands separators, and no offset or shared power of ten to overlook."""
+    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
+    axis.set_major_formatter(_PlainFormatter())
+
+
+class _PlainFormatter(Formatter):
+    """Writes all of an axis's ticks alike, with the fewest digits that tell them apart."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:,.6g}"
+
+    def format_ticks(self, values: Any) -> list[str]:
+        largest = np.abs(values).max(initial=0)
+        if 1e-4 <= largest < 1e9:
+            exact = (
+                n for n in range(12) if np.abs(np.round(values, n) - values).max() < largest / 1e9
+            )
+            decimals = next(exact, 12)
+            labels = [f"{x:z,.{decimals}f}" for x in values]
+        else:
+            labels = [
+                np.format_float_scientific(x, 3, trim="-", exp_digits=1) if x else "0"
+                for x in values
+            ]
+        return [self.fix_minus(label.replace("+", "")) for label in labels]
 
 
 def year_axes(ax: Axes, ylabel: str, years: Any, pad: float = 0) -> None:

@@ -144,7 +144,7 @@ def _draw_densities(ax: Axes, draws: Array, prior: Prior | None, label: str) -> 
     top = height[x >= np.quantile(draws, 0.02)].max()
     if prior is not None and _informative(prior):
         distribution = prior.distribution
-        low, high = distribution.ppf([0.002, 0.97])
+        low, high = distribution.ppf([0.002, 0.99])
         left, right = min(left, low), max(right, min(high, 4 * right))
         grid = np.linspace(left, right, 400)
         curve = distribution.pdf(grid)

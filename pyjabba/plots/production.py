@@ -65,17 +65,20 @@ def jbplot_spdyn(jabba: Any, **output: Unpack[Output]) -> Figure:
 def _draw_phase(ax: Axes, fit: JabbaFit, y: Array, bottom: float, least_top: float) -> None:
     B = fit.timeseries.sel(stat="mu", quantity="B").to_numpy()[: len(y)]
     biomass, production = (fit.pfunc[column].to_numpy() for column in ("SB_i", "SP"))
-    Bmsy, MSY = biomass[production.argmax()], production.max()
+    MSY, target = production.max(), fit.input.target
+    Bref = biomass[production.argmax()] if target is None else target * biomass[-1]
+    Fref = np.interp(Bref, biomass, production) / Bref
     right, top = 1.04 * max(biomass.max(), B.max()), 1.1 * max(y.max(), MSY, least_top)
-    for span, below, above in ((0, Bmsy), "yellow", "red"), ((Bmsy, right), "green", "orange"):
-        at_Fmsy = np.multiply(span, MSY / Bmsy)
+    for span, below, above in ((0, Bref), "yellow", "red"), ((Bref, right), "green", "orange"):
+        at_Fmsy = np.multiply(span, Fref)
         marks.band(ax, span, bottom, at_Fmsy, style.KOBE[below], ZONE_ALPHA)
         marks.band(ax, span, at_Fmsy, np.maximum(at_Fmsy, top), style.KOBE[above], ZONE_ALPHA)
-    at_Fmsy = biomass * MSY / Bmsy
+    at_Fmsy = biomass * Fref
     hatched: dict[str, Any] = {"facecolor": "none", "edgecolor": style.KOBE["yellow"], "lw": 0}
-    ax.fill_between(biomass, at_Fmsy, production, production > at_Fmsy, hatch="||||", **hatched)
+    growing = (production > at_Fmsy) & (biomass < Bref)
+    ax.fill_between(biomass, at_Fmsy, production, growing, hatch="||||", **hatched)
     ax.plot(biomass, production, **_CURVE)
-    ax.vlines(Bmsy, bottom, MSY, **marks.REFERENCE)
+    ax.vlines(Bref, bottom, Bref * Fref, **marks.REFERENCE)
     marks.reference_line(ax, MSY, "MSY")
     draw_path(ax, B, y)
     ax.set(xlim=(0, right), ylim=(bottom, top))

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from scipy import special
 
@@ -79,13 +80,15 @@ def _joint(fit: JabbaFit, prefix: str, residuals: Any, ylabel: str, note: str, c
             ax.plot(values.index + shift, values, linestyle="none", **look)
         if not several.empty:
             low, median, high = np.nanquantile(several, [0.25, 0.5, 0.75], axis=1)
-            ax.bar(several.index, high - low, 0.85, low, color=style.BAND, zorder=0)
+            x = several.index.to_numpy()[:, None] + [-0.42, 0.42, 0.42, -0.42]
+            boxes = np.stack([x, np.column_stack([low, low, high, high])], axis=-1)
+            ax.add_collection(PolyCollection(list(boxes), color=style.BAND, lw=0, zorder=0))
             ax.hlines(median, several.index - 0.42, several.index + 0.42, color=style.MUTED, lw=1)
         if smoothed:
             years = by_year.index.to_numpy(dtype=float)
             ax.plot(years, loess(years, by_year.mean(axis=1).to_numpy(), years)[0], **_SMOOTHER)
         marks.year_axes(ax, ylabel, by_year.index, pad=0.8)
-        marks.about_zero(ax, 0.5)
+        marks.about_zero(ax, 0.2)
         marks.note(ax, note)
 
     key = [marks.line_key(shown(x), linestyle="none", **looks[i]) for i, x in enumerate(by_year)]
@@ -122,7 +125,7 @@ def jbplot_runstest(
             p = test["runs.p"]
             verdict = f"{test['test'].lower()}, " + ("p < 0.001" if p < 0.001 else f"p = {p:.3f}")
         marks.year_axes(ax, "Log residual", values.index if len(values) else fit.yr, pad=0.8)
-        marks.about_zero(ax, 0.5)
+        marks.about_zero(ax, 0.2)
         marks.heading(ax, shown(name), verdict)
 
     key = [marks.patch_key(f"{name}: 3-sigma limits", x) for name, x in _VERDICTS.items()]
@@ -164,7 +167,9 @@ def jbplot_PPC(
         ax.axline((0, 0), slope=1, **marks.REFERENCE)
         reach = 1.05 * np.quantile(points[np.isfinite(points)], 0.998)
         ax.set(xlim=(0, reach), ylim=(0, reach))
-        style.label(ax, "Discrepancy of the data", "Discrepancy of a replicate")
+        marks.plain_numbers(ax.xaxis, 4)
+        marks.plain_numbers(ax.yaxis, 4)
+        style.label(ax, "Realised discrepancy", "Predicted discrepancy")
         marks.heading(ax, shown(name), f"p = {p_values[name]:.3f}")
 
     panels = {name: partial(draw, name) for name in groups}

@@ -50,12 +50,14 @@ def jbplot_retro(
 
     def draw(name: str, ax: Axes) -> None:
         note = f"Mohn's {_RHO} = {_rho(fits, name, 0)}"
+        trajectories[name](ax)
         if checks.flag("forecast", forecast) and name != "SP":
             note += f", forecast {_RHO} = {_rho(fits, name, 1)}"
             for track in tracks[1:]:
                 step = track.series(name)["mu"].iloc[-track.cut - 1 :].head(2)
                 _draw_step(ax, step, track.look["color"])
-        trajectories[name](ax)
+            left, right = ax.get_xlim()
+            ax.set_xlim(left, right + 0.015 * (right - left))  # room for the last marker
         marks.note(ax, note + " (MSY)" * (name == "SP"))
 
     panels = {name: partial(draw, name) for name in trajectories}
@@ -70,14 +72,13 @@ def _peel_tracks(fits: dict[int, JabbaFit], cols: Any) -> list[Track]:
 
 def _rho(fits: dict[int, JabbaFit], quantity: str, ahead: int) -> str:
     rho = rho_table(fits, [quantity], ahead).to_numpy()[-1, 0]
-    return f"{rho:z.2f}" if np.isfinite(rho) else "undefined"
+    return f"{rho:z.2f}".replace("-", "\N{MINUS SIGN}") if np.isfinite(rho) else "undefined"
 
 
 def _draw_step(ax: Axes, step: pd.Series, colour: Any) -> None:
     """A one-year forecast, from its last fitted value."""
     look: dict[str, Any] = {"linestyle": ":", "marker": "D", "markersize": 3.5}
-    if len(step):
-        ax.plot(step, color=colour, markevery=[-1], zorder=5, **look)
+    ax.plot(step, color=colour, markevery=[-1], zorder=5, **look)
 
 
 @plot
@@ -124,7 +125,6 @@ def jbplot_hcxval(
             if (year := full.yr[-1] - track.cut + 1) in tested:
                 _draw_prediction(ax, _fitted(track.fit, name).loc[first:year], track.look)
         marks.year_axes(ax, measure(full, name), table.index, pad=0.6)
-        marks.from_zero(ax)
         adjusted = f" (adj. {scores.at[name, 'MASE.adj']:.2f})" * checks.flag("mase_adj", mase_adj)
         marks.heading(ax, shown(name), f"MASE = {scores.at[name, 'MASE']:.2f}{adjusted}")
 

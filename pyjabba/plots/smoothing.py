@@ -9,7 +9,7 @@ from scipy import ndimage, special
 from pyjabba.arrays import Array
 
 #: A local quadratic through fewer points would only join the dots.
-LEAST_TO_SMOOTH = 7
+LEAST_TO_SMOOTH = 10
 
 
 def loess(x: Array, y: Array, at: Array, span: float = 0.75) -> tuple[Array, Array]:

@@ -67,6 +67,17 @@ def harvest_symbol(labels: Mapping[str, Any]) -> str:
     return "H" if labels.get("harvest.label") == "Hmsy" else "F"
 
 
+def references(labels: Mapping[str, Any]) -> tuple[str, str]:
+    """The reference points of stock status, for ``math``. A model's target may replace MSY."""
+    basis = "MSY" if labels.get("target") is None else "ref"
+    return f"B_{{{basis}}}", f"{harvest_symbol(labels)}_{{{basis}}}"
+
+
+def limit_name(bfrac: float, bref: str, labels: Mapping[str, Any]) -> str:
+    """A biomass limit, for ``math``."""
+    return rf"{bfrac:g}\,{references(labels)[0] if bref == 'bmsy' else 'B_0'}"
+
+
 def with_unit(text: str, labels: Mapping[str, Any]) -> str:
     """The text, followed by the unit of catch where that is known."""
     unit = str(labels.get("catch.metric", "")).strip()
@@ -77,12 +88,12 @@ def with_unit(text: str, labels: Mapping[str, Any]) -> str:
 
 def axis_label(quantity: str, labels: Mapping[str, Any]) -> str:
     """The axis label of a quantity of ``timeseries`` or ``kbtrj``."""
-    F = harvest_symbol(labels)
+    F, (Bref, Fref) = harvest_symbol(labels), references(labels)
     return {
         "B": with_unit("Biomass", labels),
         "F": "Harvest rate H (per year)" if F == "H" else "Fishing mortality F (per year)",
-        "BBmsy": math("B/B_{MSY}"),
-        "FFmsy": math(f"{F}/{F}_{{MSY}}"),
+        "BBmsy": math(f"B/{Bref}"),
+        "FFmsy": math(f"{F}/{Fref}"),
         "BB0": math("B/B_0"),
         "procB": "Process deviation (log)",
         "SP": with_unit("Surplus production", labels),

@@ -85,19 +85,19 @@ def _draw_quantity(tracks: Sequence[Track], name: str, ylabel: str, window: Any,
     if name in ("BBmsy", "FFmsy"):
         marks.reference_line(ax, 1)
     elif len(tracks) == 1 and name != "procB":
-        marks.reference_line(ax, *_level_at_msy(tracks[0].fit, name))
+        marks.reference_line(ax, *_reference_level(tracks[0].fit, name))
     if name == "procB":
         marks.about_zero(ax, 0.1)
     else:
         marks.from_zero(ax)
 
 
-def _level_at_msy(fit: JabbaFit, name: str) -> tuple[float, str]:
-    medians = fit.refpts_posterior.median()
-    if name == "F":
-        return medians["Fmsy"], math(subjects.harvest_symbol(fit.input.settings) + "_{MSY}")
-    level = medians["Bmsy"] if name == "B" else fit.estimates.loc["bmsyk", "mu"]
-    return level, math("B_{MSY}")
+def _reference_level(fit: JabbaFit, name: str) -> tuple[float, str]:
+    """The median reference point of "B", "BB0" or "F", and its symbol."""
+    dynamics = fit.input.dynamics(fit.posteriors)
+    Bref, Fref = subjects.references(fit.input.settings)
+    levels = {"B": dynamics.Bmsy, "BB0": dynamics.Bmsy / dynamics.K, "F": dynamics.Hmsy}
+    return float(np.median(levels[name])), math(Fref if name == "F" else Bref)
 
 
 def _draw_production(tracks: Sequence[Track], xlabel: str, ylabel: str, ax: Axes) -> None:

@@ -34,18 +34,20 @@ def _distinct_names(items: list[Any]) -> list[str]:
     return next(names for names in (short, long, numbered) if len(set(names)) == len(names))
 
 
-def shared_labels(items: Iterable[Any]) -> dict[str, str]:
+def shared_labels(items: Iterable[Any]) -> dict[str, Any]:
     """The names and units of some fits or forecasts, for labelling plots and their files.
 
-    A unit is kept only if all agree on it. A forecast carries these in its ``attrs``.
+    A unit is kept only if all agree on it, and "target" if any has one in place of Bmsy. A
+    forecast carries these in its ``attrs``.
     """
     sources = [x.input.settings if isinstance(x, JabbaFit) else x.attrs for x in items]
-    labels = {}
+    labels: dict[str, Any] = {}
     for key in ("assessment", "scenario", "catch.metric", "harvest.label"):
         values = list(dict.fromkeys(source[key] for source in sources if key in source))
         if len(values) == 1 or (values and key in ("assessment", "scenario")):
             labels[key] = "-".join(values)
-    return labels
+    targets = [source["target"] for source in sources if source.get("target") is not None]
+    return labels | ({"target": targets[0]} if targets else {})
 
 
 def status_draws(given: Any, needs: Sequence[str] = (), *, final: bool = False) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 """Forecasts under given catches or harvest rates."""
 
-import dataclasses
-from dataclasses import dataclass
+import inspect
+import warnings
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,15 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.arrays import Array
-from pyjabba.errors import InputError, warn
-from pyjabba.model.dynamics import Dynamics
+from pyjabba.errors import InputError, JabbaWarning, warn
+from pyjabba.model.base import ModelInput
 from pyjabba.projections import strategies
 from pyjabba.projections.draws import shared_labels
 from pyjabba.projections.layout import ForecastTable
-from pyjabba.projections.pool import Pool, pool_fits
+from pyjabba.projections.pool import Pool, check_fleet_mix, pool_fits
+from pyjabba.projections.process_errors import ProcessErrors, process_errors
 from pyjabba.projections.simulate import Controls, simulate
-from pyjabba.projections.strategies import CONTROLS, Strategy, short
-
-_MULTIPLIERS = (0.8, 0.9, 1.0, 1.1, 1.2)
+from pyjabba.projections.strategies import CONTROLS, Strategy
 
 
 @checks.suggests_arguments
@@ -74,21 +75,8 @@ def fw_jabba(
         the part of the catch asked for that the stock could not supply.
     """
     pool = pool_fits(jabba, weights, thin, fleet_mix)
-    checks.choice("quant", quant, ("Catch", "F"))
-    checks.choice("type", type, ("ratio", "msy", "abs"))
-    values = _values(imp_values, absolute=type == "abs")
-    status_quo, at_msy = ("Csq", "MSY") if quant == "Catch" else ("Fsq", "Fmsy")
-    if type != "abs":
-        names = [f"{short(100 * value)}%" for value in values]
-    elif quant == "Catch":
-        names = strategies.catch_names(values)
-    else:
-        names = [f"F{short(value)}" for value in values]
-    kind = {"abs": quant, "ratio": status_quo, "msy": at_msy}[type]
-    targets = [(status_quo, status_quo, 1.0)] if type == "msy" else []
-    targets += [(name, kind, value) for name, value in zip(names, values, strict=True)]
-    plans = strategies.constant_strategies(targets, initial, imp_yr, nyears)
-    errors = _process_errors(pool, stochastic, AR1, ndevs, sigma_proc, rho, seed)
+    plans = strategies.typed_strategies(quant, type, initial, imp_yr, imp_values, nyears)
+    errors = process_errors(pool.years, stochastic, AR1, ndevs, sigma_proc, rho, seed)
     return _forecast(pool, plans, nsq, errors, run)
 
 
@@ -127,64 +115,40 @@ def fw_jabba_ctrl(
     """
     pool = pool_fits(jabba, weights, thin, fleet_mix)
     if fwdctrl is None:
-        checks.choice("quant", quant, CONTROLS)
-        values = _values(imp_values, absolute=quant in ("Catch", "F"))
-        names = [strategies.step_name(quant, value) for value in values]
-        names = strategies.catch_names(values) if quant == "Catch" else names
-        targets = [(name, quant, value) for name, value in zip(names, values, strict=True)]
-        plans = strategies.constant_strategies(targets, initial, imp_yr, nyears)
+        plans = strategies.control_strategies(quant, initial, imp_yr, imp_values, nyears)
     elif initial is None and imp_yr is None and imp_values is None:
         plans = strategies.table_strategies(fwdctrl, pool.last_year)
     else:
         raise InputError("fwdctrl sets every year, so leave out initial, imp_yr and imp_values.")
-    errors = _process_errors(pool, stochastic, AR1, ndevs, sigma_proc, rho, seed)
+    errors = process_errors(pool.years, stochastic, AR1, ndevs, sigma_proc, rho, seed)
     return _forecast(pool, plans, nsq, errors, run)
 
 
-def _values(imp_values: Any, absolute: bool) -> list[float]:
-    if imp_values is None and absolute:
-        raise InputError("Give imp_values: absolute catches or harvest rates have no default.")
-    return strategies.amounts("imp_values", _MULTIPLIERS if imp_values is None else imp_values)
-
-
-@dataclass(frozen=True)
-class _ProcessErrors:
-    #: None keeps each draw's own sd.
-    sigma: float | None
-    rho: float
-    ndevs: int
-    seed: int | None
-
-    def applied_to(self, dynamics: Dynamics) -> Dynamics:
-        if self.sigma is None:
-            return dynamics
-        return dataclasses.replace(dynamics, sigma=np.full_like(dynamics.K, self.sigma))
-
-
-def _process_errors(
-    pool: Pool, stochastic: Any, AR1: Any, ndevs: Any, sigma: Any, rho: Any, seed: Any
-) -> _ProcessErrors:
-    if sigma is not None:
-        sigma = checks.number("sigma_proc", sigma, at_least=0)
-    if rho is not None:
-        rho = checks.number("rho", rho, at_least=-1, at_most=1)
-    if not checks.flag("AR1", AR1):
-        if rho:
-            warn("rho is not used unless AR1 is true.")
-        rho = 0.0
-    return _ProcessErrors(
-        sigma=sigma if checks.flag("stochastic", stochastic) else 0.0,
-        rho=pool.autocorrelation() if rho is None else rho,
-        ndevs=pool.recent_years("ndevs", ndevs),
-        seed=None if seed is None else checks.integer("seed", seed, at_least=0),
-    )
+def check_forecast(jbinput: ModelInput, arguments: Mapping[str, Any]) -> None:
+    """Refuse arguments that ``fw_jabba`` would refuse, before any time is spent on the fit."""
+    parameters = inspect.signature(fw_jabba).parameters
+    checks.known_names(arguments, parameters, "argument of fw_jabba")
+    x = SimpleNamespace(**{name: p.default for name, p in parameters.items()} | dict(arguments))
+    years = len(jbinput.years)
+    with warnings.catch_warnings(action="ignore", category=JabbaWarning):  # fw_jabba gives them
+        plans = strategies.typed_strategies(
+            x.quant, x.type, x.initial, x.imp_yr, x.imp_values, x.nyears
+        )
+        process_errors(years, x.stochastic, x.AR1, x.ndevs, x.sigma_proc, x.rho, x.seed)
+    _run_names(jbinput.settings["scenario"] if x.run is None else x.run, plans)
+    checks.integer("nsq", x.nsq, at_least=1, at_most=years)
+    checks.integer("thin", x.thin, at_least=1)
+    check_fleet_mix(jbinput, x.fleet_mix)
 
 
 def _forecast(
-    pool: Pool, plans: list[Strategy], nsq: int, errors: _ProcessErrors, run: str | None
+    pool: Pool, plans: list[Strategy], nsq: int, errors: ProcessErrors, run: str | None
 ) -> pd.DataFrame:
-    names = _run_names(pool, plans, run)
-    controls = _controls(pool, plans, pool.recent_years("nsq", nsq))
+    if run is None:
+        run = pool.members[0].fit.scenario if len(pool.members) == 1 else "joint"
+    names = _run_names(run, plans)
+    controls = _controls(pool, plans, checks.integer("nsq", nsq, at_least=1, at_most=pool.years))
+    rho = pool.autocorrelation() if errors.rho is None else errors.rho
     nyears = controls.values.shape[1]
     table = ForecastTable(pool, names, nyears)
     noise = np.random.default_rng(errors.seed).standard_normal((nyears, pool.draws))
@@ -193,16 +157,14 @@ def _forecast(
         start["Bdev"] = member.history["Bdev"][:, -errors.ndevs :].mean(axis=1)
         out = {name: table.future(name)[..., draws] for name in (*member.history, "shortfall")}
         dynamics = errors.applied_to(member.dynamics)
-        simulate(dynamics, controls, start, noise[:, draws], errors.rho, out)
+        simulate(dynamics, controls, start, noise[:, draws], rho, out)
     _report_shortfalls(names[1:], table.future("shortfall"))
     forecast = table.frame()
     forecast.attrs = shared_labels([member.fit for member in pool.members])
     return forecast
 
 
-def _run_names(pool: Pool, plans: list[Strategy], run: str | None) -> list[str]:
-    if run is None:
-        run = pool.members[0].fit.scenario if len(pool.members) == 1 else "joint"
+def _run_names(run: str, plans: list[Strategy]) -> list[str]:
     names = pd.Index([str(run), *(plan.name for plan in plans)])
     if names.has_duplicates:
         raise InputError(

@@ -23,7 +23,7 @@ class ForecastTable:
 
     def __init__(self, pool: Pool, names: list[str], nyears: int) -> None:
         self._pool, self._names = pool, names
-        self._past_years = min(len(member.fit.yr) for member in pool.members)
+        self._past_years = pool.years
         self._future_shape = (len(names) - 1, nyears + 1, pool.draws)
         rows = (self._past_years + (len(names) - 1) * (nyears + 1)) * pool.draws
         _refuse_if_too_large(rows)

@@ -1,5 +1,6 @@
 """The draws from which a forecast starts: those of one fit, or of several pooled."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError
+from pyjabba.model.base import ModelInput
 from pyjabba.model.dynamics import Dynamics
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.trajectories import fitted_columns
@@ -41,6 +43,11 @@ class Pool:
         return int(self.members[0].fit.yr[-1])
 
     @property
+    def years(self) -> int:
+        """The number of years that every fit covers."""
+        return min(len(member.fit.yr) for member in self.members)
+
+    @property
     def draws(self) -> int:
         return sum(member.draws for member in self.members)
 
@@ -50,7 +57,6 @@ class Pool:
 
     def status_quo(self, quant: str, nsq: int) -> float:
         """The mean of the last ``nsq`` years' reported "Catch", or of their median "F"."""
-        nsq = self.recent_years("nsq", nsq)
 
         def recent(fit: JabbaFit) -> Array:
             if quant == "Catch":
@@ -62,11 +68,6 @@ class Pool:
     def autocorrelation(self) -> float:
         """The lag-1 correlation of the median process deviations, from the first index year."""
         return self._average(_autocorrelation)
-
-    def recent_years(self, name: str, count: object) -> int:
-        """A number of final years that every fit has."""
-        shortest = min(len(member.fit.yr) for member in self.members)
-        return checks.integer(name, count, at_least=1, at_most=shortest)
 
     def _average(self, quantity: Callable[[JabbaFit], float]) -> float:
         return float(sum(member.weight * quantity(member.fit) for member in self.members))
@@ -80,6 +81,9 @@ def pool_fits(jabba: Any, weights: Any, thin: int, fleet_mix: Any) -> Pool:
     ends = sorted({int(fit.yr[-1]) for fit in fits})
     if len(ends) > 1:
         raise InputError(f"Pooled fits must end in the same year, but these end in {ends}.")
+    units = sorted({fit.input.settings["catch.metric"] for fit in fits})
+    if len(units) > 1:
+        raise InputError(f"Pooled fits must share one catch_metric, but these have {units}.")
     if isinstance(jabba, Mapping) and hasattr(weights, "keys"):
         weights = _in_order(dict(weights), list(jabba))
     shares = _shares(weights, len(fits))
@@ -88,6 +92,15 @@ def pool_fits(jabba: Any, weights: Any, thin: int, fleet_mix: Any) -> Pool:
     chosen = _allocate(available, shares)
     members = zip(fits, shares, chosen, strict=True)
     return Pool([_member(fit, share, rows, fleet_mix) for fit, share, rows in members if share > 0])
+
+
+def check_fleet_mix(jbinput: ModelInput, fleet_mix: Any) -> None:
+    """Refuse a fleet mix for a model whose dynamics take none."""
+    if fleet_mix is not None and "fleet_mix" not in inspect.signature(jbinput.dynamics).parameters:
+        raise InputError(
+            "fleet_mix applies to JABBA-Select only: in JABBA all fleets' catches count alike. "
+            "Leave it out."
+        )
 
 
 def _in_order(weights: dict[Any, Any], names: list[Any]) -> list[Any]:
@@ -121,11 +134,7 @@ def _allocate(available: list[NDArray[np.intp]], shares: Array) -> list[NDArray[
 def _member(fit: JabbaFit, weight: float, rows: NDArray[np.intp], fleet_mix: Any) -> Member:
     every_draw = len(rows) == len(fit.posteriors["K"])
     nodes: Any = fit.posteriors if every_draw else _Subset(fit.posteriors, rows)
-    if fleet_mix is not None and fit.input.kind == "jabba":
-        raise InputError(
-            "fleet_mix applies to JABBA-Select only: in JABBA all fleets' catches count alike. "
-            "Leave it out."
-        )
+    check_fleet_mix(fit.input, fleet_mix)
     mix = {} if fleet_mix is None else {"fleet_mix": fleet_mix}
     return Member(fit, weight, fit.input.dynamics(nodes, **mix), fitted_columns(fit.input, nodes))
 

@@ -15,6 +15,7 @@ from pyjabba.tables.align import MAX_YEARS
 #: What each kind of value controls. MSY and Fmsy, Csq and Fsq are multiples of those quantities.
 CONTROLS = {"Catch": "Catch", "F": "F", "Fmsy": "F", "Fsq": "F", "Csq": "Catch", "MSY": "Catch"}
 
+_MULTIPLIERS = (0.8, 0.9, 1.0, 1.1, 1.2)
 _TABLE_LABELS = {"Catch": "C={}", "F": "F={}", "Fmsy": "{}Fmsy", "MSY": "{}MSY"}
 
 
@@ -38,7 +39,42 @@ def unit(pool: Pool, kind: str, nsq: int) -> float:
     return 1.0
 
 
-def constant_strategies(
+def typed_strategies(
+    quant: str, type: str, initial: Any, imp_yr: Any, imp_values: Any, nyears: Any
+) -> list[Strategy]:
+    """The strategies that ``fw_jabba``'s arguments describe, under R's names."""
+    checks.choice("quant", quant, ("Catch", "F"))
+    checks.choice("type", type, ("ratio", "msy", "abs"))
+    values = _values(imp_values, absolute=type == "abs")
+    status_quo, at_msy = ("Csq", "MSY") if quant == "Catch" else ("Fsq", "Fmsy")
+    if type != "abs":
+        names = [f"{_short(100 * value)}%" for value in values]
+    else:
+        names = _catch_names(values) if quant == "Catch" else [f"F{_short(x)}" for x in values]
+    kind = {"abs": quant, "ratio": status_quo, "msy": at_msy}[type]
+    targets = [(status_quo, status_quo, 1.0)] if type == "msy" else []
+    targets += [(name, kind, value) for name, value in zip(names, values, strict=True)]
+    return _constant_strategies(targets, initial, imp_yr, nyears)
+
+
+def control_strategies(
+    quant: str, initial: Any, imp_yr: Any, imp_values: Any, nyears: Any
+) -> list[Strategy]:
+    """The strategies that ``fw_jabba_ctrl``'s arguments describe, where it has no table."""
+    checks.choice("quant", quant, CONTROLS)
+    values = _values(imp_values, absolute=quant in ("Catch", "F"))
+    names = _catch_names(values) if quant == "Catch" else [_step_name(quant, x) for x in values]
+    targets = [(name, quant, value) for name, value in zip(names, values, strict=True)]
+    return _constant_strategies(targets, initial, imp_yr, nyears)
+
+
+def _values(imp_values: Any, absolute: bool) -> list[float]:
+    if imp_values is None and absolute:
+        raise InputError("Give imp_values: absolute catches or harvest rates have no default.")
+    return _amounts("imp_values", _MULTIPLIERS if imp_values is None else imp_values)
+
+
+def _constant_strategies(
     targets: list[tuple[str, str, float]], initial: Any, imp_yr: Any, nyears: Any
 ) -> list[Strategy]:
     """For each (name, kind, value): the interim years, then that value from ``imp_yr`` on."""
@@ -57,7 +93,7 @@ def _interim(quant: str, initial: Any, imp_yr: Any, nyears: int) -> list[tuple[s
     if initial is None:
         steps = [("Csq" if quant == "Catch" else "Fsq", 1.0)]
     else:
-        steps = [(quant, value) for value in amounts("initial", initial)]
+        steps = [(quant, value) for value in _amounts("initial", initial)]
     imp_yr = len(steps) + 1 if imp_yr is None else checks.integer("imp_yr", imp_yr, at_least=1)
     if imp_yr > nyears + 1:
         raise InputError(
@@ -74,7 +110,7 @@ def _interim(quant: str, initial: Any, imp_yr: Any, nyears: int) -> list[tuple[s
     return steps * (imp_yr - 1) if len(steps) == 1 else steps
 
 
-def amounts(name: str, given: Any) -> list[float]:
+def _amounts(name: str, given: Any) -> list[float]:
     """One or more catches, harvest rates or multipliers."""
     items = checks.sequence(given)
     if not items:
@@ -82,15 +118,15 @@ def amounts(name: str, given: Any) -> list[float]:
     return [checks.number(f"Each of {name}", item, at_least=0) for item in items]
 
 
-def short(value: float) -> str:
+def _short(value: float) -> str:
     """A number for a run's name, without the noise of floating point."""
     return f"{value:.10g}"
 
 
-def catch_names(catches: list[float]) -> list[str]:
+def _catch_names(catches: list[float]) -> list[str]:
     """R's names for constant catches, which are in thousands once any reaches 100,000."""
     scale = 1000 if max(catches) >= 100_000 else 1
-    return [f"C{short(catch / scale)}" for catch in catches]
+    return [f"C{_short(catch / scale)}" for catch in catches]
 
 
 def table_strategies(fwdctrl: Any, last_year: int) -> list[Strategy]:
@@ -126,12 +162,12 @@ def _from_table(name: str, given: Any, last_year: int) -> Strategy:
         )
         for year, quant, value in zip(table["year"], table["quant"], table["value"], strict=True)
     ]
-    own_name = str(table["run"].iloc[-1]) if "run" in table else step_name(*steps[-1])
+    own_name = str(table["run"].iloc[-1]) if "run" in table else _step_name(*steps[-1])
     return Strategy(name or own_name, steps)
 
 
-def step_name(kind: str, value: float) -> str:
+def _step_name(kind: str, value: float) -> str:
     """A name such as "0.8Fmsy" or "90% Csq"."""
     if kind in _TABLE_LABELS:
-        return _TABLE_LABELS[kind].format(short(value))
-    return f"{short(100 * value)}% {kind}"
+        return _TABLE_LABELS[kind].format(_short(value))
+    return f"{_short(100 * value)}% {kind}"

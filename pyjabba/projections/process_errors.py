@@ -1,0 +1,48 @@
+"""The process errors that a forecast is to have."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyjabba import checks
+from pyjabba.errors import warn
+from pyjabba.model.dynamics import Dynamics
+
+
+@dataclass(frozen=True)
+class ProcessErrors:
+    #: None keeps each draw's own sd.
+    sigma: float | None
+    #: None stands for the autocorrelation of the fitted deviations.
+    rho: float | None
+    #: The number of final fitted deviations whose mean starts the errors.
+    ndevs: int
+    seed: int | None
+
+    def applied_to(self, dynamics: Dynamics) -> Dynamics:
+        """The dynamics, with this process sd."""
+        if self.sigma is None:
+            return dynamics
+        return dataclasses.replace(dynamics, sigma=np.full_like(dynamics.K, self.sigma))
+
+
+def process_errors(
+    fitted_years: int, stochastic: Any, AR1: Any, ndevs: Any, sigma_proc: Any, rho: Any, seed: Any
+) -> ProcessErrors:
+    """Check the arguments of ``fw_jabba`` that have these names."""
+    if sigma_proc is not None:
+        sigma_proc = checks.number("sigma_proc", sigma_proc, at_least=0)
+    if rho is not None:
+        rho = checks.number("rho", rho, at_least=-1, at_most=1)
+    if not checks.flag("AR1", AR1):
+        if rho:
+            warn("rho is not used unless AR1 is true.")
+        rho = 0.0
+    return ProcessErrors(
+        sigma=sigma_proc if checks.flag("stochastic", stochastic) else 0.0,
+        rho=rho,
+        ndevs=checks.integer("ndevs", ndevs, at_least=1, at_most=fitted_years),
+        seed=None if seed is None else checks.integer("seed", seed, at_least=0),
+    )
