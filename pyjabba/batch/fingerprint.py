@@ -66,7 +66,7 @@ def _parts(value: Any) -> list[Any]:
         case Path():
             return [str(value), value.is_file() and file_digest(value)]
         case types.ModuleType():
-            return [value.__name__, getattr(value, "__version__", None)]
+            return _module(value)
         case types.CodeType():
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
         case type() | types.FunctionType():
@@ -79,6 +79,13 @@ def _parts(value: Any) -> list[Any]:
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 
+def _module(module: types.ModuleType) -> list[Any]:
+    """A library by name and version; the user's own by its source."""
+    if _is_installed(module.__name__):
+        return [module.__name__, vars(module).get("__version__")]
+    return [module.__name__, Path(vars(module).get("__file__") or "")]
+
+
 def _definition(defined: Any) -> list[Any]:
     """A library's function or class by name and version; the user's by what it does and uses."""
     parts = [defined.__module__, defined.__qualname__]
@@ -87,10 +94,7 @@ def _definition(defined: Any) -> list[Any]:
         if "<" not in defined.__qualname__ or isinstance(defined, type):
             return parts
     elif isinstance(defined, type):
-        members = {name: _function_of(member) for name, member in vars(defined).items()}
-        kinds = (types.FunctionType, *_PLAIN)
-        own = {name: x for name, x in members.items() if isinstance(x, kinds)}
-        return [*parts, defined.__bases__, own]
+        return [*parts, defined.__bases__, _members(defined)]
     else:
         known = defined.__globals__
         parts += [known[name] for name in _globals_read(defined.__code__) if name in known]
@@ -98,9 +102,17 @@ def _definition(defined: Any) -> list[Any]:
     return [*parts, defined.__code__, defined.__defaults__, defined.__kwdefaults__, enclosed]
 
 
-def _function_of(member: Any) -> Any:
-    """The function behind a property, a static method or a class method."""
-    return getattr(member, "fget", None) or getattr(member, "__func__", member)
+def _members(cls: type) -> dict[str, Any]:
+    """A class's methods, properties and constants, without what Python adds for its own use."""
+    members = {}
+    for name, member in vars(cls).items():
+        behind = (getattr(member, x, None) for x in ("fget", "func", "__func__", "__wrapped__"))
+        functions = [x for x in (member, *behind) if isinstance(x, types.FunctionType)]
+        if functions:
+            members[name] = functions[0]
+        elif not name.startswith(("__", "_abc_")) and not hasattr(member, "__get__"):
+            members[name] = member
+    return members
 
 
 def _is_installed(module: str | None) -> bool:

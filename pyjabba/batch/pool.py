@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
+from loky.process_executor import BrokenProcessPool, ProcessPoolExecutor
 
 from pyjabba.errors import SamplerError
 
@@ -58,7 +58,7 @@ class LocalPool(Executor):
             worker = self._borrow()
             try:
                 return worker.submit(_as_caller, Path.cwd(), sys.path, call).result()
-            except TerminatedWorkerError:
+            except BrokenProcessPool:
                 worker.shutdown()
                 self._busy.discard(worker)
             finally:
@@ -80,8 +80,7 @@ class LocalPool(Executor):
         with _lock:
             if worker in self._busy and not self._closed:
                 self._busy.remove(worker)
-                if not worker._flags.broken:
-                    _idle.append(worker)
+                _idle.append(worker)
 
 
 def _new_worker() -> ProcessPoolExecutor:

@@ -79,7 +79,11 @@ def heidelberger_welch(chain: Array, level: float = 0.05) -> Stationarity:
 
 
 def _cramer_von_mises_tail(statistic: float) -> float:
-    """P(W > statistic) for the limiting law; Anderson and Darling (1952), Eq. 4.35."""
+    """P(W > statistic) for the limiting law; Anderson and Darling (1952), Eq. 4.35.
+
+    coda sums four terms of the series, too few for a large statistic, and so can pass a chain
+    that is far from stationary.
+    """
     if statistic > 8:  # the tail is below 1e-17
         return 0.0
     k = np.arange(20)
