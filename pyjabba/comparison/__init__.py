@@ -1,0 +1,1 @@
+"""Fits from pyjabba and R, and Stock Synthesis runs, side by side."""

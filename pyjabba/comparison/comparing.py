@@ -1,0 +1,192 @@
+"""``compare``: estimates side by side, and a verdict on fits of one model."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.comparison.agreement import STANDARD_ERRORS, TOLERANCE, agreement_table, compared_logs
+from pyjabba.comparison.inputs import input_differences
+from pyjabba.comparison.subjects import RATIOS, FitSubject, Subject, as_subject
+from pyjabba.errors import InputError
+from pyjabba.files import PathLike, write_csv
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.summary import convergence_problem, rounded
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: What ``Comparison.save`` writes.
+FILES = ("comparison.csv", "trajectories.png", "posteriors.png", "kobe.png")
+
+_SS3_NOTE = (
+    "Stock Synthesis's B/Bmsy is of spawning output, its B is summary biomass, and its F has the "
+    "run's own basis (see run.basis). Its intervals are lognormal approximations."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Whether a fit is the same as the first one, but for chance."""
+
+    #: How their data, priors and settings differ; empty if they do not.
+    input_differences: list[str]
+    #: For each quantity, the differences in the mean and sd of its log, and their limits.
+    table: pd.DataFrame
+    #: Where the limits come from, and any reason to doubt them.
+    basis: str
+
+    @property
+    def agrees(self) -> bool:
+        """True if the inputs are the same and every difference is within its limit."""
+        return not self.input_differences and bool(self.table["agrees"].all())
+
+    def __repr__(self) -> str:
+        inputs = "".join(f"\n  {difference}" for difference in self.input_differences)
+        apart = ", ".join(self.table.index[~self.table["agrees"]])
+        posteriors = f"differ in {apart}" if apart else "agree"
+        if self.agrees:
+            conclusion = "The fits AGREE."
+        else:
+            conclusion = f"The fits DISAGREE: the {'inputs differ, and the ' * bool(inputs)}"
+            conclusion += f"posteriors {posteriors}."
+        lines = [
+            f"The inputs differ:{inputs}" if inputs else "The inputs are the same.",
+            textwrap.fill(self.basis, 100),
+            self.table.to_string(float_format="{:.3f}".format),
+            conclusion,
+        ]
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The result of ``compare``. Printing it shows everything but the plots."""
+
+    #: By quantity and run: the estimate (mu), its 95% interval (lci, uci), and its relative
+    #: difference from the first run's.
+    table: pd.DataFrame
+    #: The last year that all runs share, to which the table's ratios refer.
+    year: int
+    #: By name, the verdict on each later fit of the same model as the first.
+    verdicts: dict[str, Verdict]
+    _subjects: dict[str, Subject]
+
+    @property
+    def agrees(self) -> bool | None:
+        """Whether every verdict is one of agreement; None if there is no verdict."""
+        return all(v.agrees for v in self.verdicts.values()) if self.verdicts else None
+
+    @property
+    def trajectories(self) -> pd.DataFrame:
+        """mu, lci and uci of B, B/Bmsy and F/Fmsy, by quantity, run and year."""
+        tables = {
+            (quantity, name): subject.trajectory(quantity)
+            for quantity in ("B", *RATIOS)
+            for name, subject in self._subjects.items()
+        }
+        return pd.concat(tables, names=["quantity", "run", "year"]).rename_axis(columns=None)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The overlays of "trajectories", "posteriors" and "kobe" status."""
+        from pyjabba.plots import comparison  # Matplotlib is slow to import
+
+        return comparison.overlays(self._subjects, self.year)
+
+    def save(self, output_dir: PathLike) -> list[Path]:
+        """Write the table as comparison.csv, and each figure as a PNG."""
+        from pyjabba.plots import style
+
+        paths = [Path(output_dir, name) for name in FILES]
+        figures = self.figures()
+        write_csv(self.table, paths[0])
+        return paths[:1] + [style.save(figures[path.stem], path) for path in paths[1:]]
+
+    def __repr__(self) -> str:
+        first = next(iter(self._subjects))
+        medians = self.table["mu"].map(rounded).unstack(sort=False)
+        changes = self.table["difference"].map(" ({:+.1%})".format).unstack(sort=False)
+        shown = medians + changes.where(changes != " (+nan%)").assign(**{first: ""}).fillna("")
+        parts = [f"Estimates, with ratios in {self.year}, and differences from {first}:"]
+        parts[0] += "\n" + shown.fillna("").rename_axis(index=None, columns=None).to_string()
+        if any(subject.maker == "SS3" for subject in self._subjects.values()):
+            parts.append(textwrap.fill(_SS3_NOTE, 100))
+        parts += [f"{name} against {first}\n{verdict}" for name, verdict in self.verdicts.items()]
+        return "\n\n".join(parts if self.verdicts else [*parts, "Different models get no verdict."])
+
+
+@checks.suggests_arguments
+def compare(
+    *runs: Any, names: Sequence[str] | None = None, tolerance: float = TOLERANCE
+) -> Comparison:
+    """Set fits from pyjabba or R, and Stock Synthesis runs, side by side.
+
+    Each later fit of the same model as the first (JABBA, or JABBA-Select) gets a verdict. It
+    agrees if the inputs are the same, and the posteriors are the same within Monte Carlo error.
+
+    Args:
+        *runs: Two or more fits, runs or paths of either. The first is the reference.
+        names: A name for each.
+        tolerance: The difference to allow, in posterior sds, where a fit's Monte Carlo error is
+            unknown because R shuffled its draws.
+    """
+    if len(runs) < 2:
+        raise InputError("compare needs at least two fits or runs, as in compare(a, b).")
+    tolerance = checks.number("tolerance", tolerance, above=0)
+    listed = [as_subject(run) for run in runs]
+    subjects = dict(zip(_names(listed, names), listed, strict=True))
+    year = int(min(subject.years[-1] for subject in listed))
+    if year < max(subject.years[0] for subject in listed):
+        raise InputError("The runs share no year, so there is nothing to compare.")
+    first, *others = subjects.values()
+    verdicts = {
+        name: _verdict(first.fit, other.fit, tolerance)
+        for name, other in zip(list(subjects)[1:], others, strict=True)
+        if isinstance(first, FitSubject)
+        and isinstance(other, FitSubject)
+        and first.fit.input.kind == other.fit.input.kind
+    }
+    return Comparison(_table(subjects, year), year, verdicts, subjects)
+
+
+def _names(subjects: list[Subject], given: Sequence[str] | None) -> list[str]:
+    if given is not None:
+        names = [str(name) for name in checks.sequence(given)]
+        if not len(set(names)) == len(names) == len(subjects):
+            raise InputError(f"names needs {len(subjects)} different names, one for each run.")
+        return names
+    own = [subject.name for subject in subjects]
+    with_maker = [f"{subject.name} ({subject.maker})" for subject in subjects]
+    numbered = [f"{name} {number}" for number, name in enumerate(own, 1)]
+    return next(names for names in (own, with_maker, numbered) if len(set(names)) == len(names))
+
+
+def _table(subjects: dict[str, Subject], year: int) -> pd.DataFrame:
+    def estimates(subject: Subject) -> pd.DataFrame:
+        ratios = {ratio: subject.trajectory(ratio).loc[year] for ratio in RATIOS}
+        return pd.concat([pd.DataFrame(ratios).T, subject.estimates()]).dropna(subset="mu")
+
+    tables = {name: estimates(subject) for name, subject in subjects.items()}
+    reference = next(iter(tables.values()))["mu"]
+    with_differences = {n: x.assign(difference=x["mu"] / reference - 1) for n, x in tables.items()}
+    table = pd.concat(with_differences, names=["run", "quantity"]).swaplevel()
+    return table.loc[table.index.unique("quantity")].rename_axis(columns=None)
+
+
+def _verdict(a: JabbaFit, b: JabbaFit, tolerance: float) -> Verdict:
+    ordered = a.run.ordered and b.run.ordered
+    if ordered:
+        basis = f"On the log scale, each limit is {STANDARD_ERRORS} Monte Carlo standard errors."
+    else:
+        basis = (
+            "The order of a fit's draws is lost, so its Monte Carlo error is unknown. The limit "
+            f"for a mean on the log scale is a tolerance of {tolerance:g} posterior sds."
+        )
+    if convergence_problem(a) or convergence_problem(b):
+        basis += " Some chains are short or unmixed, which makes the verdict weak; run them longer."
+    table = agreement_table(compared_logs(a), compared_logs(b), None if ordered else tolerance)
+    return Verdict(input_differences(a.input, b.input), table, basis)
