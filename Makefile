@@ -1,24 +1,28 @@
 PYTHON ?= python3
 VENV ?= .venv
+EXTRAS ?= test,lint
 BIN := $(VENV)/bin
+INSTALLED := $(VENV)/installed-$(EXTRAS)
 
-.PHONY: demo test lint install
+.PHONY: demo test lint parity
 
-demo: install
+demo: $(INSTALLED)
 	$(BIN)/pyjabba example demo --force
 	$(BIN)/pyjabba run demo/assessment.toml -o demo/results --force
 
-test: install
+test: $(INSTALLED)
 	$(BIN)/python -m pytest -n auto --dist loadfile
 
-lint: install
+lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-install: $(VENV)/installed
+# Exit status 2 means that the reference data are absent, which is no failure.
+parity: $(INSTALLED)
+	$(BIN)/python -m validation parity --quick || [ $$? = 2 ]
 
-$(VENV)/installed: pyproject.toml
+$(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
 	touch $@
