@@ -10,7 +10,7 @@ import numpy as np
 from pyjabba import checks
 from pyjabba.batch.many import fit_many
 from pyjabba.batch.outcomes import BatchError
-from pyjabba.diagnostics.arguments import SeriesChoice, chosen_series, require_fit
+from pyjabba.diagnostics.arguments import SeriesChoice, chosen, require_fit
 from pyjabba.engines.choice import engine_name
 from pyjabba.errors import InputError
 from pyjabba.model.base import ModelInput
@@ -55,10 +55,7 @@ def hindcast_jabba(
         BatchError: If a peel fails. Its ``fits`` is the hindcast without that peel.
     """
     _require_input_of(fit, jbinput)
-    counts = [checks.integer("peels", n, at_least=0) for n in checks.sequence(peels)]
-    if not any(counts):
-        raise InputError("peels must hide at least one year, as range(1, 6) does.")
-    inputs = {f"-{jbinput.years[-1] - n + 1}": _peel(jbinput, n) for n in sorted({*counts} - {0})}
+    inputs = peel_inputs(jbinput, peels)
     arguments = _sampling_like(fit, quickmcmc, batch_arguments)
     lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
     arguments |= {name: value for name, value in lengths.items() if value is not None}
@@ -90,11 +87,7 @@ def jackknife_jabba(
         The full fit under its scenario's name, then the others as "without NAME".
     """
     _require_input_of(fit, jbinput)
-    names = [series.name for series in jbinput.series if series.kind == "index"]
-    if len(names) < 2:
-        raise InputError(f"A jackknife needs at least two indices, and there are {len(names)}.")
-    dropped = names if index is None else chosen_series(fit, index)
-    inputs = {f"without {name}": jbinput.without_index(name) for name in dropped}
+    inputs = jackknife_inputs(jbinput, index)
     arguments = _sampling_like(fit, quickmcmc, batch_arguments)
     return _refitted({fit.scenario: fit}, inputs, verbose=verbose, **arguments)
 
@@ -118,6 +111,22 @@ def fit_scenarios(
         raise InputError('scenarios must look like {"base": {}, "Fox": {"model_type": "Fox"}}.')
     inputs = {name: scenario_input(jbinput, name, changes) for name, changes in scenarios.items()}
     return _refitted({}, inputs, **batch_arguments)
+
+
+def peel_inputs(jbinput: ModelInput, peels: int | Iterable[int]) -> dict[str, ModelInput]:
+    """The input of each peel, under its name in a hindcast."""
+    counts = [checks.integer("peels", n, at_least=0) for n in checks.sequence(peels)]
+    if not any(counts):
+        raise InputError("peels must hide at least one year, as range(1, 6) does.")
+    return {f"-{jbinput.years[-1] - n + 1}": _peel(jbinput, n) for n in sorted({*counts} - {0})}
+
+
+def jackknife_inputs(jbinput: ModelInput, index: SeriesChoice) -> dict[str, ModelInput]:
+    """The input without each index, under its name in a jackknife."""
+    names = [series.name for series in jbinput.series if series.kind == "index"]
+    if len(names) < 2:
+        raise InputError(f"A jackknife needs at least two indices, and there are {len(names)}.")
+    return {f"without {name}": jbinput.without_index(name) for name in chosen(names, index)}
 
 
 def scenario_input(jbinput: ModelInput, name: str, changes: Mapping[str, Any]) -> ModelInput:
