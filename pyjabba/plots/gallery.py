@@ -15,6 +15,7 @@ from pyjabba.plots import advice, data, fits, kobe, posterior, production, resid
 from pyjabba.plots.runs import jbplot_ensemble, jbplot_prj
 from pyjabba.plots.subjects import NotApplicable
 from pyjabba.plots.trajectories import jbplot_procdev, jbplot_summary, jbplot_trj
+from pyjabba.projections.draws import named_runs, shared_labels
 from pyjabba.results.fit import JabbaFit
 
 
@@ -191,9 +192,12 @@ def forecast_figures(forecast: Any) -> Iterator[Exhibit]:
 
 
 def _exhibits(plots: Plots, subject: Any) -> Iterator[Exhibit]:
+    has_target = "target" in shared_labels(named_runs(subject).values())
     for name, (draw, caption) in plots.items():
         try:
-            yield Exhibit(name, caption, draw(subject))
+            yield Exhibit(
+                name, caption.replace("msy", "ref") if has_target else caption, draw(subject)
+            )
         except NotApplicable:
             continue
         except MissingResultError as error:

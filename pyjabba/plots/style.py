@@ -1,8 +1,9 @@
 """The house style. It is applied to each figure, so Matplotlib's global state never changes."""
 
+import contextlib
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -83,7 +84,7 @@ def label(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
     """Name the axes and the panel. Pass any user's text through ``literal`` first."""
     ax.set_xlabel(x, fontsize=10)
     ax.set_ylabel(y, fontsize=10)
-    ax.set_title(title, fontsize=10, loc="left")
+    ax.set_title(title, fontsize=10, loc="left", y=1)  # a fixed y saves a slow search
 
 
 def legend(
@@ -104,9 +105,25 @@ def legend(
 
 def save(figure: Figure, path: PathLike, dpi: int = 200) -> Path:
     """Write a figure atomically, at its own size, in the format of the path's suffix."""
-    with atomic_path(path) as scratch:
-        figure.savefig(scratch, dpi=dpi)
+    with atomic_path(path) as scratch, _laid_out(figure):
+        # The explicit box overrides a "savefig.bbox" of "tight", which would change the size.
+        figure.savefig(scratch, dpi=dpi, bbox_inches=figure.bbox_inches.frozen())
     return Path(path)
+
+
+@contextlib.contextmanager
+def _laid_out(figure: Figure) -> Iterator[None]:
+    """Fix the layout of one of our figures, which Matplotlib would otherwise draw twice to save."""
+    engine = figure.get_layout_engine()
+    if engine is None or not isinstance(figure, _Figure):
+        yield
+        return
+    engine.execute(figure)
+    figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(engine)
 
 
 class _Figure(Figure):

@@ -68,7 +68,7 @@ def fw_jabba(
         seed: Seeds the process errors; None draws fresh ones.
         weights: The weights of pooled fits, equal by default. Each fit supplies draws in
             proportion to its weight, so that all rows count equally.
-        fleet_mix: For JABBA-Select, how the future catch is shared among fleets.
+        fleet_mix: For JABBA-Select, how the catch of every forecast year is shared among fleets.
 
     Returns:
         A row for each run, year and draw, with the columns of ``fit.kbtrj``, and ``shortfall``:
@@ -156,8 +156,8 @@ def _forecast(
         start = {name: member.history[name][:, -1] for name in ("BB0", "Catch")}
         start["Bdev"] = member.history["Bdev"][:, -errors.ndevs :].mean(axis=1)
         out = {name: table.future(name)[..., draws] for name in (*member.history, "shortfall")}
-        dynamics = errors.applied_to(member.dynamics)
-        simulate(dynamics, controls, start, noise[:, draws], rho, out)
+        dynamics, last = map(errors.applied_to, (member.dynamics, member.last_dynamics))
+        simulate(dynamics, controls, start, noise[:, draws], rho, out, last)
     _report_shortfalls(names[1:], table.future("shortfall"))
     forecast = table.frame()
     forecast.attrs = shared_labels([member.fit for member in pool.members])

@@ -24,6 +24,8 @@ class Member:
     fit: JabbaFit
     weight: float
     dynamics: Dynamics
+    #: Those of the last data year, whose production does not depend on a future fleet mix.
+    last_dynamics: Dynamics
     #: The columns of ``kbtrj`` for the chosen draws, each as (draw, year).
     history: dict[str, Array]
 
@@ -135,8 +137,10 @@ def _member(fit: JabbaFit, weight: float, rows: NDArray[np.intp], fleet_mix: Any
     every_draw = len(rows) == len(fit.posteriors["K"])
     nodes: Any = fit.posteriors if every_draw else _Subset(fit.posteriors, rows)
     check_fleet_mix(fit.input, fleet_mix)
-    mix = {} if fleet_mix is None else {"fleet_mix": fleet_mix}
-    return Member(fit, weight, fit.input.dynamics(nodes, **mix), fitted_columns(fit.input, nodes))
+    last = fit.input.dynamics(nodes)
+    mix = {"fleet_mix": fleet_mix}
+    future = last if fleet_mix is None else fit.input.dynamics(nodes, **mix)
+    return Member(fit, weight, future, last, fitted_columns(fit.input, nodes))
 
 
 class _Subset(Mapping[str, Array]):

@@ -24,6 +24,7 @@ def simulate(
     noise: Array,
     rho: float,
     out: dict[str, Array],
+    first_step: Dynamics | None = None,
 ) -> None:
     """Project from the last data year, writing the forecast's columns into ``out``.
 
@@ -41,14 +42,16 @@ def simulate(
             differ by their catches alone.
         rho: The autocorrelation of the process errors.
         out: Arrays laid out as (strategy, year, draw).
+        first_step: The dynamics of the last data year, if they differ from those to come.
     """
     K, Bmsy, Hmsy = dynamics.K, dynamics.Bmsy, dynamics.Hmsy
     # One strategy at a time keeps a year's arrays in the processor's cache.
     for run, (values, by_rate) in enumerate(zip(controls.values, controls.by_rate, strict=True)):
         P, catch, error = start["BB0"], start["Catch"], start["Bdev"]
         for year, z in enumerate(noise):
-            error = rho * error + np.sqrt(1 - rho**2) * dynamics.process_sd(P) * z
-            P = np.exp(dynamics.log_mean(P, catch) + error)
+            step = dynamics if year else first_step or dynamics
+            error = rho * error + np.sqrt(1 - rho**2) * step.process_sd(P) * z
+            P = np.exp(step.log_mean(P, catch) + error)
             B = P * K
             asked = values[year] * B if by_rate[year] else values[year]
             catch = np.minimum(asked, K * np.maximum(dynamics.remaining(P, 0.0), 0))
