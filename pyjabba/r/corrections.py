@@ -1,11 +1,12 @@
-"""Undoing two defects in the results of some R JABBA releases.
+"""Making good what some R JABBA releases got wrong or left out.
 
-A fit does not say which release made it, so each defect is recognised from the numbers.
+A fit does not say which release made it, so each case is recognised from the numbers.
 """
 
 import numpy as np
 import xarray as xr
 
+from pyjabba.errors import warn
 from pyjabba.results.fit import JabbaFit
 
 
@@ -31,6 +32,18 @@ def _median_nodes(fit: JabbaFit) -> dict[str, np.ndarray]:
     return {node: np.asarray(median)[None] for node, median in medians.items()}
 
 
+def production_from_medians(fit: JabbaFit) -> xr.DataArray:
+    """``timeseries`` with the SPt that old releases lack, from median biomass and so no interval."""
+    warn(
+        "This fit is from a release of JABBA that saved no surplus production (SPt). It is "
+        "approximated from the median biomass, and has no interval."
+    )
+    timeseries = fit.timeseries.reindex(quantity=[*fit.timeseries["quantity"].to_numpy(), "SPt"])
+    biomass = timeseries.sel(stat="mu", quantity="B").to_numpy()
+    timeseries.loc[{"stat": "mu", "quantity": "SPt"}] = np.r_[0, np.diff(biomass) + fit.catch[:-1]]
+    return timeseries
+
+
 def production_from_total_catch(fit: JabbaFit) -> xr.DataArray | None:
     """``timeseries`` with the other fleets added to SPt, if R counted only the first.
 
@@ -39,7 +52,7 @@ def production_from_total_catch(fit: JabbaFit) -> xr.DataArray | None:
     timeseries = fit.timeseries
     first = fit.input.data["catch"].iloc[:-1, 1].to_numpy()
     others = fit.catch[:-1] - first
-    if "SPt" not in timeseries["quantity"] or not others.any():
+    if not others.any():
         return None
     median = timeseries.sel(stat="mu")
     counted = median.sel(quantity="SPt").to_numpy()[1:] - np.diff(median.sel(quantity="B"))

@@ -76,4 +76,5 @@ def unboxed(value: Any) -> Any:
 
 def without_factors(frame: pd.DataFrame, keep: str | None = None) -> pd.DataFrame:
     """Before R 4, every text column was a factor."""
-    return frame.astype({name: str for name in frame.select_dtypes("category") if name != keep})
+    factors = [x for x, dtype in frame.dtypes.items() if dtype == "category" and x != keep]
+    return frame.assign(**{name: frame[name].astype(str) for name in factors})

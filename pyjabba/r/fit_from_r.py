@@ -37,7 +37,7 @@ def fit_from_r(source: RList) -> JabbaFit:
     origin = {
         "names": list(source),
         "verbatim": {name: source[name] for name in verbatim},
-        "settings": {x: source["settings"].get(x) for x in ("assessment", "scenario", "mcmc")},
+        "settings": _own_settings(source),
         "qA_divisor": divisor,
     }
     stored = as_saved.stored | _completed(as_saved) | corrected | {ORIGIN: origin}
@@ -62,6 +62,13 @@ def _input(source: RList) -> JabbaInput:
     if "A" in settings:
         tables |= _auxiliary_tables(source)
     return assemble_input(tables, settings, switches, peels)
+
+
+def _own_settings(source: RList) -> dict[str, Any]:
+    """The record of the run, and any label that differs from the fit's, as a peel's does."""
+    settings = source["settings"]
+    labels = [x for x in ("assessment", "scenario") if not np.array_equal(settings[x], source[x])]
+    return {name: settings.get(name) for name in (*labels, "mcmc")}
 
 
 def _auxiliary_tables(source: RList) -> dict[str, pd.DataFrame]:
@@ -99,6 +106,8 @@ def _corrected(fit: JabbaFit) -> dict[str, Any]:
         pars = fit.stored["pars"].assign(**dict.fromkeys(("Geweke.p", "Heidel.p"), np.nan))
         pars.update(estimates.parameter_table(known_parameters(fit), ordered=False))
         corrected["pars"] = pars
+    if "SPt" not in fit.timeseries["quantity"]:
+        return corrected | {"timeseries": corrections.production_from_medians(fit)}
     timeseries = corrections.production_from_total_catch(fit)
     return corrected if timeseries is None else corrected | {"timeseries": timeseries}
 

@@ -51,14 +51,13 @@ def fit_to_r(fit: JabbaFit, save_all: bool) -> dict[str, Any]:
 
 
 def _settings(fit: JabbaFit, inputs: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
-    settings = inputs["jagsdata"] | inputs["settings"] | {"mcmc": r_typed(fit.settings["mcmc"])}
-    settings |= {name: value for name, value in overrides.items() if value is not None}
+    mcmc = r_typed(fit.settings["mcmc"])
+    settings = inputs["jagsdata"] | inputs["settings"] | {"mcmc": mcmc} | overrides
     if fit.run.ordered:
         names = ("engine", "seed", "ordered", "seconds", "versions")
         note = json.dumps({name: getattr(fit.run, name) for name in names})
-        mcmc = r_typed(fit.settings["mcmc"])
         settings["mcmc"] = with_attributes(mcmc, **{RUN_ATTRIBUTE: note})
-    return settings
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 def _element(fit: JabbaFit, name: str) -> Any:

@@ -48,7 +48,7 @@ def stored_summaries(source: Mapping[str, Any], jbinput: JabbaInput) -> dict[str
         if name not in stored and np.asarray(source[name]).dtype == object:
             stored[name] = None
     if "bppd" in source and "bppd" not in stored:
-        stored["bppd"] = numbers(source["bppd"], "bppd", len(source["pars_posterior"]))
+        stored["bppd"] = numbers(source["bppd"], "bppd", len(source["bppd"]))
     if "residuals" in stored and stored["residuals"] is None:
         stored |= {"std.residuals": None, "PPC": None}
     return {python_name(name): element for name, element in stored.items()}
@@ -56,9 +56,12 @@ def stored_summaries(source: Mapping[str, Any], jbinput: JabbaInput) -> dict[str
 
 def typed_table(frame: pd.DataFrame, numeric: list[str]) -> pd.DataFrame:
     """A data frame with text for factors, integers for years, and floats in the named columns."""
-    table = without_factors(frame, keep="qname").astype(dict.fromkeys(numeric, float))
-    whole = table.select_dtypes("number").columns.intersection(_WHOLE_COLUMNS)
-    return table.astype(dict.fromkeys(whole, np.int64))
+    table = without_factors(frame, keep="qname")
+    types: dict[str, Any] = dict.fromkeys(numeric, float)
+    types |= {x: np.int64 for x in _WHOLE_COLUMNS if x in table and table[x].dtype.kind in "if"}
+    return table.assign(
+        **{x: table[x].astype(to) for x, to in types.items() if table[x].dtype != to}
+    )
 
 
 def _cube(

@@ -21,7 +21,7 @@ from pyjabba.r.running import build_in_r, fit_in_r, hindcast_in_r, measured_fit_
 IN_RJAGS = """
 jagsdata <- readRDS("input.rds")$jagsdata
 inits <- list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
-model <- suppressWarnings(rjags::jags.model("model.jags", jagsdata, inits, n.adapt = 300, quiet = TRUE))
+model <- rjags::jags.model("model.jags", jagsdata, inits, n.adapt = 300, quiet = TRUE)
 draws <- rjags::coda.samples(model, c("K", "r", "sigma2"), 1500, progress.bar = "none")
 write.csv(draws[[1]], row.names = FALSE)
 """
@@ -40,8 +40,10 @@ def test_the_model_text_gives_the_same_posterior_in_rjags(example_fit, rscript, 
 USE_IN_JABBA = """
 suppressMessages(library(JABBA))
 pdf(NULL)
+# A coarser grid for the Kobe plots' contours saves most of this test's time.
+invisible(trace("ci2d", quote(nbins <- 21), where = asNamespace("gplots"), print = FALSE))
 jbinput <- readRDS("input.rds"); fit <- readRDS("fit.rds"); hc <- readRDS("hc.rds")
-prj <- readRDS("prj.rds")
+prj <- readRDS("prj.rds"); plain <- readRDS("plain.rds")
 special <- list(
   jbplot_indices = list(jbinput), jbplot_retro = list(hc), jbplot_hcxval = list(hc),
   jbplot_summary = list(hc), jbplot_ensemble = list(prj), jbplot_Crisk = list(prj)
@@ -50,12 +52,12 @@ special <- list(
 plots <- setdiff(grep("^jbplot_", getNamespaceExports("JABBA"), value = TRUE), "jbplot_prj")
 for (name in plots) {
   arguments <- if (name %in% names(special)) special[[name]] else list(fit)
-  tryCatch(capture.output(do.call(name, arguments)), error = function(e) cat(name, e$message, "\\n"))
+  capture.output(do.call(name, arguments))
 }
 invisible(capture.output({
   write.csv(jbretro(hc)$Mohns.rho, "rho.csv")
   write.csv(jbmase(hc), "mase.csv")
-  saveRDS(fw_jabba(fit, quant = "F", nyears = 3, stochastic = FALSE), "theirs.rds")
+  saveRDS(fw_jabba(plain, quant = "F", nyears = 3, stochastic = FALSE), "theirs.rds")
 }))
 cat(length(plots), identical(lapply(prj, class), lapply(readRDS("theirs.rds"), class)))
 """
@@ -63,12 +65,15 @@ cat(length(plots), identical(lapply(prj, class), lapply(readRDS("theirs.rds"), c
 
 def test_jabba_plots_diagnoses_and_forecasts_our_fits(small_hindcast, rscript, tmp_path):
     fit = small_hindcast["base"]
-    forecast = fw_jabba(fit, quant="F", nyears=3, stochastic=False)
+    # R's fw_jabba stops on any fit with projection=TRUE, its own included.
+    plain = jb.JabbaFit(fit.input.rebuild(projection=False, TACs=None), fit.draws, fit.run)
+    forecast = fw_jabba(plain, quant="F", nyears=3, stochastic=False)
     for name, value in {
         "input": fit.input,
         "fit": fit,
         "hc": small_hindcast,
         "prj": forecast,
+        "plain": plain,
     }.items():
         write_r(value, tmp_path / f"{name}.rds", save_all=False)
     assert rscript(USE_IN_JABBA, tmp_path, packages=["JABBA"]) == "23 TRUE"

@@ -14,7 +14,7 @@ from pyjabba.results.storage import load_fit
 from r_compat.rfiles import load_r_file, save_rds
 from validation.cases import build_case, cases
 
-pytestmark = pytest.mark.filterwarnings("error::pyjabba.errors.JabbaWarning")
+ENGINE_NODES = ("K", "r", "psi", "sigma2", "q", "tau2", "P", "estC", "qA", "eta2")
 
 ALL_EQUAL = """
 originals <- commandArgs(TRUE)
@@ -24,7 +24,7 @@ for (i in seq_along(originals)) {
 """
 
 # Everything about an object but its numbers. A setting is an integer or a double in R as the
-# user happened to type it, and R's posteriors are compared apart.
+# user happened to type it.
 SAME_STRUCTURE = """
 outline <- function(x) {
   attr(x, "pyjabba") <- NULL
@@ -51,6 +51,7 @@ def verdicts(output):
     return [line.strip() for line in output.splitlines()]
 
 
+@pytest.mark.filterwarnings("error::pyjabba.errors.JabbaWarning")
 def test_every_reference_object_survives_reading_and_writing(reference, rscript, tmp_path):
     originals = sorted(reference.glob("jabba/*/*.rds"))
     assert len(originals) == 34
@@ -80,13 +81,9 @@ def test_our_own_fits_have_the_structure_of_rs(reference, rscript, tmp_path):
         theirs = read_r(original)
         with warnings.catch_warnings(action="ignore"):
             # Nothing of R's is kept but the draws that an engine would give.
-            ours = JabbaFit(build_case(name), theirs.draws, theirs.run)
-            ours.draws = {x: ours.draws[x] for x in ours.draws if x in ENGINE_NODES}
-            write_r(ours, tmp_path / f"{i}.rds")
+            draws = {x: theirs.draws[x] for x in theirs.draws if x in ENGINE_NODES}
+            write_r(JabbaFit(build_case(name), draws, theirs.run), tmp_path / f"{i}.rds")
     assert verdicts(rscript(SAME_STRUCTURE, tmp_path, *originals)) == ["TRUE"] * len(originals)
-
-
-ENGINE_NODES = ("K", "r", "psi", "sigma2", "q", "tau2", "P", "estC", "qA", "eta2")
 
 
 def test_our_own_inputs_equal_rs(reference, rscript, tmp_path):
@@ -165,10 +162,19 @@ def test_production_counts_every_fleet(reference, tmp_path):
         xr.testing.assert_equal(written["timeseries"], saved)
 
 
+def test_production_is_approximated_where_an_old_release_saved_none(reference):
+    with pytest.warns(jb.JabbaWarning, match="saved no surplus production"):
+        fit = read_r(reference / "saved_fits/bigeye_2020.rdata")
+    # Median biomass went from 1,027,111 to 1,042,968 while 808 was caught.
+    production = fit.timeseries.sel(year=1951, quantity="SPt")
+    np.testing.assert_allclose(production, [16665, np.nan, np.nan], atol=2)
+
+
 @pytest.mark.parametrize(
     ("file", "K", "last_depletion"),
     [("bigeye_2020.rdata", 1172024.172, 0.291), ("squat_lobster_2022.rdata", 25925.12, 0.579)],
 )
+@pytest.mark.filterwarnings("ignore:.*saved no surplus production")
 def test_fits_of_older_releases(reference, tmp_path, file, K, last_depletion):
     fit = read_r(reference / "saved_fits" / file)
     assert fit.estimates.loc["K", "mu"] == pytest.approx(K)
