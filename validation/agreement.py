@@ -2,21 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
 import pyjabba as jb
-from pyjabba.arrays import Array
-
-#: Differences of up to this many combined standard errors count as agreement.
-LIMIT = 4
-
-
-def reference_quantities(fit: jb.JabbaFit) -> dict[str, Array]:
-    """The quantities that the reference files summarise, each as (chain, draw)."""
-    nodes, N = fit.posteriors, len(fit.yr)
-    draws = {name: nodes[name] for name in ("K", "r", "m", "psi", "sigma2", "MSY")}
-    draws |= {f"{name}_last": nodes[name][:, N - 1] for name in ("BtoBmsy", "HtoHmsy")}
-    draws["P_mid"] = nodes["P"][:, N // 2 - 1]
-    return {name: values.reshape(fit.chains, -1) for name, values in draws.items()}
+from pyjabba.comparison.agreement import STANDARD_ERRORS, compared_logs
 
 
 def agreement_with_r(fit: jb.JabbaFit, summary: pd.DataFrame, chains: pd.DataFrame) -> pd.DataFrame:
@@ -25,11 +14,9 @@ def agreement_with_r(fit: jb.JabbaFit, summary: pd.DataFrame, chains: pd.DataFra
     ``summary`` is a ``posterior.csv`` and ``chains`` the run behind it, which gives the error of
     R's sd.
     """
-    from arviz_stats.base import array_stats
-
-    ours, rows = reference_quantities(fit), {}
+    ours, rows = compared_logs(fit), {}
     for name, r in summary.set_index("quantity").iterrows():
-        logs = np.log(ours[str(name)])
+        logs = ours[str(name)]
         r_logs = np.log(chains[name].to_numpy()).reshape(chains["chain"].nunique(), -1)
         mean_error = np.hypot(array_stats.mcse(logs, method="mean"), r["mcse_mean_log"])
         sd_error = np.hypot(*(array_stats.mcse(x, method="sd") for x in (logs, r_logs)))
@@ -43,4 +30,4 @@ def agreement_with_r(fit: jb.JabbaFit, summary: pd.DataFrame, chains: pd.DataFra
             "ESS": float(array_stats.ess(logs)),
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return table.assign(agrees=table[["z mean", "z sd"]].abs().le(LIMIT).all(axis=1))
+    return table.assign(agrees=table[["z mean", "z sd"]].abs().le(STANDARD_ERRORS).all(axis=1))

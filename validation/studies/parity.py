@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 import pyjabba as jb
-from validation.agreement import LIMIT, agreement_with_r
+from pyjabba.comparison.agreement import STANDARD_ERRORS
+from validation.agreement import agreement_with_r
 from validation.cases import build_case, cases, r_chains
 from validation.reference import reference_path
 
@@ -24,7 +25,7 @@ def run(quick: bool) -> bool:
             tables[name, engine] = table = _compare(name, engine, quick)
             print(f"\n{name}, {engine}\n{table.round(3).to_string()}", flush=True)
     worst = pd.concat(tables).groupby(level=[0, 1], sort=False)
-    print(f"\nThe largest differences, in combined standard errors (the limit is {LIMIT}):")
+    print(f"\nThe largest differences, in combined standard errors (the limit is {STANDARD_ERRORS}):")
     print(worst[["z mean", "z sd"]].agg(lambda z: z.abs().max()).unstack().round(1).to_string())
     return bool(worst["agrees"].all().all())
 
