@@ -49,7 +49,7 @@ class Stage:
     tune: int
     draws: int
     thin: int = 1
-    target_accept: float = 0.8
+    target_accept: float = 0.9
 
     @property
     def iterations(self) -> int:

@@ -23,7 +23,10 @@ from numba.extending import intrinsic, is_jitted
 from pyjabba.errors import warn
 
 # Arithmetic may be reordered, but infinities and NaN keep their meaning.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+}
 
 #: The type of a struct's field that holds an array, as its address and length.
 ARRAY = np.dtype((np.int64, 2))
@@ -32,8 +35,9 @@ _COMPILER = threading.Lock()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Mark a function for use inside compiled code."""
-    return numba.njit(**_OPTIONS)(function)
+    """Mark a function for use inside compiled code. Python can call only its ``py_func``."""
+    inner = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**inner, **_OPTIONS)(function)
 
 
 def layout(**fields: Any) -> np.dtype:

@@ -1,8 +1,8 @@
 """Sampling a model's posterior with the No-U-Turn Sampler.
 
 A Laplace approximation whitens the posterior, a short pilot run refines the whitening, and the
-main run follows. Unless ``ni`` is given, a run that has not converged becomes the pilot of a
-longer one.
+main run follows. Unless ``ni`` is given, a run that has not converged, or that diverged
+often, becomes the pilot of a longer one.
 """
 
 import dataclasses
@@ -28,7 +28,9 @@ CHAINS, BURN_IN, DRAWS = 4, 250, 1000
 #: The stopping rule, from Vehtari et al. (2021).
 RHAT_GOAL, ESS_GOAL = 1.01, 400
 #: For each further run: its length as a multiple of the first, and its target acceptance rate.
-RETRIES = ((2, 0.95), (6, 0.98), (20, 0.99))
+RETRIES = ((2, 0.98), (5, 0.98), (15, 0.98))
+#: A first run in which more than this share of the draws diverged is repeated in smaller steps.
+DIVERGENCE_LIMIT = 0.01
 #: Fewer iterations than this cannot tune a step size.
 _LEAST_BURN_IN = 20
 
@@ -47,8 +49,9 @@ def sample(jbinput: ModelInput, request: Request) -> Sample:
         result = run.sample(stage)
         if request.ni is not None:
             return dataclasses.replace(result, schedule=schedule)
-        for multiple, target_accept in RETRIES:
-            if _shortfall(jbinput, result) is None:
+        diverged = result.stats["diverging"].mean() > DIVERGENCE_LIMIT
+        for attempt, (multiple, target_accept) in enumerate(RETRIES):
+            if not (diverged and attempt == 0) and _shortfall(jbinput, result) is None:
                 return result
             tune, thin = 2 * stage.tune, multiple * stage.thin
             longer = Stage(tune=tune, draws=stage.draws, thin=thin, target_accept=target_accept)
@@ -138,7 +141,7 @@ def _shortfall(jbinput: ModelInput, result: Sample) -> str | None:
     quantities = key_quantities(Posteriors(jbinput, pooled, 0), len(jbinput.years))
     table = mixing_table(quantities, result.schedule.nc)
     rhat, ess = table["rhat"].max(skipna=False), table["ess_bulk"].min(skipna=False)
-    if rhat < RHAT_GOAL and ess > ESS_GOAL and result.stats["diverging"].mean() < 0.01:
+    if rhat < RHAT_GOAL and ess > ESS_GOAL:
         return None
     return (
         f"R-hat {rhat:.3f} and ESS {ess:.0f} at worst (the aim is below {RHAT_GOAL} and above "

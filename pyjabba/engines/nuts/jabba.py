@@ -53,11 +53,12 @@ def _stock(jbinput: JabbaInput, start: dict[str, Any]) -> Blocks:
         sigma2 = _variance(typical, priors["sigma2"], data["sigmaproc_bound"])
     else:
         sigma2 = Parameter(data["sigma.fixed"] ** 2, fixed=True)
+    cliff = data["P_bound"][1] if priors["psi"].family == "lognormal" else None
     return {
         "K": [Parameter(start["K"], priors["K"], tuple(data["K_bounds"]), SOFT_BOUND_SD)],
         "r": [Parameter(start["r"], priors["r"])],
         "m": [Parameter(start["m"], priors.get("m"), fixed="m" not in priors)],
-        "psi": [Parameter(start["psi"], priors["psi"])],
+        "psi": [Parameter(start["psi"], priors["psi"], cliff=cliff)],
         "sigma2": [sigma2],
     }
 

@@ -226,7 +226,10 @@ def _auxiliary(data: Any, x: Array, gradient: Array, path: Any, work: Array) -> 
     for t in range(N):
         values[t] = _quantity(kind, t, x, path)[0]
         first, last = _window(t, lag)
-        log_mean[t], d_log_mean[t] = math.log(values[first:last].sum() / (last - first)), 0.0
+        in_window = 0.0
+        for year in range(first, last):
+            in_window += values[year]
+        log_mean[t], d_log_mean[t] = math.log(in_window / (last - first)), 0.0
 
     total, observations = 0.0, rows(data.auxiliary_values, OBSERVATION)
     for series in rows(data.auxiliaries, SERIES):

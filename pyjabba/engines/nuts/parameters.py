@@ -16,7 +16,7 @@ from pyjabba.engines.nuts.pieces import soft_bound, softplus
 from pyjabba.engines.nuts.target import Parameter
 
 #: The log prior of theta is
-#:   slope theta - precision (theta - mean)^2 / 2 - rate exp(sign theta),
+#:   slope theta - precision (theta - mean)^2 / 2 - rate exp(-theta),
 #: unless the shapes a and b make it a beta. ``at`` is the parameter's position in x.
 LINK = layout(
     at=int,
@@ -24,16 +24,19 @@ LINK = layout(
     mean=float,
     precision=float,
     rate=float,
-    sign=float,
     lower=float,
     upper=float,
     softness=float,
+    far_slope=float,
+    bend=float,
     a=float,
     b=float,
 )
 
 #: Beyond this distance, a bound changes nothing in double precision.
 _OUT_OF_REACH = 37.0
+#: Beyond a cliff the link has this slope, which it reaches over this share of the prior's sd.
+_CLIFF_SLOPE, _CLIFF_BEND = 0.1, 0.6
 
 
 def link_table(parameters: Sequence[Parameter]) -> tuple[Any, Array]:
@@ -51,8 +54,13 @@ def _bounds(parameter: Parameter) -> dict[str, float]:
     (lower, upper), prior = parameter.bounds, parameter.prior
     if prior is not None and prior.family in ("uniform", "log-uniform"):
         lower, upper = max(lower, prior.a), min(upper, prior.b)
+    if prior is not None and parameter.cliff is not None:
+        bend = _CLIFF_BEND * min(prior.b, 1.0)
+        upper = math.log(parameter.cliff)
+        return {"lower": -math.inf, "upper": upper, "far_slope": _CLIFF_SLOPE, "bend": bend}
     log_lower = math.log(lower) if lower > 0 else -math.inf
-    return {"lower": log_lower, "upper": math.log(upper), "softness": parameter.softness}
+    softness = dict.fromkeys(("softness", "far_slope"), parameter.softness)
+    return {"lower": log_lower, "upper": math.log(upper), "bend": 1.0} | softness
 
 
 def _prior(parameter: Parameter) -> dict[str, float]:
@@ -63,8 +71,7 @@ def _prior(parameter: Parameter) -> dict[str, float]:
         return {"mean": math.log(prior.a), "precision": prior.b**-2}
     return {
         "uniform": {"slope": 1.0},
-        "gamma": {"slope": prior.a, "rate": prior.b, "sign": 1.0},
-        "inverse gamma": {"slope": -prior.a, "rate": prior.b, "sign": -1.0},
+        "inverse gamma": {"slope": -prior.a, "rate": prior.b},
         "beta": {"a": prior.a, "b": prior.b},
     }[prior.family]
 
@@ -79,8 +86,8 @@ def apply_link(link: Any, u: float) -> tuple[float, float, float, float]:
     density = link.slope * theta - 0.5 * link.precision * gap * gap
     pull = link.slope - link.precision * gap
     if link.rate > 0:
-        tail = link.rate * math.exp(link.sign * theta)
-        density, pull = density - tail, pull - link.sign * tail
+        tail = link.rate * math.exp(-theta)
+        density, pull = density - tail, pull + tail
     if link.softness > 0:
         penalty, d_penalty = soft_bound(theta, link.lower, link.upper, link.softness)
         density, pull = density + penalty, pull + d_penalty
@@ -89,20 +96,21 @@ def apply_link(link: Any, u: float) -> tuple[float, float, float, float]:
 
 @kernel
 def _squeeze(u: float, link: Any) -> tuple[float, float, float, float]:
-    """theta = u + (1 - softness) (softplus(lower - u) - softplus(u - upper)).
+    """theta = u + (1 - far_slope) (softplus(lower - u) - softplus(u - upper)), in units of bend.
 
-    Past a bound the slope falls to ``softness``. That keeps theta inside a hard bound, and turns
+    Past a bound the slope falls to ``far_slope``. That keeps theta inside a hard bound, and turns
     a soft bound's wall, which would cause divergences, into a slope of unit scale.
     """
-    below, above = link.lower - u, u - link.upper
+    below, above = (link.lower - u) / link.bend, (u - link.upper) / link.bend
     if max(below, above) < -_OUT_OF_REACH:
         return u, 1.0, 0.0, 0.0
     raised, low = softplus(below) if below > -_OUT_OF_REACH else (0.0, 0.0)
     lowered, high = softplus(above) if above > -_OUT_OF_REACH else (0.0, 0.0)
-    firmness = 1 - link.softness
+    firmness = 1 - link.far_slope
     inside = firmness * max(1 - low - high, 0.0)
-    slope = link.softness + inside
-    return u + firmness * (raised - lowered), slope, math.log(slope), inside * (low - high) / slope
+    slope = link.far_slope + inside
+    theta = u + firmness * link.bend * (raised - lowered)
+    return theta, slope, math.log(slope), inside * (low - high) / (slope * link.bend)
 
 
 @kernel

@@ -51,6 +51,9 @@ class Parameter:
     #: The sd of a normal penalty on the log distance beyond the bounds; 0 makes them hard.
     softness: float = 0.0
     fixed: bool = False
+    #: For an unbounded lognormal parameter, a value above which the model's own density falls
+    #: steeply. The sampler slows down there; the posterior does not change.
+    cliff: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
