@@ -18,7 +18,7 @@ import psutil
 
 import pyjabba as jb
 
-SHORT: dict[str, Any] = {"ni": 130, "nb": 30, "nt": 1, "engine": "jags"}
+SHORT: dict[str, Any] = {"ni": 130, "nb": 30, "nt": 1, "nc": 1, "engine": "jags"}
 
 #: The most that memory may grow for each fit, as a share of the size of a fit's draws.
 LARGEST_GROWTH = 0.1
@@ -47,7 +47,9 @@ def _start_batch(count: int, folder: Path) -> tuple[subprocess.Popen, list[psuti
     """A batch in another process, and its workers once it has saved a few fits."""
     script = f"import sys, {__name__} as study; study.fit_all({count}, sys.argv[1])"
     root = Path(__file__).parents[2]
-    caller = subprocess.Popen([sys.executable, "-c", script, folder], cwd=root)
+    caller = subprocess.Popen(
+        [sys.executable, "-c", script, folder], cwd=root, stderr=subprocess.DEVNULL
+    )
     while len(list(folder.glob("[!.]*.json"))) < 4 and caller.poll() is None:
         time.sleep(0.02)
     return caller, _workers(caller.pid)
@@ -89,7 +91,7 @@ def memory_is_flat(count: int, folder: Path) -> bool:
         megabytes.append(sum(process.memory_info().rss for process in everyone) / 1e6)
         return name
 
-    fits = fit_all(count, folder, seed=measure, ni=330)
+    fits = fit_all(count, folder, seed=measure)
     size = sum(draws.nbytes for draws in fits[0].draws.values()) / 1e6
     fifths = [float(np.median(part)) for part in np.array_split(megabytes, 5)]
     growth = (fifths[-1] - fifths[1]) / (0.6 * count)

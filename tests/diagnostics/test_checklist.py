@@ -1,0 +1,93 @@
+"""Each fault raises its own flag, and clean data raises none."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from pyjabba.diagnostics.checklist import check_fit
+from pyjabba.diagnostics.convergence import convergence_table
+from pyjabba.errors import InputError
+from pyjabba.fitting import fit_jabba
+from validation.studies.diagnostics import simulated_input
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.errors.ConvergenceWarning")
+
+
+def statuses(*arguments):
+    return check_fit(*arguments).set_index("check")["status"]
+
+
+def test_independent_draws_converge(made_up_fit):
+    fit = made_up_fit()
+    table = convergence_table(fit)
+    assert "m" not in table.index  # it is fixed
+    assert (table[["ess_bulk", "ess_tail"]] > 400).all(axis=None)
+    assert set(statuses(fit)[["R-hat", "ESS", "R-hat of other parameters"]]) == {"pass"}
+
+
+@pytest.mark.parametrize(
+    "shift",
+    [[np.zeros(400), np.linspace(0, 1, 400)], [[0.0], [1.0]]],
+    ids=["one chain drifts", "two flat chains at different levels"],
+)
+def test_unmixed_chains_are_flagged(made_up_fit, shift):
+    fit = made_up_fit(K=made_up_fit().draws["K"] * np.exp(shift))
+    checks = statuses(fit)[["R-hat", "ESS", "Geweke and Heidelberger-Welch"]]
+    assert list(checks) == ["fail", "fail", "warn"]
+
+
+def test_one_chain_keeps_its_shape_and_its_drift_is_seen(made_up_fit):
+    fit = made_up_fit(chains=1, K=made_up_fit(chains=1).draws["K"] * np.linspace(1, 3, 400))
+    assert convergence_table(fit).at["K", "rhat"] > 1.05
+    assert convergence_table(fit, by_chain=True).at[("K", 0), "Geweke.z"] < -3
+
+
+@pytest.mark.parametrize(("count", "status"), [(0, "pass"), (1, "warn"), (9, "fail")])
+def test_divergences_are_counted(made_up_fit, count, status):
+    diverging = np.arange(800).reshape(2, 400) < count
+    fit = dataclasses.replace(made_up_fit(), sampler_stats={"diverging": diverging})
+    assert statuses(fit)["Divergences"] == status
+
+
+@pytest.mark.parametrize("fault", ["clean", "autocorrelated", "q steps midway"])
+def test_the_runs_test_finds_faults_in_simulated_data(fault):
+    jbinput = simulated_input(0, fault)
+    fit = fit_jabba(jbinput, ni=700, nb=200, nt=1, nc=1, engine="jags", verbose=False)
+    checks = check_fit(fit).set_index("check")
+    if fault == "clean":
+        assert set(checks.loc[checks["criterion"] == "fit", "status"]) == {"pass"}
+    else:
+        assert checks.at["Runs test", "status"] in ("warn", "fail")
+        assert "catchability" in checks.at["Runs test", "advice"]
+
+
+@pytest.mark.parametrize(
+    ("error", "status"), [(-0.16, "fail"), (-0.14, "pass"), (0.19, "pass"), (0.21, "fail")]
+)
+def test_rho_is_held_to_the_published_range(made_up_fit, scaled_peel, error, status):
+    fit = made_up_fit(n=50)
+    checks = statuses(fit, {"full": fit, "peel": scaled_peel(fit, 1, 1 + error)})
+    assert set(checks[["Mohn's rho of B", "Mohn's rho of B/Bmsy"]]) == {status}
+
+
+@pytest.mark.parametrize(("miss", "status"), [(1, "pass"), (100, "fail")])
+def test_prediction_skill_is_graded(made_up_fit, scaled_peel, miss, status):
+    fit = made_up_fit(n=50)
+    peel = scaled_peel(fit, 1, 1)
+    peel = dataclasses.replace(
+        peel, stored={"diags": peel.diags.assign(hat=peel.diags["obs"] * miss)}
+    )
+    assert statuses(fit, {"full": fit, "peel": peel})["MASE"] == status
+
+
+def test_what_cannot_be_checked_is_skipped_and_says_so(made_up_fit, example_input):
+    checklist = check_fit(made_up_fit(example_input.rebuild(cpue=None, se=None), n=50))
+    assert list(checklist["status"][-3:]) == ["skipped"] * 3
+    assert "Prediction skill\n  skipped MASE: no hindcast. Pass hindcast=" in repr(checklist)
+
+
+def test_another_fits_hindcast_is_refused(made_up_fit, scaled_peel):
+    other = made_up_fit(n=50)
+    with pytest.raises(InputError, match="another fit"):
+        check_fit(made_up_fit(n=60), {"full": other, "peel": scaled_peel(other, 1, 1)})

@@ -1,0 +1,93 @@
+"""Hindcasts, jackknives and scenarios, with very short chains."""
+
+import numpy as np
+import pytest
+
+from pyjabba import fitting
+from pyjabba.batch.outcomes import BatchError
+from pyjabba.diagnostics.comparison import compare_fits
+from pyjabba.diagnostics.refits import fit_scenarios, hindcast_jabba, jackknife_jabba
+from pyjabba.diagnostics.retrospective import jbretro
+from pyjabba.errors import InputError, SamplerError
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.errors.ConvergenceWarning")
+
+SHORT = {"ni": 30, "nb": 10, "nt": 1, "nc": 1, "cores": 1}
+
+
+def test_peels_are_named_as_in_r_and_honour_the_mcmc_settings(made_up_fit, example_input):
+    fit, last = made_up_fit(n=20), example_input.years[-1]
+    hindcast = hindcast_jabba(example_input, fit, peels=[2, 0, 1], init_values=True, **SHORT)
+    assert list(hindcast) == ["base", f"-{last}", f"-{last - 1}"]
+    assert [(x.scenario, x.input.peels) for x in hindcast.values()] == list(
+        zip(hindcast, range(3), strict=True)
+    )
+    assert hindcast[f"-{last}"].draws["K"].shape == (1, 20)
+    run = hindcast_jabba(example_input, fit, peels=1, quickmcmc=False)[f"-{last}"].run
+    assert (run.ni, run.nb, run.nc, run.seed) == (20, 0, 2, 1)
+
+
+def test_a_peel_owes_nothing_to_the_hidden_observations(example_input):
+    cpue = example_input.data["cpue"].copy()
+    cpue.iloc[-2:, 1:] *= 50
+    draws = []
+    for jbinput in (example_input, example_input.rebuild(cpue=cpue)):
+        fit = fitting.fit_jabba(jbinput, engine="jags", verbose=False, **SHORT)
+        _, peel = hindcast_jabba(jbinput, fit, peels=2, **SHORT).values()
+        draws.append(peel.draws["P"])
+    np.testing.assert_array_equal(*draws)
+
+
+def test_one_peel_of_five_fails_and_the_rest_are_kept(made_up_fit, example_input, monkeypatch):
+    def sample(jbinput, engine, request):
+        if jbinput.peels == 3:
+            raise SamplerError("JAGS stopped.")
+        return made_up_fit(jbinput, n=20)
+
+    monkeypatch.setattr(fitting, "_sample", sample)
+    name = f"-{example_input.years[-3]}"
+    with pytest.raises(BatchError, match=rf"'{name}' \(seed 1\).*JAGS stopped") as caught:
+        hindcast_jabba(example_input, made_up_fit(n=20), cores=1)
+    assert len(jbretro(caught.value.fits, type="B", forecast=False)) == 4 + 1
+
+
+def test_refits_that_would_mislead_are_refused(made_up_fit, example_input):
+    fit, catch_only = made_up_fit(n=20), example_input.rebuild(cpue=None, se=None)
+    refusals = {
+        r"differ in r\.pr": (example_input.rebuild(r_prior=(0.5, 0.3)), fit, 1),
+        "fit.input": (fit, fit, 1),
+        "at least one year": (example_input, fit, 0),
+        "peels must be below": (example_input, fit, 999),
+        "not a peel": (example_input, made_up_fit(example_input.peeled(1), n=20), 2),
+        "catch-only": (catch_only, made_up_fit(catch_only, n=20), 1),
+    }
+    for message, (jbinput, full, peels) in refusals.items():
+        with pytest.raises(InputError, match=message):
+            hindcast_jabba(jbinput, full, peels=peels)
+    with pytest.raises(InputError, match="at least two indices"):
+        jackknife_jabba(catch_only, made_up_fit(catch_only, n=20))
+
+
+def test_a_jackknife_leaves_out_each_index(made_up_fit, example_input):
+    first, second = (series.name for series in example_input.series)
+    fits = jackknife_jabba(example_input, made_up_fit(n=20), **SHORT)
+    assert {name: list(fit.residuals.index) for name, fit in fits.items()} == {
+        "base": [first, second],
+        f"without {first}": [second],
+        f"without {second}": [first],
+    }
+    K = [np.median(fit.draws["K"]) for fit in fits.values()]
+    change = compare_fits(fits)["change"].xs("K", level="quantity")
+    np.testing.assert_allclose(change, np.divide(K, K[0]) - 1, atol=1e-12)
+
+
+def test_scenarios_change_any_argument(example_input):
+    index = example_input.series[0].name
+    changes = {"same": {}, "other": {"model_type": "Schaefer", "drop_index": index}}
+    fits = fit_scenarios(example_input, changes, engine="jags", verbose=False, **SHORT)
+    assert [(x.scenario, x.settings["model.type"], len(x.residuals)) for x in fits.values()] == [
+        ("same", "Fox", 2),
+        ("other", "Schaefer", 1),
+    ]
+    with pytest.raises(InputError, match=r"Scenario 'typo'.*Did you mean 'r_prior'"):
+        fit_scenarios(example_input, {"same": {}, "typo": {"rprior": (0.1, 0.2)}})
