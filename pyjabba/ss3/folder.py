@@ -23,7 +23,7 @@ def write_assessment(conversion: "SS3Conversion", folder: Path, force: bool) -> 
     files = {name: f"{name}.csv" for name, table in named.items() if table is not None}
     path = folder / "assessment.toml"
     refuse_overwrite([path, *(folder / file for file in files.values())], force)
-    sections = {
+    sections: dict[str, Any] = {
         "data": files,
         "build": {"assessment": conversion.name, "psi_prior": conversion.psi_prior},
         "fit": {"seed": 123},
@@ -41,7 +41,7 @@ def _life_sections(conversion: "SS3Conversion") -> dict[str, Any]:
     if conversion.prior is None:
         return {}
     life, selectivity = conversion.prior.life, conversion.prior.selectivity
-    arguments = life.arguments() | conversion.drawing
+    arguments = {**life.arguments(), **conversion.drawing}
     return {
         SECTION: {name: value for name, value in arguments.items() if name != "cv"},
         f"{SECTION}.cv": arguments["cv"],

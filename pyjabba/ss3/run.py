@@ -203,7 +203,9 @@ class SS3Run:
             for name, value in self.output.elements.items()
         }
         for name in {"derived_quants", "parameters"} & elements.keys():
-            elements[name].index = pd.Index(elements[name]["Label"]).rename(None)
+            labels = elements[name]["Label"]  # r4ss's row names, which R needs to be unique
+            unique = labels.mask(labels.duplicated(), labels.index.astype(str))
+            elements[name].index = pd.Index(unique.to_numpy())
         return elements | {
             "FleetNames": np.array(elements["FleetNames"], dtype=object),
             "nsexes": len(self.output.sex_names),

@@ -113,4 +113,6 @@ def standardised(element: str, columns: Iterable[tuple[Any, np.ndarray]]) -> pd.
     for name in {"Label", "label.i", "label.j"}.intersection(needed):
         codes, labels = pd.factorize(table[name], use_na_sentinel=False)
         table[name] = np.array([re.sub("^SPB_", "SSB_", str(x)) for x in labels], object)[codes]
+    if element == "CoVar":  # converting its many labels to pandas' text type is slow
+        return pd.DataFrame({name: pd.Series(x, dtype=x.dtype) for name, x in table.items()})
     return pd.DataFrame(table)

@@ -14,6 +14,7 @@ TRUNCATED = "it is truncated. Copy it again, or let Stock Synthesis finish"
 _GZIP_MAGIC = b"\x1f\x8b"
 _HEAD_BYTES = 4096
 _CHUNK_BYTES = 2**24
+_NOT_UTF8 = re.compile(r"[\udc80-\udcff]+")
 _VERSION_LINE = re.compile(r"^[ \t]*(?:#V|SS-V|#?SS3?_?V?)?(\d\.\d\d[^\n]*)", re.MULTILINE)
 
 
@@ -72,6 +73,12 @@ def _decode(data: bytearray) -> str:
     else:
         try:
             text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:  # SS3 copies names byte for byte, and Windows wrote these
-            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        except UnicodeDecodeError:  # SS3 copies names and comments byte for byte
+            text = _NOT_UTF8.sub(_as_windows, data.decode("utf-8-sig", errors="surrogateescape"))
+    if "\r" in text:
+        return text.replace("\r", "" if "\n" in text else "\n")
+    return text
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

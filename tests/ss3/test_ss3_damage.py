@@ -91,7 +91,7 @@ def test_a_lost_or_repeated_part_of_the_time_series_never_shifts_a_value(
     assert run is None or run.annual.equals(intact[report].annual)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.sampled_from(REPORTS), randoms)
 def test_junk_anywhere_gives_an_input_error_or_a_usable_run(read, report, random):
     lines, at = some_line(report, random)

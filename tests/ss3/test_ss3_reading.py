@@ -131,10 +131,11 @@ def test_a_table_is_the_callers_copy(run):
         lambda text: text.replace("\n", "\r\n").encode("cp1252"),
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
+        lambda text: text.encode().replace(b"a comment", b"\xe9"),
         lambda text: text.replace(" ", "\t").encode(),
         lambda text: f"{text} Note:  Z is approximate".encode(),
     ],
-    ids=["gzip", "windows", "bom", "utf-16", "tabs", "no last newline"],
+    ids=["gzip", "windows", "bom", "utf-16", "stray byte", "tabs", "no last newline"],
 )
 def test_a_lone_report_is_read_however_it_was_saved(report, run, tmp_path, encode):
     (tmp_path / "REPORT.SSO").write_bytes(encode(report.replace("2_PS", "Cerco_España")))
@@ -207,6 +208,12 @@ def test_the_r_list_reads_back_as_the_same_run(run, tmp_path, name):
         pd.testing.assert_frame_equal(getattr(again, table), getattr(run, table), check_dtype=False)
     assert (again.name, again.version, again.basis) == ("run", run.version, run.basis)
     assert read_ss3(tmp_path).annual.equals(read_ss3(load_r_file(tmp_path / name)).annual)
+
+
+def test_the_r_list_has_labels_as_row_names_even_if_one_repeats(report, read_text, tmp_path):
+    run = read_text(report.replace("Bratio_2002", "Bratio_2001"))
+    saved = load_r_file(run.write_r(tmp_path / "run.rds"))
+    assert saved["derived_quants"].loc["SSB_MSY", "Value"] == truth.SSB_MSY
 
 
 def test_an_r_file_must_hold_exactly_one_run(run, tmp_path):
