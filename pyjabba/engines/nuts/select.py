@@ -12,7 +12,6 @@ from pyjabba.engines.nuts.jabba import Blocks, _indices, _positions, _unsampled,
 from pyjabba.engines.nuts.pieces import series_tables
 from pyjabba.engines.nuts.target import Parameter, Target
 from pyjabba.engines.select_starts import select_starting_point
-from pyjabba.model.base import node_labels
 from pyjabba.model.dynamics import FIT_FLOOR
 from pyjabba.model.observation import SOFT_BOUND_SD
 from pyjabba.results.posteriors import Posteriors
@@ -42,14 +41,14 @@ def target(jbinput: SelectInput, inits: dict[str, Any], rng: np.random.Generator
 
 def _stock(jbinput: SelectInput, start: dict[str, Any]) -> Blocks:
     data, priors = jbinput.sampler_data, jbinput.priors
-    ratios = zip(start["dHmsy"], node_labels("dHmsy", data["nSel"] - 1), strict=True)
+    cliff = data["P_bound"][1] if priors["psi"].family == "lognormal" else None
     blocks = {
         "K": [Parameter(start["K"], priors["K"], tuple(data["K_bounds"]), SOFT_BOUND_SD)],
         "Hmsy1": [Parameter(start["Hmsy1"], priors["Hmsy1"])],
         "m": [Parameter(start["m"])],  # the density holds its prior, given Hmsy1
-        "psi": [Parameter(start["psi"], priors["psi"])],
+        "psi": [Parameter(start["psi"], priors["psi"], cliff=cliff)],
         "sigma2": [_process_variance(jbinput)],
-        "dHmsy": [Parameter(ratio, priors[label]) for ratio, label in ratios],
+        "dHmsy": [Parameter(ratio) for ratio in start["dHmsy"]],  # and their gamma priors
     }
     return {name: block for name, block in blocks.items() if block}
 
@@ -86,6 +85,7 @@ def _data(jbinput: SelectInput, at: dict[str, int]) -> Struct:
         m_intercept=mean[1] - slope * mean[0],
         m_slope=slope,
         m_precision=1 / (cov[1, 1] - slope * cov[0, 1]),
+        ratio_priors=data.get("dHmsy.pr", np.empty((2, 0))).T,
         indices=indices,
         index_values=index_values,
         curves=np.array([_multiplied_out(curve) for curve in jbinput.curves], model.CURVE),

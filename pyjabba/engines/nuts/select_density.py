@@ -40,6 +40,7 @@ DATA = layout(
     m_intercept=float,
     m_slope=float,
     m_precision=float,
+    ratio_priors=ARRAY,  # each ratio's shape and rate
     indices=ARRAY,
     index_values=ARRAY,
     curves=ARRAY,
@@ -52,11 +53,7 @@ def density(data: Any, point: Any) -> float:
     N = len(floats(data.catch))
     log_P, d_log_P, P = x[len(x) - N :], gradient[len(x) - N :], work[:N]
 
-    miss = x[M] - data.m_intercept - data.m_slope * x[HMSY1]
-    total = -0.5 * data.m_precision * miss * miss
-    gradient[M] -= data.m_precision * miss
-    gradient[HMSY1] += data.m_precision * miss * data.m_slope
-
+    total = _priors(data, x, gradient)
     for t in range(N):
         P[t] = math.exp(log_P[t])
         penalty, d_log_P[t] = soft_bound(log_P[t], data.log_P_lower, data.log_P_upper)
@@ -66,6 +63,21 @@ def density(data: Any, point: Any) -> float:
     indices, curves = rows(data.indices, SERIES), rows(data.curves, CURVE)
     for i in range(len(indices)):
         total += _index(indices[i], curves[i], data, x, gradient, path, work[N:])
+    return total
+
+
+@kernel
+def _priors(data: Any, x: Array, gradient: Array) -> float:
+    """The priors that the engine does not apply: log m given Hmsy1, and the log of each ratio."""
+    miss = x[M] - data.m_intercept - data.m_slope * x[HMSY1]
+    total = -0.5 * data.m_precision * miss * miss
+    gradient[M] -= data.m_precision * miss
+    gradient[HMSY1] += data.m_precision * miss * data.m_slope
+    gammas = floats(data.ratio_priors)
+    for i in range(len(gammas) // 2):
+        shape, scaled = gammas[2 * i], gammas[2 * i + 1] * math.exp(x[RATIOS + i])
+        total += shape * x[RATIOS + i] - (scaled - shape)
+        gradient[RATIOS + i] += shape - scaled
     return total
 
 
