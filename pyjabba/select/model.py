@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyjabba.model.base import ModelInput, Rule, Series, node_labels
 from pyjabba.model.dynamics import FIT_FLOOR, Dynamics
 from pyjabba.model.production import surplus_production
 from pyjabba.priors.distributions import Prior
+from pyjabba.select import yields
 from pyjabba.select.ratio import RatioCurve
 
 
@@ -61,6 +63,11 @@ class SelectInput(ModelInput):
     def curves(self) -> list[RatioCurve]:
         """The EB/SB curve of each index."""
         return [RatioCurve(*column) for column in self.jagsdata["coefT"].T]
+
+    @cached_property
+    def yield_curves(self) -> pd.DataFrame:
+        """Each selectivity's equilibrium yield over SB0, and its Pella-Tomlinson approximation."""
+        return yields.yield_curves(self.arguments, self.selectivities)
 
     @property
     def priors(self) -> dict[str, Prior]:
