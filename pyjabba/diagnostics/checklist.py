@@ -33,8 +33,7 @@ class Checklist(pd.DataFrame):
             lines.append(str(criterion).capitalize())
             for _, check, status, result, threshold, advice in rows.itertuples(index=False):
                 text = f"{check}: {result}" + f" [{threshold}]" * bool(threshold) + f". {advice}"
-                indents = {"initial_indent": f"  {status:8}", "subsequent_indent": " " * 10}
-                lines.append(textwrap.fill(text.strip(), 100, **indents))
+                lines.append(textwrap.fill(f"  {status:8}{text}", 100, subsequent_indent=" " * 10))
         return "\n".join(lines)
 
 

@@ -48,6 +48,7 @@ def prior_sensitivity(fit: JabbaFit, priors: str | Sequence[str] | None = None) 
     conflict, and to the prior alone that it decides the answer. Kallioinen et al. (2024),
     Statistics and Computing 34: 57. Priors are scaled as densities of the logarithm (the logit
     for a beta), so a lognormal keeps its median, and a uniform prior's pull on q counts.
+    JABBA-Select's joint prior on Hmsy1 and m is scaled as its two marginals.
 
     Args:
         fit: A fit.
@@ -69,7 +70,7 @@ def prior_sensitivity(fit: JabbaFit, priors: str | Sequence[str] | None = None) 
     table = pd.DataFrame(0.0, index=list(quantities), columns=list(densities))
     for group, density in densities.items():
         if np.ptp(density) > 1e-9:  # no power changes a flat density
-            groups = {"posterior": quantities, f"log_{group}": {"total": density}}
+            groups: dict[str, dict] = {"posterior": quantities, f"log_{group}": {"total": density}}
             tree = xr.DataTree.from_dict({k: _by_chain(v, fit.chains) for k, v in groups.items()})
             with warnings.catch_warnings(action="ignore", category=FutureWarning):  # ArviZ's own
                 result = psense(tree, group=group)

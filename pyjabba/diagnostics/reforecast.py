@@ -10,7 +10,7 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import Hindcast, fits_by_peel, observations
-from pyjabba.errors import InputError
+from pyjabba.errors import InputError, warn
 from pyjabba.projections.simulate import Controls, simulate
 from pyjabba.results.estimates import median_and_interval
 from pyjabba.results.fit import JabbaFit
@@ -73,6 +73,9 @@ def jbhcxval(
         ndevs=checks.integer("ndevs", ndevs, at_least=1, at_most=len(fits[0].yr) - max(fits)),
         seed=checks.integer("seed", seed, at_least=0),
     )
+    shares = fits[0].input.jagsdata.get("share")
+    if shares is not None and not np.allclose(shares[-max(fits) - 1 :], shares[-1]):
+        warn("jbhcxval forecasts the hidden years with the last year's mix of fleets.")
     return {
         name: _reforecast(fit, errors) if fit.input.peels else fit
         for name, fit in hindcasts.items()

@@ -142,4 +142,4 @@ def run(quick: bool) -> bool:
     differences.loc["coda", "bet_fox"] = difference_from_coda()
     print("Largest difference from R:", differences.to_string(na_rep=""), sep="\n")
     matches = bool(differences.max().max() < ROUNDING)
-    return _catches_faults(3 if quick else 20) and matches
+    return _catches_faults(8 if quick else 40) and matches

@@ -33,7 +33,7 @@ def inputs(count: int) -> Iterator[jb.JabbaInput]:
 
 def fit_all(count: int, folder: str | Path | None, **arguments: Any) -> Any:
     with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
-        settings = {"cores": 2, "verbose": False} | SHORT | arguments
+        settings: dict[str, Any] = {"cores": 2, "verbose": False} | SHORT | arguments
         return jb.fit_many(inputs(count), output_dir=folder, **settings)
 
 
