@@ -203,7 +203,9 @@ def _from_whole_numbers(values: np.ndarray, kind: str) -> RObject:
 def _from_objects(flat: np.ndarray) -> RObject:
     kind = pd.api.types.infer_dtype(flat, skipna=True)
     if kind in ("string", "empty") or pd.isna(flat).all():
-        return RObject(Type.CHARACTER, np.where(pd.isna(flat), None, flat).tolist())
+        texts = flat.astype(object)
+        texts[pd.isna(flat)] = None
+        return RObject(Type.CHARACTER, texts.tolist())
     if kind in ("integer", "boolean", "floating", "mixed-integer-float"):
         return from_python(pd.array(flat.tolist()))
     raise TypeError(f"R has no vector for values of type {kind}, such as {flat[0]!r}.")

@@ -33,7 +33,7 @@ def _median_nodes(fit: JabbaFit) -> dict[str, np.ndarray]:
 
 
 def production_from_medians(fit: JabbaFit) -> xr.DataArray:
-    """``timeseries`` with the SPt that old releases lack, from median biomass and so no interval."""
+    """``timeseries`` with the SPt that old releases lack, from median biomass alone."""
     warn(
         "This fit is from a release of JABBA that saved no surplus production (SPt). It is "
         "approximated from the median biomass, and has no interval."

@@ -56,7 +56,7 @@ def _input(source: RList) -> JabbaInput:
     switches = {name: settings[name] for name in settings if name != "mcmc"}
     switches |= {name: source[name] for name in ("assessment", "scenario")}
     tables = {"yr": source["yr"]} | dict(source["inputseries"])
-    diags = source.get("diags")
+    diags = source["diags"]
     has_peels = isinstance(diags, pd.DataFrame) and "retro.peels" in diags
     peels = whole_numbers(diags["retro.peels"].iloc[0], "retro.peels").item() if has_peels else 0
     if "A" in settings:

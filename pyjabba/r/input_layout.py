@@ -1,5 +1,7 @@
 """The names, order and shapes of the list that R JABBA 2.3.5's ``build_jabba`` returns."""
 
+from typing import Any
+
 #: Each entry of ``jagsdata``, in order, with its shape. A name in a shape stands for that entry.
 JAGSDATA: dict[str, tuple[int | str, ...]] = {
     "N": (),
@@ -44,7 +46,7 @@ SETTINGS = (
 )
 
 #: What older releases did before these settings existed.
-OLD_SETTINGS = {
+OLD_SETTINGS: dict[str, Any] = {
     "q1.dist": "range",
     "proc.dyn": False,
     "catch.error": "random",

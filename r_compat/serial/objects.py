@@ -58,7 +58,7 @@ HAS_CLASS, HAS_ATTRIBUTES, HAS_TAG = 1 << 8, 1 << 9, 1 << 10
 LATIN1, UTF8, ASCII = 1 << 14, 1 << 15, 1 << 18
 
 #: How the elements of each numeric type are stored.
-DTYPES = {
+DTYPES: dict[Type, np.dtype] = {
     Type.LOGICAL: np.dtype(">i4"),
     Type.INTEGER: np.dtype(">i4"),
     Type.DOUBLE: np.dtype(">f8"),

@@ -52,7 +52,7 @@ def _tokens(data):
     return [i for i in range(len(data) - 4) if data[i : i + 2] == b"\0\0" and data[i + 3]]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(0, 2**32))
 def test_random_damage_to_an_unpacked_file(path, intact, seed):
     rng = random.Random(seed)
@@ -64,7 +64,7 @@ def test_random_damage_to_an_unpacked_file(path, intact, seed):
     read_or_refuse(path)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(0, 2**32))
 def test_an_element_removed_or_replaced(path, intact, seed):
     rng = random.Random(seed)

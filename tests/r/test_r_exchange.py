@@ -110,6 +110,23 @@ def test_other_objects_are_named_for_what_they_are(tmp_path, value, message):
         read_r(tmp_path / "x.rds")
 
 
+BESIDE_A_FUNCTION = r"""
+fit <- readRDS("fit.rds")
+name <- "A\xf1o"; Encoding(name) <- "latin1"
+names(fit$inputseries$cpue)[2] <- fit$scenario <- name
+plot_it <- compiler::cmpfun(function(x) plot(x$yr, x$catch))
+save(plot_it, fit, file = "work.RData", compress = "xz")
+"""
+
+
+def test_a_fit_with_latin_1_names_saved_beside_a_function(small_fit, rscript, tmp_path):
+    write_r(small_fit, tmp_path / "fit.rds", save_all=False)
+    rscript(BESIDE_A_FUNCTION, tmp_path)
+    fit = read_r(tmp_path / "work.RData")
+    assert fit.scenario == fit.input.series[0].name == "Año"
+    pd.testing.assert_frame_equal(fit.estimates, small_fit.estimates)
+
+
 def saved_with(jbinput, path, part, **changes):
     """An input as it would be after a user's edits in R."""
     plain = dict(load_r_file(write_r(jbinput, path)))

@@ -163,7 +163,8 @@ def test_r4ss_reads_a_run(rpy2, needs, reference, tmp_path):
     np.testing.assert_allclose(run["derived_quants"]["Value"], expected["Value"])
 
 
-def test_doctor_finds_what_is_installed(rpy2, needs):
+def test_doctor_finds_what_is_installed(rpy2, needs, monkeypatch):
     needs("rjags")
+    monkeypatch.setattr(doctor, "_R_PACKAGES", ("rjags",))
     findings = {finding.name: finding for finding in doctor._through_rpy2()}
     assert findings["rpy2"].usable and findings["rjags"].detail.startswith("4")

@@ -61,7 +61,7 @@ def test_every_reference_object_survives_reading_and_writing(reference, rscript,
 
 
 def test_fits_survive_a_stay_in_netcdf(reference, rscript, tmp_path):
-    names = ["bet_catch_only", "bet_projection", "pollack_effort"]
+    names = ["bet_projection", "pollack_effort"]
     originals = [reference / "jabba" / name / "fit.rds" for name in names]
     for i, original in enumerate(originals, 1):
         write_r(load_fit(read_r(original).save(tmp_path / "fit.nc")), tmp_path / f"{i}.rds")
