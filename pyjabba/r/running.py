@@ -86,13 +86,7 @@ def fit_in_r(
 
 
 def measured_fit_in_r(
-    jbinput: JabbaInput,
-    ni: int = 30000,
-    nt: int = 5,
-    nb: int = 5000,
-    nc: int = 2,
-    *,
-    seed: int = 123,
+    jbinput: JabbaInput, ni: int = 30000, nt: int = 5, nb: int = 5000, nc: int = 2, seed: int = 123
 ) -> MeasuredFit:
     """``fit_in_r``, with R's time and memory and without the check of convergence."""
     given = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
