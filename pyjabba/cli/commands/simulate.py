@@ -1,0 +1,69 @@
+"""``pyjabba simulate``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from pyjabba.files import refuse_overwrite, write_csv
+
+if TYPE_CHECKING:
+    from pyjabba.simulation.scores import SimulationTest
+
+_TABLES = ("summary", "by_year", "convergence", "estimates", "truth", "reference_points", "log")
+
+
+@click.command("simulate")
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for the results.  [default: NAME_results, beside NAME.toml]",
+)
+@click.option(
+    "-n", type=click.IntRange(min=1), help="The number of replicates, in place of FILE's."
+)
+@click.option("--cores", type=click.IntRange(min=1), help="How many cores to use.  [default: all]")
+@click.option("--force", is_flag=True, help="Replace the tables and plots of a finished run.")
+@click.option("--quiet", is_flag=True, help="Show no progress bar.")
+def command(
+    file: Path, output: Path | None, n: int | None, cores: int | None, force: bool, quiet: bool
+) -> None:
+    """Test models on data simulated from a known stock.
+
+    FILE is a TOML file with the tables [life_history], [operating_model] and [estimators]. Each
+    fit is saved when it is done, so the same command resumes a run that was interrupted.
+    """
+    from pyjabba.config.simulation import read_simulation
+    from pyjabba.simulation.testing import simulation_test
+
+    folder = output or file.with_name(f"{file.stem}_results")
+    refuse_overwrite((folder / f"{name}.csv" for name in _TABLES), force)
+    arguments = read_simulation(file)
+    arguments |= {name: x for name, x in {"n": n, "cores": cores}.items() if x is not None}
+    test = simulation_test(**arguments, output_dir=folder / "fits", verbose=not quiet)
+    click.echo(test)
+    _save_plots(test, folder)
+    tables = [
+        test.summary(),
+        test.by_year(),
+        test.convergence,
+        test.estimates.set_index("estimator"),
+        test.replicates.truth,
+        arguments["operating_model"].reference_points,
+        test.log,
+    ]
+    for name, table in zip(_TABLES, tables, strict=True):
+        write_csv(table.reset_index(), folder / f"{name}.csv", index=False)
+    click.echo(f"\nThe results are in {folder}")
+
+
+def _save_plots(test: "SimulationTest", folder: Path) -> None:
+    from pyjabba.plots import simulation
+
+    simulation.jbplot_sim_truth(test, output_dir=folder)
+    simulation.jbplot_sim_errors(test, output_dir=folder)
+    simulation.jbplot_sim_coverage(test, output_dir=folder)
+    simulation.jbplot_sim_years(test, output_dir=folder)
+    simulation.jbplot_sim_fits(test, output_dir=folder)
