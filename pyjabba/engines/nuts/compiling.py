@@ -7,6 +7,8 @@ import functools
 import hashlib
 import inspect
 import os
+import pickle
+import shutil
 import tempfile
 import threading
 from collections.abc import Callable
@@ -105,12 +107,12 @@ def c_function(result: Any, *arguments: Any) -> Callable[[Any], Callable[[], Any
     def decorate(function: Any) -> Callable[[], Any]:
         @functools.cache
         def load() -> Any:
-            folder = cache_folder(_fingerprint(function, str(signature)))
-            users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+            folder = _cache_folder(_fingerprint(function, str(signature)))
             try:
-                return numba.cfunc(signature, cache=folder is not None, **_OPTIONS)(function)
-            finally:
-                numba.config.CACHE_DIR = users_folder
+                return _compile(function, signature, folder)
+            except (EOFError, pickle.UnpicklingError):  # numba's files were cut short
+                shutil.rmtree(str(folder), ignore_errors=True)
+                return _compile(function, signature, folder)
 
         def get() -> Any:
             with _COMPILER:
@@ -121,7 +123,15 @@ def c_function(result: Any, *arguments: Any) -> Callable[[Any], Callable[[], Any
     return decorate
 
 
-def cache_folder(name: str) -> Path | None:
+def _compile(function: Any, signature: Any, folder: Path | None) -> Any:
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return numba.cfunc(signature, cache=folder is not None, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _cache_folder(name: str) -> Path | None:
     """A writable folder for compiled code, outside the installation; None if there is none."""
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("pyjabba"))
     folder = root / "nuts" / name

@@ -1,0 +1,64 @@
+"""Compiled code is kept outside the installation, and is never stale."""
+
+import runpy
+
+import pytest
+
+import pyjabba as jb
+from pyjabba.engines.nuts.compiling import kernel
+
+SOURCE = """
+import numba
+from pyjabba.engines.nuts.compiling import c_function
+
+@c_function(numba.float64, numba.float64)
+def shifted(x):
+    return helper(x) + SHIFT
+"""
+
+
+@kernel
+def double(x):
+    return 2 * x
+
+
+@kernel
+def triple(x):
+    return 3 * x
+
+
+@pytest.fixture
+def compiled(tmp_path, monkeypatch):
+    """Load one unchanged file afresh, as a new session would, with the given imports."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    path = tmp_path / "installed" / "model.py"
+    path.parent.mkdir()
+    path.write_text(SOURCE)
+    return lambda **names: runpy.run_path(str(path), names, run_name="__main__")["shifted"]()
+
+
+def test_a_second_session_loads_from_the_cache(compiled, tmp_path):
+    first, second = (compiled(helper=double, SHIFT=1.0) for _ in range(2))
+    assert (first.cache_hits, second.cache_hits) == (0, 1)
+    assert second.ctypes(5) == 11
+    assert [path.name for path in (tmp_path / "installed").iterdir()] == ["model.py"]
+
+
+def test_a_change_in_another_file_is_compiled(compiled):
+    assert compiled(helper=double, SHIFT=1.0).ctypes(5) == 11
+    assert compiled(helper=triple, SHIFT=1.0).ctypes(5) == 16
+    assert compiled(helper=triple, SHIFT=2.0).ctypes(5) == 17
+
+
+def test_it_works_without_a_cache(compiled, tmp_path):
+    (tmp_path / "cache").write_text("a file in the folder's place")
+    with pytest.warns(jb.JabbaWarning, match="NUMBA_CACHE_DIR"):
+        assert compiled(helper=double, SHIFT=1.0).ctypes(5) == 11
+
+
+def test_a_damaged_cache_is_replaced(compiled, tmp_path):
+    compiled(helper=double, SHIFT=1.0)
+    for path in (tmp_path / "cache").rglob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert compiled(helper=double, SHIFT=1.0).ctypes(5) == 11
+    assert compiled(helper=double, SHIFT=1.0).cache_hits == 1
