@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ParamSpec, TypedDict
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.text import Text
 
 from pyjabba import checks
+from pyjabba.arrays import Array
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike, safe_name
 from pyjabba.plots import style
@@ -63,6 +66,8 @@ _R_ONLY = {
     "legend_add": "Use add_legend.",
 }
 _MAX_PIXELS = 30_000
+#: The inches of one panel: alone, among a few, and among many.
+_ALONE, _FEW, _MANY = (6.0, 3.8), (3.7, 2.6), (3.2, 2.0)
 
 
 def plot(function: Callable[P, Figure]) -> Callable[P, Figure]:
@@ -153,8 +158,8 @@ class Sheet:
     def _draw(self, names: list[str], ax: Any, size: Any, options: _Options) -> Figure:
         n = len(names)
         ncols = self.ncols or (2 if n <= 8 else 3 if n <= 24 else None)
-        usual = (6.0, 3.8) if n == 1 else (3.7, 2.6) if n <= 8 else (3.2, 2.0)
-        figure, axes = style.panels(n, ax, ncols=ncols, size=self.size or usual)
+        usual = self.size or (_ALONE if n == 1 else _FEW if n <= 8 else _MANY)
+        figure, axes = style.panels(n, ax, ncols=ncols, size=usual)
         for name, panel in zip(names, axes, strict=True):
             self.panels[name](panel)
         key = self.key if options.add_legend else ()
@@ -167,6 +172,7 @@ class Sheet:
             figure.set_figwidth(size[0] or figure.get_figwidth())
             extra = _legend_below(figure, key) if key and not inside else 0
             figure.set_figheight(size[1] or figure.get_figheight() + extra)
+            _shrink_text(axes, figure.get_size_inches() - (0, extra), np.minimum(usual, _FEW))
         return figure
 
 
@@ -179,6 +185,17 @@ def _label_outer_panels(axes: list[Axes]) -> None:
             ax.xaxis.label.set_text("")
         if i % ncols and labels[i - 1][1] == y:
             ax.yaxis.label.set_text("")
+
+
+def _shrink_text(axes: list[Axes], inches: Array, needed: Array) -> None:
+    """Where the size asked for gives a panel less than it needs, make its text smaller."""
+    nrows, ncols = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    scale = max(0.5, float(np.min(inches / (ncols, nrows) / needed)))
+    for ax in axes if scale < 0.99 else ():
+        tick_size = ax.xaxis.get_tick_params()["labelsize"]
+        for text in ax.findobj(Text):
+            text.set_fontsize(scale * float(text.get_fontsize()))
+        ax.tick_params(labelsize=scale * tick_size)
 
 
 def _location(given: str | None) -> str:

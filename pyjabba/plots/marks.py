@@ -10,6 +10,7 @@ from matplotlib.colors import is_color_like
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from pyjabba import checks
 from pyjabba.errors import InputError
@@ -77,9 +78,11 @@ def note(ax: Axes, text: str) -> None:
 
 def heading(ax: Axes, name: str, statistic: str = "") -> None:
     """A panel's name and a statistic; on separate lines where one line might not hold both."""
-    crowded = statistic and len(name) + len(statistic) > 32
-    ax.set_title(f"{name}\n" if crowded else name, loc="left", fontsize=9.5, y=1)
     note(ax, statistic)
+    title = ax.set_title(name, loc="left", fontsize=9.5, y=1)
+    if statistic and len(name) + len(statistic) > 32:
+        line = ScaledTranslation(0, 12 / 72, ax.figure.dpi_scale_trans)
+        title.set_transform(title.get_transform() + line)
 
 
 def plain_numbers(axis: Axis, bins: int = 5) -> None:
@@ -96,7 +99,7 @@ class _PlainFormatter(Formatter):
 
     def format_ticks(self, values: Any) -> list[str]:
         largest = np.abs(values).max(initial=0)
-        if 1e-4 <= largest < 1e9:
+        if 1e-4 <= largest < 2e7:
             exact = (
                 n for n in range(12) if np.abs(np.round(values, n) - values).max() < largest / 1e9
             )

@@ -54,7 +54,7 @@ def file_label(labels: Mapping[str, Any], runs: Sequence[str] = ()) -> str:
     return "_".join(map(safe_name, parts or ["-".join(runs)]))
 
 
-def shown(name: object, width: int = 40) -> str:
+def shown(name: object, width: int = 32) -> str:
     """A user's name as typed, on as many lines as it needs."""
     return style.literal(textwrap.fill(str(name), width, break_on_hyphens=False))
 

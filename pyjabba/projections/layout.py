@@ -48,7 +48,7 @@ class ForecastTable:
         offset = np.r_[np.arange(1 - self._past_years, 1), np.tile(np.arange(years), runs)]
         run = np.repeat(np.arange(runs + 1), [self._past_years] + [years] * runs)
 
-        def labels(codes: Array, names: list[str]) -> pd.Categorical:
+        def labels(codes: np.ndarray, names: list[str]) -> pd.Categorical:
             short = pd.Categorical.from_codes(codes.astype(int), names)
             return pd.Categorical.from_codes(short.codes.repeat(draws), names, validate=False)
 
