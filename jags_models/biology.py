@@ -11,12 +11,16 @@ from collections.abc import Sequence
 from jags_models.text import section
 
 _COORDINATES = """
-    # u holds the parameters, on scales without bounds.
+    # The sampler moves z. From it come u, the parameters on scales without bounds.
     for (i in 1:n.parameters) {
       z[i] ~ dunif(-1.0E4, 1.0E4)
     }
-    u <- centre + spread %*% z
+    moved <- centre + spread %*% z
 """
+
+# With kappa and nu, delta lies along a curved ridge. The length at which the curve is halfway up
+# does not, so that is what the sampler moves. A shift has a Jacobian of 1.
+_SHIFTS = {"delta": " + (log(2) / nu + log(1 - pow(2, -1 / nu))) / kappa"}
 
 _ON_ITS_SCALE = "prior.mean[{i}] ~ dnorm(u[{i}], pow(prior.sd[{i}], -2))"
 
@@ -75,7 +79,8 @@ GROWTH = """
 def biology_model(likelihood: str, priors: Sequence[tuple[str, str]]) -> str:
     """The text of one model, from its likelihood and each parameter's (node, prior family)."""
     blocks = [
-        f"# {node} is {family}.\n" + _PRIORS[family].format(node=node, i=i)
+        f"# {node} is {family}.\nu[{i}] <- moved[{i}]{_SHIFTS.get(node, '')}\n"
+        + _PRIORS[family].format(node=node, i=i)
         for i, (node, family) in enumerate(priors, 1)
     ]
     return section("model", [_COORDINATES, *blocks, likelihood])

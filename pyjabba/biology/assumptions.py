@@ -65,7 +65,8 @@ class Assumptions:
         """h = 0.2 + 0.8 x, where x is beta; or the fixed h."""
         if self.h is not None:
             return np.full(self.n, float(self.h))
-        return 0.2 + 0.8 * rng.beta(*(self.h_beta or SWORDFISH_STEEPNESS), size=self.n)
+        alpha, beta = self.h_beta or SWORDFISH_STEEPNESS
+        return 0.2 + 0.8 * rng.beta(alpha, beta, self.n)
 
     def reference_M(self, Linf: Array, k: Array, rng: np.random.Generator) -> Array:
         """M at the reference age, by (sex, draw). The sexes share coefficients and errors."""

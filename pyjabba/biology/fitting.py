@@ -27,7 +27,7 @@ MODELS: dict[str, type[CurveModel]] = {
     "growth": Growth,
 }
 
-_BURN_IN, _DRAWS_PER_CHAIN, _CHAINS = 200, 2000, 2
+_SCHEDULE = Schedule(ni=2200, nt=1, nb=200, nc=2)
 
 Prepared = dict[str, tuple[CurveModel, Priors]]
 
@@ -70,14 +70,14 @@ def fit_biology(
     maturity: Any = None,
     sex_ratio: Any = None,
     growth: Any = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, Any] | None = None,
     codes: Mapping[str, Any] | None = None,
     preset: str | None = None,
     priors: Mapping[str, Mapping[str, Any]] | None = None,
-    ni: int | None = None,
-    nt: int | None = None,
-    nb: int | None = None,
-    nc: int | None = None,
+    ni: int = _SCHEDULE.ni,
+    nt: int = _SCHEDULE.nt,
+    nb: int = _SCHEDULE.nb,
+    nc: int = _SCHEDULE.nc,
     seed: int = 123,
     cores: int | None = None,
     verbose: bool = True,
@@ -94,16 +94,17 @@ def fit_biology(
         maturity: Length, maturity and sex. Only the females are fitted.
         sex_ratio: Length and sex.
         growth: Age in years, and length. With a sex column, each sex has its own curve.
-        columns: Headings that are not found unaided, such as ``{"length": "LCurv"}``.
+        columns: Headings that are not found unaided, such as ``{"length": "LCurv"}``. Where the
+            tables differ, give a list.
         codes: What stands for "female" and "male", or for "mature" and "immature", if not the
             usual words and letters: ``{"mature": [3, 4, 5], "immature": [1, 2]}``.
         preset: "swordfish" for the paper's priors, in cm and kg. By default the priors are weak,
             and scaled to the samples.
         priors: (centre, sd) for any parameter, by model: ``{"growth": {"t0": (-1, 0.5)}}``.
-        ni: Iterations in each chain, burn-in included. By default, enough for 2,000 draws.
-        nt: Keep every ``nt``-th iteration. The default run of the sex-ratio model uses 2.
-        nb: Iterations to discard as burn-in; 200 by default.
-        nc: The number of chains; 2 by default.
+        ni: Iterations in each chain, burn-in included.
+        nt: Keep every ``nt``-th iteration.
+        nb: Iterations to discard as burn-in.
+        nc: The number of chains.
         seed: One seed gives the same draws on any number of cores.
         cores: The most chains to run at once; by default one for each core.
         verbose: Whether to show progress bars.
@@ -136,18 +137,16 @@ def prepare(
     return prepared
 
 
-def schedule_of(model: CurveModel, request: Request) -> Schedule:
-    """The length of one model's run: the user's settings, and defaults for the rest."""
-    nb = _BURN_IN if request.nb is None else request.nb
-    nt = request.nt or (1 if request.ni else model.thinning)
-    return Schedule(request.ni or nb + _DRAWS_PER_CHAIN * nt, nt, nb, request.nc or _CHAINS)
+def schedule_of(request: Request) -> Schedule:
+    """The default length of run, with the user's changes."""
+    given = {name: getattr(request, name) for name in ("ni", "nt", "nb", "nc")}
+    return dataclasses.replace(_SCHEDULE, **{name: x for name, x in given.items() if x is not None})
 
 
 def run_models(prepared: Prepared, request: Request) -> BiologyFit:
     """Sample each model from a random stream of its own, and warn of what looks wrong."""
-    fits = {}
+    fits, schedule = {}, schedule_of(request)
     for name, (model, priors) in prepared.items():
-        schedule = schedule_of(model, request)
         own = dataclasses.replace(request, seed=request.seed << 32 | zlib.crc32(name.encode()))
         fit = fits[name] = CurveFit(
             model, priors, sample(model, priors, schedule, own), schedule.nc

@@ -223,7 +223,7 @@ def _median_life(
     parameters: pd.DataFrame, vectors: dict[str, Array], given: Assumptions
 ) -> LifeHistory:
     middle = parameters.median().to_dict() | {x: np.median(v, axis=0) for x, v in vectors.items()}
-    by_sex = {
+    by_sex: dict[str, Any] = {
         name: middle[name] if given.nsexes == 1 else tuple(middle[name + sex] for sex in SEXES)
         for name in (*_GROWTH, *_WEIGHT, "M")
     }

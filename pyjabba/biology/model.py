@@ -36,8 +36,6 @@ class CurveModel(abc.ABC):
     likelihood: ClassVar[str]
     #: The parameters that each sex has for itself.
     sexed: ClassVar[tuple[str, ...]] = ()
-    #: Iterations for each kept draw in a default run.
-    thinning: ClassVar[int] = 1
 
     def __init__(self, fish: Fish) -> None:
         self.fish = fish
@@ -81,6 +79,10 @@ class CurveModel(abc.ABC):
 
     def derived(self, values: Values) -> dict[str, Array]:
         """Quantities that follow from the parameters."""
+        return {}
+
+    def shifts(self, values: Values) -> dict[str, Any]:
+        """What the model's text adds to the sampler's coordinate to get a parameter."""
         return {}
 
     def allows(self, values: Values) -> bool:

@@ -105,7 +105,6 @@ class SexRatio(Proportion):
 
     name, title, y = "sex_ratio", "sex ratio", "sex"
     likelihood = text.SEX_RATIO
-    thinning = 2  # kappa, delta and nu lie along a curved ridge
 
     def split(self, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
         return {"": rows}
@@ -119,6 +118,10 @@ class SexRatio(Proportion):
             "delta": CurvePrior("normal", length, length),
             "nu": CurvePrior("positive normal", 0, 1),
         }
+
+    def shifts(self, values: Values) -> dict[str, Any]:
+        halving = np.log(2) / values["nu"]
+        return {"delta": (halving + np.log(-np.expm1(-halving))) / values["kappa"]}
 
     def curve(self, values: Values, x: Any, suffix: str = "") -> Array:
         rise = np.exp(values["nu"] * log_expit(values["kappa"] * (x - values["delta"])))

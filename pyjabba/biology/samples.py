@@ -27,21 +27,23 @@ _UNIT = re.compile(r"\(.*\)|\[.*\]|[\s_.](mm|cm|m|in|g|kg|lbs?|y|yrs?|years?)$")
 
 @dataclass(frozen=True, eq=False)
 class FishTable:
-    """A user's table as it was read, with the heading of each kind of measurement in it."""
+    """A user's table as it was read."""
 
     name: str
     table: pd.DataFrame
-    columns: dict[str, str]
+    #: The headings that the user gave for some measurements, in order of preference.
+    columns: dict[str, list[str]]
 
     def heading(self, role: str) -> str | None:
         """The column that holds one kind of measurement, if there is one."""
         headings = list(self.table.columns)
-        if self.columns.get(role) in headings:
-            return self.columns[role]
-        if role in self.columns:
+        if named := self.columns.get(role):
+            for heading in (x for x in named if x in headings):
+                return heading
             raise InputError(
-                f"{self.name} has no column {self.columns[role]!r}, which columns gives for "
-                f"{role}. {checks.did_you_mean(self.columns[role], headings)}"
+                f"{self.name} has no column {named[0]!r}, which columns gives for {role}. "
+                f"{checks.did_you_mean(named[0], headings)} If the tables differ, list each "
+                "one's heading."
             )
         found = [x for x in headings if _plain(x) in _HEADINGS[role].split()]
         if len(found) > 1:
@@ -73,7 +75,8 @@ def fish_table(source: Any, label: str, columns: Any) -> FishTable:
     table = table.rename(columns=str).reset_index(drop=True)
     if not table.columns.is_unique:
         raise InputError(f"Two columns of {name} have the same name. Rename one.")
-    return FishTable(name, table, {role: str(x) for role, x in (columns or {}).items()})
+    named = {role: list(map(str, checks.sequence(x))) for role, x in (columns or {}).items()}
+    return FishTable(name, table, named)
 
 
 def usable_fish(source: FishTable, roles: tuple[str, ...], codes: Codes, purpose: str) -> Fish:
@@ -112,7 +115,7 @@ def _measurement(values: pd.Series, role: str, codes: Codes, place: str) -> tupl
         faults[f"unreadable {role}"] = ~np.isfinite(numbers)
         impossible = numbers < 0 if role == "age" else numbers <= 0
         faults["a negative age" if role == "age" else f"a {role} of 0 or less"] = impossible
-    return numbers, np.select(list(faults.values()), list(faults), None)
+    return numbers, np.select(list(faults.values()), list(faults), np.array(None))
 
 
 def _counted(reasons: pd.Series) -> pd.DataFrame:

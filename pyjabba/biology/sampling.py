@@ -50,8 +50,24 @@ def sample(model: CurveModel, priors: Priors, schedule: Schedule, request: Reque
     }
     program = Program(model_text(model, priors), data, inits, {"u": (len(priors),)})
     u = run_jags(program, schedule, request).draws["u"].reshape(-1, len(priors))
-    values = _values(priors, u.T)
+    return _table(model, _values(priors, u.T))
+
+
+def near_peak(model: CurveModel, priors: Priors, n: int) -> pd.DataFrame:
+    """Points close to the posterior's peak: stand-ins for draws, to check what will use them."""
+    centre, spread = _laplace(model, priors)
+    z = 0.3 * np.random.default_rng(0).standard_normal((len(priors), n))
+    return _table(model, _values(priors, _shifted(model, priors, centre[:, None] + spread @ z)))
+
+
+def _table(model: CurveModel, values: dict[str, Array]) -> pd.DataFrame:
     return pd.DataFrame(values | model.derived(values)).rename_axis("draw")
+
+
+def _shifted(model: CurveModel, priors: Priors, moved: Array) -> Array:
+    """u, from the coordinates that the sampler moves."""
+    shifts = model.shifts(_values(priors, moved))
+    return np.array([x + shifts.get(name, 0) for name, x in zip(priors, moved, strict=True)])
 
 
 def _values(priors: Priors, u: Array) -> dict[str, Array]:
@@ -59,7 +75,7 @@ def _values(priors: Priors, u: Array) -> dict[str, Array]:
 
 
 def _laplace(model: CurveModel, priors: Priors) -> tuple[Array, Array]:
-    """The posterior's peak in u, and a square root of its covariance there.
+    """The posterior's peak in the sampler's coordinates, and a square root of its covariance there.
 
     They decide how well the chains mix, but not what they converge to.
     """
@@ -67,7 +83,7 @@ def _laplace(model: CurveModel, priors: Priors) -> tuple[Array, Array]:
     width = np.array([prior.width for prior in priors.values()])
 
     def cost(scaled: Array) -> float:
-        u = start + width * scaled
+        u = _shifted(model, priors, start + width * scaled)
         log_prior = sum(prior.log_density(x) for prior, x in zip(priors.values(), u, strict=True))
         total = -(log_prior + model.log_likelihood(_values(priors, u)))
         return float(total) if np.isfinite(total) else np.inf

@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.diagnostics.refits import scenario_input
+from pyjabba.ensembles.mvln import STATUS
+from pyjabba.ensembles.screening import CRITERIA
 from pyjabba.errors import InputError, warn
 from pyjabba.life.history import LifeHistory
 from pyjabba.model.base import ModelInput
@@ -67,11 +70,10 @@ def grid_factors(grid: Any) -> dict[str, Levels]:
     """The levels of each factor, from lists of an argument's values or from named changes."""
     if grid is None:
         return {}
-    if not isinstance(grid, Mapping) or DRAW in grid:
-        raise InputError(
-            "grid must give the levels of each factor, as in {'model_type': ['Fox', 'Schaefer']}, "
-            f"and no factor can be called {DRAW!r}."
-        )
+    if not isinstance(grid, Mapping):
+        raise InputError("grid must give each factor's levels: {'model_type': ['Fox', 'Pella']}.")
+    for name in grid.keys() & {DRAW, "weight", "dropped", *STATUS, *CRITERIA}:
+        raise InputError(f"{name!r} is a column of an ensemble's table. Rename that factor.")
     return {str(name): _levels(str(name), given) for name, given in grid.items()}
 
 
@@ -96,6 +98,8 @@ def _label(value: Any) -> str | None:
     """A short name for a value, if it has one."""
     if isinstance(value, AsemPrior):
         return f"(h {value.h:.3g}, amax {value.amax})"
+    if isinstance(value, Path):
+        return value.stem
     if isinstance(value, str | bool):
         return str(value)
     if isinstance(value, numbers.Real):

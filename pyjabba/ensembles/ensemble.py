@@ -75,10 +75,15 @@ class Ensemble:
             found = given_weights(weights, self.design, self.factors)
         return dataclasses.replace(self, given_weights=found)
 
+    @property
+    def counted(self) -> list[str]:
+        """The members that were not dropped and have some weight."""
+        return list(self.given_weights.drop(index=self.dropped.index).loc[lambda x: x > 0].index)
+
     @cached_property
     def weights(self) -> pd.Series:
         """The weights of the members that count, which sum to 1."""
-        kept = self.given_weights.drop(index=self.dropped.index).loc[lambda x: x > 0]
+        kept = self.given_weights[self.counted]
         if kept.empty:
             raise MissingResultError(
                 f"No member is left to pool. The first one dropped was {self.dropped.index[0]!r}: "
@@ -124,7 +129,9 @@ class Ensemble:
         """The last year's variance, split between and within members, and by each factor."""
         final = {name: self._final[name] for name in self.weights.index}
         crossed = list(self.factors) if len(self.factors) > 1 else []
-        return pooling.variance_split(final, self.weights, self.design.loc[list(final), crossed])
+        levels = self.design.loc[list(final), crossed]
+        # With members from outside the grid, a factor's share would mean nothing.
+        return pooling.variance_split(final, self.weights, levels.dropna(axis=1))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -135,7 +142,8 @@ class Ensemble:
             rows[name] = {x if y == "median" else f"{x}_{y}": v for (x, y), v in summary.items()}
         weights = self.weights.reindex(self.design.index, fill_value=0).to_frame()
         diagnostics = self.diagnostics.dropna(axis=1, how="all")
-        table = weights.join(pd.DataFrame(rows).T).join(diagnostics).join(self.design, rsuffix="_")
+        parts = [weights, pd.DataFrame(rows).T, diagnostics, self.design]
+        table = pd.concat(parts, axis=1).rename_axis("member")
         return table.assign(dropped=self.dropped).fillna({"dropped": ""})
 
     def forecast(self, **arguments: Any) -> pd.DataFrame:
@@ -161,7 +169,7 @@ class Ensemble:
 
     def __repr__(self) -> str:
         heading = f"Ensemble of {len(self.design)} members, of which {len(self.dropped)} dropped"
-        if len(self.dropped) == len(self.design):
+        if not self.counted:
             return heading
         shares = ", ".join(f"{name} {x:.1%}" for name, x in self.probabilities.items())
         status = self.status.to_string(float_format="{:.3g}".format)

@@ -1,5 +1,6 @@
 """``fit_ensemble`` and ``pool_runs``: from models, or from finished runs, to an ensemble."""
 
+import inspect
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +16,7 @@ from pyjabba.ensembles.mvln import delta_mvln
 from pyjabba.ensembles.pooling import status_table
 from pyjabba.ensembles.weights import BY_SKILL, given_weights
 from pyjabba.errors import InputError
+from pyjabba.fitting import fit_jabba
 from pyjabba.model.base import ModelInput
 from pyjabba.priors.asem import AsemPrior
 from pyjabba.projections.draws import named_runs
@@ -70,6 +72,10 @@ def fit_ensemble(
         **batch_arguments: Passed to ``fit_many``, such as ``engine``, ``output_dir``, ``executor``.
             The engine is "nuts" by default.
     """
+    known = [
+        x for f in (fit_ensemble, fit_many, fit_jabba) for x in inspect.signature(f).parameters
+    ]
+    checks.known_names(batch_arguments, known, "argument of fit_ensemble")
     seed = checks.integer("seed", seed, at_least=0)
     design = design_members(jbinput, prior, n, grid, seed)
     design, finished = with_others(design, others, seed)
@@ -117,11 +123,8 @@ def run_design(
         for name, jbinput in design.inputs.items()
         for years in hidden
     }
-    fits = fit_many(
-        inputs,
-        seed=lambda name: zlib.crc32(f"{seed} {name}".encode()) >> 1,
-        **{"engine": "nuts", "on_error": "warn"} | batch_arguments,
-    )
+    arguments: dict[str, Any] = {"engine": "nuts", "on_error": "warn"} | batch_arguments
+    fits = fit_many(inputs, seed=lambda name: zlib.crc32(f"{seed} {name}".encode()), **arguments)
     members, diagnostics, failed = {}, {}, {}
     for name in design.inputs:
         peel_names = {years: _peel_name(name, years) for years in hidden}
@@ -178,16 +181,15 @@ def _members(runs: Any, seed: int) -> dict[str, Any]:
     if isinstance(runs, Mapping):
         named = named_runs({name: drawn(run) for name, run in runs.items()})
     else:
-        items = [
-            drawn(x) for x in ([runs] if isinstance(runs, pd.DataFrame) else checks.sequence(runs))
-        ]
-        named = named_runs(items)
-        own = [
-            x["run"].iloc[0] if "run" in getattr(x, "columns", ()) else name
-            for name, x in named.items()
-        ]
-        if len(set(own)) == len(own):
-            named = dict(zip(map(str, own), items, strict=True))
-    return {
-        name: x if isinstance(x, JabbaFit) else status_table(x, name) for name, x in named.items()
+        listed = [runs] if isinstance(runs, pd.DataFrame) else checks.sequence(runs)
+        named = named_runs([drawn(run) for run in listed])
+    members = {
+        name: run if isinstance(run, JabbaFit) else status_table(run, name)
+        for name, run in named.items()
     }
+    own = [
+        name if isinstance(x, JabbaFit) else str(x["run"].iloc[0]) for name, x in members.items()
+    ]
+    if isinstance(runs, Mapping) or len(set(own)) < len(own):
+        return members
+    return dict(zip(own, members.values(), strict=True))

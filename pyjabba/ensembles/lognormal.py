@@ -7,6 +7,7 @@ moments exactly, where their Eqs. 14 and 15 are series that agree with it to fir
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyjabba.arrays import Array
 
@@ -31,19 +32,19 @@ class Lognormal(NamedTuple):
         return np.exp(self.mean + self.sd * (normal @ root))
 
 
-def matched(mean: Array, sd: Array, correlation: Array, logged: Array | bool = False) -> Lognormal:
+def matched(mean: Array, sd: Array, correlation: Array, logged: ArrayLike = False) -> Lognormal:
     """The lognormal with these moments. ``logged`` marks those that are already a log's.
 
     With CV = sd / mean, the logs have variance log(1 + CV^2), mean log(mean) - variance / 2 and
     covariance log(1 + rho CV CV'). Beside a log z, the covariance is rho CV sd(z).
     """
-    logged = np.broadcast_to(logged, mean.shape).astype(bool)
+    is_log = np.broadcast_to(logged, mean.shape).astype(bool)
     with np.errstate(all="ignore"):
-        spread = np.where(logged | (sd == 0), sd, sd / mean)
+        spread = np.where(is_log | (sd == 0), sd, sd / mean)
         first_order = correlation * np.outer(spread, spread)
-        covariance = np.where(logged | logged[:, None], first_order, np.log1p(first_order))
+        covariance = np.where(is_log | is_log[:, None], first_order, np.log1p(first_order))
         variance = np.diag(covariance)
-        log_mean = np.where(logged, mean, np.log(mean) - variance / 2)
+        log_mean = np.where(is_log, mean, np.log(mean) - variance / 2)
     of_logs = correlation_of(covariance)
     exact = bool(np.isfinite(of_logs).all() and np.linalg.eigvalsh(of_logs)[0] > -ROUNDING)
     return Lognormal(log_mean, np.sqrt(variance), of_logs if exact else correlation, exact)

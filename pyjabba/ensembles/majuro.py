@@ -7,9 +7,12 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.projections.draws import in_years, status_draws
 
+#: The usual limit reference point, as a fraction of B0.
+LIMIT = 0.2
+
 
 @checks.suggests_arguments
-def majuro_probabilities(kb: Any, limit: float = 0.2, years: Any = None) -> pd.DataFrame:
+def majuro_probabilities(kb: Any, limit: float = LIMIT, years: Any = None) -> pd.DataFrame:
     """The share of draws in each zone of the Majuro plot, by run and year.
 
     Red is B/B0 below the limit, whatever F is. Otherwise orange is F > Fmsy, and green is the rest.

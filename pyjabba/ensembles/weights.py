@@ -19,12 +19,8 @@ def given_weights(weights: Any, design: pd.DataFrame, factors: Sequence[str]) ->
         return pd.Series(1.0, index=members)
     if isinstance(weights, str):
         checks.choice("weights", weights, [BY_SKILL])
-    if isinstance(weights, Mapping) and weights and set(weights) <= set(factors):
-        by_factor = [
-            design[name].map(_for_each(given, design[name].unique(), f"level of {name}"))
-            for name, given in weights.items()
-        ]
-        found = pd.concat(by_factor, axis=1).prod(axis=1)
+    if isinstance(weights, Mapping) and set(weights) & set(factors):
+        found = _by_level(weights, design, factors)
     else:
         found = _for_each(weights, members, "member", factors)
     if not found.any():
@@ -40,6 +36,21 @@ def skill_weights(mase: pd.Series) -> pd.Series:
             "It needs a fit with peels, and observations in the peeled years."
         )
     return 1 / mase
+
+
+def _by_level(
+    weights: Mapping[str, Any], design: pd.DataFrame, factors: Sequence[str]
+) -> pd.Series:
+    """The product of a member's levels' weights. A run from outside the grid needs its own."""
+    crossed = design[list(factors)].dropna()
+    by_factor = [
+        crossed[name].map(_for_each(weights[name], crossed[name].unique(), f"level of {name}"))
+        for name in factors
+        if name in weights
+    ]
+    by_name = {name: weight for name, weight in weights.items() if name not in factors}
+    outside = _for_each(by_name, design.index.difference(crossed.index), "member", factors)
+    return pd.concat([pd.concat(by_factor, axis=1).prod(axis=1), outside]).reindex(design.index)
 
 
 def _for_each(given: Any, names: Any, what: str, other_names: Sequence[str] = ()) -> pd.Series:

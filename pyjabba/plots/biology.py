@@ -79,13 +79,13 @@ def jbplot_biology_draws(joint: BiologyDraws, **output: Unpack[Output]) -> Figur
         style.label(ax, _AXES["age"], "Natural mortality (per year)")
 
     def steepness(ax: Axes) -> None:
-        ax.hist(joint.parameters["h"], np.linspace(0.2, 1, 41), color=marks.DARK_BAND)
+        ax.hist(joint.parameters["h"], 40, range=(0.2, 1), color=marks.DARK_BAND)
         style.label(ax, "Steepness h", "Draws")
 
     def growth(ax: Axes) -> None:
         for suffix, sex in SEX_NAMES.items():
             if sex in sexes:
-                _dots(ax, *(joint.parameters[x + suffix] for x in ("k", "M")), sex)
+                _dots(ax, joint.parameters["k" + suffix], joint.parameters["M" + suffix], sex)
         style.label(ax, "Growth coefficient k (per year)", "M at the reference age (per year)")
 
     panels = {"spawning": spawning, "mortality": mortality, "steepness": steepness, "k": growth}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from pyjabba.ensembles.ensemble import Ensemble, require_ensemble
-from pyjabba.ensembles.majuro import majuro_probabilities
+from pyjabba.ensembles.majuro import LIMIT, majuro_probabilities
 from pyjabba.errors import InputError
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
@@ -24,7 +24,7 @@ _KEPT, _DROPPED = style.colour(0), style.colour(1)
 
 
 @plot
-def jbplot_majuro(jabba: Any, limit: float = 0.2, **output: Unpack[Output]) -> Figure:
+def jbplot_majuro(jabba: Any, limit: float = LIMIT, **output: Unpack[Output]) -> Figure:
     """The Majuro plot: depletion against F/Fmsy, over the zones of a limit reference point.
 
     Args:
@@ -85,7 +85,9 @@ def jbplot_members(ensemble: Ensemble, **output: Unpack[Output]) -> Figure:
         share = subjects.percent(variance.at[column, "between_share"], 0)
         marks.note(ax, f"{share} of the variance is between members")
 
-    key = [marks.line_key("Member, with 95% interval", color=_KEPT, marker="o", markersize=4)]
+    key: list[Any] = [
+        marks.line_key("Member, with 95% interval", color=_KEPT, marker="o", markersize=4)
+    ]
     if not table["weight"].all():
         key.append(marks.line_key("Not counted", color=_DROPPED, marker="x", markersize=4))
     key += [marks.line_key("Pooled median"), marks.patch_key("Pooled 95% interval", style.BAND)]

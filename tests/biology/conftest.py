@@ -1,0 +1,22 @@
+import warnings
+
+import pytest
+
+from pyjabba.biology.fitting import fit_biology
+from pyjabba.biology.simulate import example_fish
+from pyjabba.errors import ConvergenceWarning
+
+
+@pytest.fixture(scope="session")
+def fish():
+    return example_fish()
+
+
+@pytest.fixture(scope="session")
+def fits(fish):
+    """Short fits of all four models. Lengths in 10 cm classes make the proportions quick."""
+    coarse = {
+        x: fish[x].assign(length=fish[x]["length"].round(-1)) for x in ("maturity", "sex_ratio")
+    }
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return fit_biology(**fish | coarse, ni=700, nb=100, verbose=False)

@@ -1,0 +1,128 @@
+"""Pooling, on members whose distributions are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from pyjabba.ensembles.fitting import pool_runs
+from pyjabba.ensembles.majuro import majuro_probabilities
+from pyjabba.ensembles.mvln import delta_mvln
+from pyjabba.ensembles.pooling import variance_split
+from pyjabba.errors import InputError, JabbaWarning, MissingResultError
+from pyjabba.plots.ensemble_status import jbplot_majuro, jbplot_members
+from pyjabba.plots.kobe import jbplot_kobe
+
+UNSCREENED = {"rhat": False, "ess": False}
+
+
+def member(stock, sd, n=20_000, year=2024, seed=1):
+    moments = {"mean": (stock, 1 / stock, 0.4 * stock), "sd": (sd, 0.1, 0.05)}
+    return delta_mvln(**moments, correlation=(0, 0, 0), year=year, n=n, seed=seed)
+
+
+@pytest.fixture(scope="module")
+def pair():
+    return pool_runs({"low": member(0.6, 0.1), "$high<": member(1.4, 0.3, seed=2)}, weights=[1, 3])
+
+
+def test_the_pool_is_the_weighted_mixture(pair):
+    def below_one(mean, sd):
+        variance = np.log1p((sd / mean) ** 2)
+        return stats.norm.cdf(0, np.log(mean) - variance / 2, np.sqrt(variance))
+
+    expected = 0.25 * below_one(0.6, 0.1) + 0.75 * below_one(1.4, 0.3)
+    error = 0.5 / np.sqrt(20_000)
+    assert pair.probabilities[["yellow", "red"]].sum() == pytest.approx(expected, abs=4 * error)
+    assert pair.status.at["stock", "mean"] == pytest.approx(1.2, abs=4 * error)
+    assert pair.kobe["member"].value_counts().to_dict() == {"low": 5000, "$high<": 15_000}
+
+
+def test_the_variance_splits_as_in_closed_form(pair):
+    split = pair.variance.loc["stock"]
+    assert split["between"] == pytest.approx(0.25 * 0.75 * 0.8**2, abs=0.003)
+    assert split["within"] == pytest.approx(0.25 * 0.01 + 0.75 * 0.09, abs=0.003)
+    assert split["total"] == pytest.approx(pair.kobe["stock"].var(), abs=0.003)
+
+
+def test_each_factor_gets_its_own_effect():
+    factors = pd.DataFrame({"a": list("xxyy"), "b": list("pqpq")}, index=list("ABCD"))
+    means = dict(zip("ABCD", [0, 1, 4, 5], strict=True))
+    final = {name: pd.DataFrame({"stock": [x - 1.0, x + 1.0]}) for name, x in means.items()}
+    split = variance_split(final, pd.Series(0.25, index=factors.index), factors).loc["stock"]
+    assert split[["total", "share_of_a", "share_of_b"]].tolist() == pytest.approx(
+        [5.25, 4 / 5.25, 0.25 / 5.25]
+    )
+
+
+def test_a_member_with_more_draws_counts_no_more():
+    pooled = pool_runs([member(0.6, 0.1, n=100), member(1.4, 0.1, n=5000)]).kobe
+    assert pooled["member"].value_counts().tolist() == [100, 100]
+
+
+def test_a_fit_pools_to_itself(example_fit):
+    ensemble = pool_runs([example_fit], screen=UNSCREENED)
+    columns = ["year", "iter", "stock", "harvest", "B", "H", "Bdev", "Catch", "BB0"]
+    pd.testing.assert_frame_equal(ensemble.kbtrj[columns], example_fit.kbtrj[columns])
+    assert ensemble.variance["between"].max() == pytest.approx(0)
+
+
+def test_weights_by_name_and_their_faults(pair):
+    assert pair.weighted({"$high<": 0, "low": 2}).weights.to_dict() == {"low": 1}
+    faults = {
+        "nothing for the member": {"low": 1},
+        "Did you mean 'low'": {"lo": 1, "$high<": 1},
+        "needs 2 numbers": [1],
+        "at least 0": [1, -1],
+        "all 0": [0, 0],
+        "needs it for every member": "mase",
+    }
+    for message, weights in faults.items():
+        with pytest.raises(InputError, match=message):
+            pair.weighted(weights)
+
+
+def test_screening_lists_what_it_drops(example_fit):
+    runs = {"fit": example_fit, "table": member(0.6, 0.1, n=100, year=example_fit.yr[-1])}
+    with pytest.warns(JabbaWarning, match="drops 1 of 2 members:\n  fit: ESS is .*, below 1e\\+06"):
+        ensemble = pool_runs(runs, screen={"ess": 1e6, "rhat": False})
+    assert ensemble.weights.to_dict() == {"table": 1}
+    assert ensemble.table.at["fit", "dropped"].startswith("ESS is")
+    with pytest.warns(JabbaWarning), pytest.raises(MissingResultError, match="No member is left"):
+        _ = pool_runs([example_fit], screen={"rmse": 0.1}).status
+    with pytest.warns(JabbaWarning, match="MASE is not known"):
+        ensemble.screened(mase=1)
+    with pytest.raises(InputError, match="Did you mean 'rhat'"):
+        ensemble.screened(Rhats=1)
+
+
+def test_what_cannot_be_pooled_or_projected(pair):
+    with pytest.raises(InputError, match="no year in common"):
+        _ = pool_runs([member(1, 0.1, 10, 2020), member(1, 0.1, 10, 2021)]).status
+    with pytest.raises(InputError, match="must hold one run"):
+        pool_runs([pd.concat([member(1, 0.1, 10).assign(run=x) for x in "ab"])])
+    with pytest.raises(InputError, match="no dynamics"):
+        pair.forecast()
+
+
+def test_majuro_zones():
+    draws = pd.DataFrame(
+        {"year": 2020, "BB0": [0.1, 0.1, 0.2, 0.5, 0.5], "harvest": [0.5, 2, 1, 2, 0.5]}
+    )
+    assert majuro_probabilities(draws).iloc[0].to_dict() == {
+        "green": 0.4,
+        "orange": 0.2,
+        "red": 0.4,
+    }
+    assert majuro_probabilities(draws, limit=0.3)["red"].item() == 0.6
+
+
+def test_plots_carry_the_pooled_numbers(pair):
+    def legend(figure):
+        return [text.get_text() for text in figure.legends[0].get_texts()]
+
+    assert f"Green {pair.probabilities['green']:.1%}" in legend(jbplot_kobe(pair.kbtrj))
+    red = (pair.kobe["BB0"] < 0.25).mean()
+    assert f"Red {red:.1%}" in legend(jbplot_majuro(pair.kbtrj, limit=0.25))
+    names = jbplot_members(pair).axes[0].get_yticklabels()
+    assert [name.get_text() for name in names] == ["low", r"\$high<"]
