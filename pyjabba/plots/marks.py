@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.colors import is_color_like
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -87,7 +87,8 @@ def heading(ax: Axes, name: str, statistic: str = "") -> None:
 
 def plain_numbers(axis: Axis, bins: int = 5) -> None:
     """Tick labels with thousands separators, and no offset or shared power of ten to overlook."""
-    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
+    least = 2 if isinstance(axis, XAxis) else 3  # long numbers need room side by side
+    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=least))
     axis.set_major_formatter(_PlainFormatter())
 
 
@@ -99,7 +100,7 @@ class _PlainFormatter(Formatter):
 
     def format_ticks(self, values: Any) -> list[str]:
         largest = np.abs(values).max(initial=0)
-        if 1e-4 <= largest < 2e7:
+        if 1e-3 <= largest < 2e7:
             exact = (
                 n for n in range(12) if np.abs(np.round(values, n) - values).max() < largest / 1e9
             )

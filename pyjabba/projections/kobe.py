@@ -93,7 +93,7 @@ def forecast_risks(
         F > Fmsy (riskFmsy), B below the limit (riskBfrac) and, where the forecast records it,
         a catch larger than the stock (riskShortfall).
     """
-    table = in_years(projected(forecast, (*_STATUS, "Catch")), years)
+    table = in_years(projected(forecast, (*_STATUS, "Catch")), years).dropna(subset=_STATUS)
     events = {
         "riskBmsy": table["stock"] < 1,
         "riskFmsy": table["harvest"] > 1,
