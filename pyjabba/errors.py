@@ -1,7 +1,9 @@
 """The exceptions and warnings that pyjabba raises."""
 
+import contextlib
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
 
@@ -26,6 +28,15 @@ class JabbaWarning(UserWarning):
 
 class ConvergenceWarning(JabbaWarning):
     """The chains do not yet describe the posterior reliably."""
+
+
+@contextlib.contextmanager
+def blamed_on(place: str) -> Iterator[None]:
+    """Start the message of any InputError with the place that it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
 
 
 def warn(message: str, category: type[Warning] = JabbaWarning) -> None:

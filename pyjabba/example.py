@@ -22,6 +22,21 @@ psi_prior = [1.0, 0.1]   # B/K in the first year: median, CV
 
 [fit]  # any argument of fit_jabba
 seed = 123
+
+# Each table below is optional.
+
+[scenarios.Schaefer]  # a variation: any argument of [build]
+model_type = "Schaefer"
+
+[retrospective]
+peels = 3
+scenarios = ["base"]
+
+[projection]  # any argument of fw_jabba
+quant = "Catch"
+type = "abs"
+imp_values = [6000, 8000, 10000, 12000]
+scenarios = ["base"]
 """
 
 

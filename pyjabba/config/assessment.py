@@ -7,14 +7,19 @@ from typing import Any
 from pyjabba import checks
 from pyjabba.config.data import TABLES, read_data
 from pyjabba.config.document import argument_names, checked_table, read_document
-from pyjabba.config.life import prior_from_section
-from pyjabba.errors import InputError
+from pyjabba.config.life import prior_from_section, priors_from_section
+from pyjabba.config.steps import STEP_KEYS, Step, read_steps
+from pyjabba.diagnostics.refits import scenario_input
+from pyjabba.errors import InputError, blamed_on
 from pyjabba.files import PathLike
 from pyjabba.fitting import fit_jabba
 from pyjabba.model.base import ModelInput
 from pyjabba.model.build import build_jabba
+from pyjabba.priors.asem import AsemPrior
 
-SECTIONS = ("data", "build", "fit", "life_history", "select")
+#: The tables that define a model, which a scenario may change.
+MODEL_SECTIONS = ("data", "build", "life_history", "select")
+SECTIONS = (*MODEL_SECTIONS, "fit", "scenarios", *STEP_KEYS)
 
 BUILD_KEYS = argument_names(build_jabba, without={*TABLES, "verbose"} - {"catch_cv"})
 # The command decides what is written and where.
@@ -30,14 +35,25 @@ class Assessment:
     input: ModelInput
     #: Arguments of ``fit_jabba``.
     fit_arguments: dict[str, Any]
+    #: The inputs of the further scenarios, by name.
+    scenarios: dict[str, ModelInput]
+    #: What follows the fits, by the name of its table.
+    steps: dict[str, Step]
+    #: The priors from life history, one for each cell of its grid, for the report.
+    priors: list[AsemPrior]
 
 
 def read_assessment(path: PathLike) -> Assessment:
-    """Read the file and the tables that it names, and build the model's input."""
+    """Read the file and the tables that it names, and build every scenario's input."""
     document, folder = read_document(path), Path(path).parent
     checks.known_names(document, SECTIONS, f"table in {path}")
     fit_arguments = checked_table(document.get("fit", {}), "fit", FIT_KEYS)
-    return Assessment(_model_input(document, folder), fit_arguments)
+    base = _model_input(document, folder)
+    scenarios = _scenarios(document, folder, base.settings["scenario"])
+    steps = read_steps(document, {base.settings["scenario"]: base} | scenarios)
+    has_priors = "life_history" in document and base.kind == "jabba"
+    priors = priors_from_section(document["life_history"], folder) if has_priors else []
+    return Assessment(base, fit_arguments, scenarios, steps, priors)
 
 
 def _model_input(document: dict[str, Any], folder: Path) -> ModelInput:
@@ -54,3 +70,33 @@ def _model_input(document: dict[str, Any], folder: Path) -> ModelInput:
             raise InputError(f"[life_history] takes the place of {name} in [build]. Keep one.")
         arguments["r_prior"] = prior_from_section(document["life_history"], folder)
     return build_jabba(**tables, **arguments, verbose=False)
+
+
+def _scenarios(document: dict[str, Any], folder: Path, base: str) -> dict[str, ModelInput]:
+    """Each scenario is the file itself, with some keys replaced."""
+    inputs = {}
+    for name, table in checked_table(document.get("scenarios", {}), "scenarios").items():
+        changes = checked_table(table, f"scenarios.{name}")
+        if name == base or "scenario" in changes:
+            raise InputError(
+                f"[scenarios.{name}] is named by its heading, which must differ from the scenario "
+                "of [build]. That one is always fitted."
+            )
+        dropped = changes.pop("drop_index", [])
+        with blamed_on(f"Scenario {name!r}"):
+            jbinput = _model_input(_changed(document, changes | {"scenario": name}), folder)
+        inputs[name] = (
+            scenario_input(jbinput, name, {"drop_index": dropped}) if dropped else jbinput
+        )
+    return inputs
+
+
+def _changed(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's sub-tables change the tables of their names, and its other keys [build]."""
+    tables = {name: checked_table(changes[name], name) for name in changes.keys() & MODEL_SECTIONS}
+    own = {key: value for key, value in changes.items() if key not in tables}
+    tables["build"] = tables.get("build", {}) | own
+    changed = document | {name: document.get(name, {}) | keys for name, keys in tables.items()}
+    if "r_prior" in own and "life_history" not in tables:
+        changed.pop("life_history", None)
+    return changed

@@ -21,10 +21,12 @@ def read_document(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
 
 
-def checked_table(table: object, name: str, keys: Collection[str]) -> dict[str, Any]:
-    """A copy of the table called ``name``, once all its keys are known to be among ``keys``."""
+def checked_table(table: object, name: str, keys: Collection[str] | None = None) -> dict[str, Any]:
+    """A copy of the table called ``name``, whose keys must be among any ``keys`` given."""
     if not isinstance(table, Mapping):
         raise InputError(f"{name} must be a table, which starts with the line [{name}].")
+    if keys is None:
+        return dict(table)
     # TOML reads an R name such as r.prior as a table r that holds a key prior.
     typed = [
         f"{key}.{next(iter(value))}"

@@ -13,15 +13,21 @@ if TYPE_CHECKING:
     from pyjabba.results.fit import JabbaFit
 
 
+#: A fit warns if more than this share of its draws diverged.
+DIVERGENCE_LIMIT = 0.01
+
+
 def describe(fit: "JabbaFit") -> str:
     """The model, its estimates, and whether the chains can be trusted."""
     run, last = fit.run, fit.yr[-1]
     peels = f", without the last {fit.input.peels} years' observations" if fit.input.peels else ""
+    divergences = fit.sampler_stats.get("diverging")
+    diverged = "" if divergences is None else f", {np.sum(divergences)} divergent"
     table = fit.estimates.rename(columns={"mu": "median", "lci": "2.5%", "uci": "97.5%"})
     lines = [
         f"JABBA fit {fit.assessment}, scenario {fit.scenario}: "
         f"{fit.input.settings['model.type']} model, {fit.yr[0]} to {last}{peels}",
-        f"{len(fit.kobe):,} draws from {run.nc} chain{'s' * (run.nc > 1)} ({run.engine})",
+        f"{len(fit.kobe):,} draws from {run.nc} chain{'s' * (run.nc > 1)} ({run.engine}{diverged})",
         "",
         table.to_string(float_format=rounded),
         "",
@@ -36,7 +42,18 @@ def convergence_problem(fit: "JabbaFit") -> str | None:
     if fit.mixing is None:
         return None
     remedy = "Raise ni" + ("." if fit.run.engine == "nuts" else ', or fit with engine="nuts".')
-    return mixing_problem(fit.mixing, remedy)
+    problems = [mixing_problem(fit.mixing, remedy), _divergence_problem(fit)]
+    return " ".join(filter(None, problems)) or None
+
+
+def _divergence_problem(fit: "JabbaFit") -> str | None:
+    share = np.mean(fit.sampler_stats.get("diverging", 0))
+    if share <= DIVERGENCE_LIMIT:
+        return None
+    return (
+        f"{share:.1%} of the draws diverged, so the sampler may have missed part of the posterior. "
+        'Compare with engine="jags", or tighten vague priors on the variances.'
+    )
 
 
 def rounded(value: float) -> str:
@@ -51,18 +68,20 @@ def file_label(fit: "JabbaFit") -> str:
     return f"{safe_name(fit.assessment)}_{safe_name(fit.scenario)}"
 
 
-def write_csvs(fit: "JabbaFit", folder: Path) -> list[Path]:
-    """Write the four tables that R's ``save.csvs`` writes."""
-    tables = {
-        "Stock_trj": fit.timeseries.sel(stat="mu").to_pandas(),
+def r_tables(fit: "JabbaFit") -> dict[str, pd.DataFrame]:
+    """The four tables that R's ``save.csvs`` writes, by the start of their files' names."""
+    return {
+        "Stock_trj": pd.DataFrame(fit.timeseries.sel(stat="mu").to_pandas()),
         "Estimates": fit.pars,
         "Results": fit.estimates,
-        "GoodnessFit": fit.stats.rename(index=lambda row: row + 1),
+        "GoodnessFit": fit.stats.set_axis(np.arange(1, len(fit.stats) + 1)),
     }
-    return [
-        write_csv(pd.DataFrame(table), folder / f"{name}_{file_label(fit)}.csv")
-        for name, table in tables.items()
-    ]
+
+
+def write_csvs(fit: "JabbaFit", folder: Path) -> list[Path]:
+    """Write ``r_tables`` under R's file names."""
+    tables = r_tables(fit).items()
+    return [write_csv(table, folder / f"{name}_{file_label(fit)}.csv") for name, table in tables]
 
 
 def _convergence(mixing: pd.DataFrame | None) -> str:

@@ -14,17 +14,17 @@ import click
     help="The folder for the results.  [default: results, beside FILE]",
 )
 @click.option("--force", is_flag=True, help="Replace the results of an earlier run.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the refits on this Dask cluster.")
 @click.option("--quiet", is_flag=True, help="Show no progress bars.")
-def command(file: Path, output: Path | None, force: bool, quiet: bool) -> None:
+def command(
+    file: Path, output: Path | None, force: bool, scheduler: str | None, quiet: bool
+) -> None:
     """Run the assessment that the TOML file FILE describes."""
-    from pyjabba.config.assessment import read_assessment
-    from pyjabba.files import refuse_overwrite
-    from pyjabba.fitting import fit_jabba
+    from pyjabba.batch.executors import scheduler_client
+    from pyjabba.report.page import REPORT
+    from pyjabba.workflow import run_assessment
 
     folder = output or file.with_name("results")
-    refuse_overwrite([folder / "fit.nc"], force)
-    assessment = read_assessment(file)
-    fit = fit_jabba(assessment.input, **assessment.fit_arguments, verbose=not quiet)
-    fit.save(folder / "fit.nc")
-    fit.save_csvs(folder)
-    click.echo(f"{fit}\n\nThe results are in {folder}")
+    with scheduler_client(scheduler) as executor:
+        fits = run_assessment(file, folder, force=force, executor=executor, verbose=not quiet)
+    click.echo("\n\n".join([*map(repr, fits.values()), f"The report is {folder / REPORT}"]))

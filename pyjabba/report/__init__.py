@@ -1,0 +1,1 @@
+"""The HTML report of an assessment, with its PNG and CSV files."""

@@ -1,0 +1,35 @@
+"""One scenario's results, as the report receives them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from pyjabba.diagnostics.checklist import check_fit
+from pyjabba.plots.gallery import _FIT, _PROJECTION, Exhibit, _exhibits
+from pyjabba.report.blocks import Table
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.summary import file_label
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A fit, with whichever of its refits and forecast were made."""
+
+    fit: JabbaFit
+    hindcast: Mapping[str, JabbaFit] | None = None
+    jackknife: Mapping[str, JabbaFit] | None = None
+    forecast: pd.DataFrame | None = None
+
+    @cached_property
+    def checklist(self) -> pd.DataFrame:
+        return check_fit(self.fit, self.hindcast)
+
+    def figures(self, *names: str) -> Iterator[Exhibit]:
+        """Those of the fit's named figures that apply to it."""
+        return _exhibits({name: (_FIT | _PROJECTION)[name] for name in names}, self.fit)
+
+    def table(self, name: str, caption: str, table: pd.DataFrame, **options: bool) -> Table:
+        """A table whose file is named after this scenario, as R's are."""
+        return Table(f"{name}_{file_label(self.fit)}", caption, table, **options)
