@@ -1,8 +1,7 @@
 """Fitting a model again: without its last years, without each index, or with other arguments."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from pyjabba.batch.many import fit_many
 from pyjabba.batch.outcomes import BatchError
 from pyjabba.diagnostics.arguments import SeriesChoice, chosen, require_fit
 from pyjabba.engines.choice import engine_name
-from pyjabba.errors import InputError
+from pyjabba.errors import InputError, blamed_on
 from pyjabba.model.base import ModelInput
 from pyjabba.results.fit import JabbaFit
 
@@ -131,21 +130,13 @@ def jackknife_inputs(jbinput: ModelInput, index: SeriesChoice) -> dict[str, Mode
 
 def scenario_input(jbinput: ModelInput, name: str, changes: Mapping[str, Any]) -> ModelInput:
     """The input of one scenario."""
-    with _blamed_on(name):
+    with blamed_on(f"Scenario {name!r}"):
         if not isinstance(changes, Mapping):
             raise InputError(f"give a dict of the arguments to change, not {changes!r}.")
         changes = {"scenario": name, **changes}
         for dropped in checks.sequence(changes.pop("drop_index", [])):
             jbinput = jbinput.without_index(dropped)
         return jbinput.rebuild(**changes)
-
-
-@contextlib.contextmanager
-def _blamed_on(scenario: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Scenario {scenario!r}: {error}") from error
 
 
 def _refitted(

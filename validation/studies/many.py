@@ -91,7 +91,7 @@ def memory_is_flat(count: int, folder: Path) -> bool:
         megabytes.append(sum(process.memory_info().rss for process in everyone) / 1e6)
         return name
 
-    fits = fit_all(count, folder, seed=measure)
+    fits = fit_all(count, folder, seed=measure, ni=330, nc=2)
     size = sum(draws.nbytes for draws in fits[0].draws.values()) / 1e6
     fifths = [float(np.median(part)) for part in np.array_split(megabytes, 5)]
     growth = (fifths[-1] - fifths[1]) / (0.6 * count)
