@@ -30,12 +30,12 @@ model_type = "Schaefer"
 
 [retrospective]
 peels = 3
-scenarios = ["base"]
+scenarios = ["base"]     # by default, all
 
 [projection]  # any argument of fw_jabba
 quant = "Catch"
 type = "abs"
-imp_values = [6000, 8000, 10000, 12000]
+imp_values = [5000, 6000, 7000, 8000]
 scenarios = ["base"]
 """
 

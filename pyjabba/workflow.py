@@ -48,9 +48,11 @@ def run_assessment(
         The fits by scenario, starting with that of ``[build]``.
     """
     folder = Path(output_dir)
-    with noted_warnings() as notes:
+    with noted_warnings() as about_inputs:  # these reach the user before the long wait
         assessment = read_assessment(path)
         _check_folder(folder, assessment, force)
+    with noted_warnings() as notes:
+        notes += about_inputs
         fit = fit_jabba(assessment.input, **assessment.fit_arguments, verbose=verbose)
         _remove_earlier_results(folder)
         page = Page(folder)

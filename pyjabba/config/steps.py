@@ -7,6 +7,7 @@ from typing import Any
 from pyjabba import checks
 from pyjabba.config.document import argument_names, checked_table
 from pyjabba.diagnostics.refits import jackknife_inputs, peel_inputs
+from pyjabba.engines.mcmc import Request
 from pyjabba.errors import blamed_on
 from pyjabba.model.base import ModelInput
 from pyjabba.projections.forecast import check_forecast, fw_jabba
@@ -50,6 +51,7 @@ def _peels(peels: object) -> list[int]:
 
 
 def _check(name: str, jbinput: ModelInput, arguments: dict[str, Any]) -> None:
+    Request(**{key: arguments[key] for key in ("ni", "nt", "nb", "nc") if key in arguments})
     if name == "retrospective":
         peel_inputs(jbinput, arguments["peels"])
     elif name == "jackknife":

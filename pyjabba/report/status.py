@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from pyjabba.diagnostics.comparison import compare_fits
+from pyjabba.diagnostics.criteria import NO_HINDCAST
 from pyjabba.files import safe_name
 from pyjabba.plots.gallery import scenario_figures
 from pyjabba.plots.subjects import harvest_symbol, percent
@@ -48,7 +49,9 @@ def estimate_blocks(analyses: Sequence[Analysis]) -> Iterator[Block]:
 
 def checklist_blocks(analysis: Analysis) -> Iterator[Block]:
     caption = "Convergence, fit, retrospective consistency and prediction skill."
-    yield analysis.table("Checklist", caption, pd.DataFrame(analysis.checklist))
+    table = pd.DataFrame(analysis.checklist)
+    table["advice"] = table["advice"].replace(NO_HINDCAST, "Add [retrospective] to the TOML file.")
+    yield analysis.table("Checklist", caption, table)
 
 
 def _status_in_words(analysis: Analysis) -> str:
