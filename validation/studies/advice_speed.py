@@ -19,8 +19,8 @@ PROJECTION_SECONDS, PLOT_SECONDS = 1.0, 15.0
 
 def sized_fit(case: str) -> jb.JabbaFit:
     """A short fit whose draws are repeated to the default number, on which the times depend."""
-    fit = jb.fit_jabba(build_case(case), ni=800, nb=300, nt=1, engine="jags", verbose=False)
-    rows = np.resize(np.arange(500), DRAWS // fit.chains)
+    fit = jb.fit_jabba(build_case(case), ni=450, nb=200, nt=1, engine="jags", verbose=False)
+    rows = np.resize(np.arange(250), DRAWS // fit.chains)
     return dataclasses.replace(fit, draws={name: x[:, rows] for name, x in fit.draws.items()})
 
 
@@ -51,8 +51,7 @@ def run(quick: bool) -> bool:
         bigeye = sized_fit("bet_fox")
         rows = {f"{DRAWS:,} draws, {TACS} TACs, {YEARS} years": measure(project, bigeye, 5)}
         rows["All plots, 2 indices"] = plots(bigeye)
-        if not quick:
-            rows["All plots, 13 indices"] = plots(sized_fit("whm_pella"))
+        rows["All plots, 13 indices"] = plots(sized_fit("whm_pella"))
     table = pd.DataFrame(rows).T
     table["target s"] = [PROJECTION_SECONDS] + [PLOT_SECONDS] * (len(table) - 1)
     print(table.round(2).to_string())
