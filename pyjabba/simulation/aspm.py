@@ -17,7 +17,7 @@ from scipy.special import ndtri
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import ConvergenceWarning, InputError, warn
-from pyjabba.life.history import LifeHistory
+from pyjabba.life.history import LifeHistory, checked_life
 from pyjabba.life.selectivity import Selectivity, as_selectivity
 from pyjabba.model.build import Numbers, Table, build_jabba
 from pyjabba.priors.distributions import lognormal_from_mean
@@ -98,8 +98,8 @@ def fit_aspm(
     cpue: Table,
     se: Table | None = None,
     *,
-    life: LifeHistory,
-    selectivity: Any,
+    life: LifeHistory | None = None,
+    selectivity: Any = None,
     selectivity_changes: Mapping[int, Any] | None = None,
     index_selectivity: Mapping[str, Any] | None = None,
     sigma_R: float = 0,
@@ -129,6 +129,7 @@ def fit_aspm(
     Warns:
         ConvergenceWarning: If the search does not reach a mode.
     """
+    life = checked_life(life)
     if cpue is None:
         raise InputError("fit_aspm needs cpue: at least one abundance index.")
     tables = build_jabba(catch, cpue, se, fixed_obsE=fixed_obsE, verbose=False)
