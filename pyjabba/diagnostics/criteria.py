@@ -221,8 +221,8 @@ def skill_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
         f"{joint['MASE']:.2f} over {joint['n.eval']:.0f} predictions"
         + _named(each[each > 1], "; no skill for", "{:.2f}"),
         f"warn above 1, fail with MASE.adj above {_MASE_LIMIT}",
-        "The model predicts no better than last year's value. Compare scenarios by MASE, try "
-        "jbhcxval, and treat projections with caution.",
+        "The model predicts no better than last year's value. Look for a recent change in "
+        "catchability, compare scenarios by MASE, and treat projections with caution.",
         good=joint["MASE"] <= 1,
         bad=joint["MASE.adj"] > _MASE_LIMIT,
     )
