@@ -5,6 +5,7 @@ an engine samples the posterior, the rank of each true value among its draws is 
 truth comes from the model's NumPy equations, which neither engine uses to sample.
 """
 
+import itertools
 import warnings
 from typing import Any
 
@@ -18,12 +19,17 @@ from pyjabba.model.dynamics import FIT_FLOOR
 from pyjabba.model.observation import SOFT_BOUND_SD
 from pyjabba.results.posteriors import Posteriors
 
-STOCKS, QUICK_STOCKS = 100, 20
+STOCKS, QUICK_STOCKS = 200, 10
 #: The chance that correct engines fail the whole study.
 FALSE_ALARM = 0.01
 
 _YEARS = np.arange(2001, 2021)
-_COMMON = {"K_prior": (1000, 0.3), "r_prior": (0.3, 0.3), "fixed_obsE": 0.1, "verbose": False}
+_COMMON: dict[str, Any] = {
+    "K_prior": (1000, 0.3),
+    "r_prior": (0.3, 0.3),
+    "fixed_obsE": 0.1,
+    "verbose": False,
+}
 _MODELS: dict[str, dict[str, Any]] = {
     "defaults": {"model_type": "Fox", "q_bounds": (0.001, 0.003)},
     "options": {
@@ -50,18 +56,23 @@ _LENGTHS: dict[str, dict[str, Any]] = {
 
 def run(quick: bool) -> bool:
     count, tables = QUICK_STOCKS if quick else STOCKS, {}
-    for seed, (model, arguments) in enumerate(_MODELS.items()):
-        template, rng = _template(arguments), np.random.default_rng(seed)
-        truths = prior_draws(template, count, rng)
-        stocks = [_simulate(template, truths, i, rng) for i in range(count)]
-        for engine in _LENGTHS:
-            ranks = [_ranks(*stock, engine, i, rng) for i, stock in enumerate(stocks)]
-            tables[model, engine] = table = uniformity(pd.DataFrame(ranks))
-            print(f"\n{model}, {engine}, {count} stocks\n{table.round(3).to_string()}", flush=True)
+    for model, engine in itertools.product(_MODELS, _LENGTHS):
+        tables[model, engine] = table = calibrate(model, engine, count)
+        print(f"\n{model}, {engine}, {count} stocks\n{table.round(3).to_string()}", flush=True)
     p_values = pd.concat(tables)[["p location", "p spread"]].to_numpy()
     limit = FALSE_ALARM / p_values.size
     print(f"\nThe least of {p_values.size} p-values is {p_values.min():.2g} (limit {limit:.2g}).")
     return bool(p_values.min() > limit)
+
+
+def calibrate(model: str, engine: str, count: int) -> pd.DataFrame:
+    """The uniformity of one engine's ranks. Both engines get the same ``count`` stocks."""
+    template = _template(_MODELS[model])
+    rng = np.random.default_rng(list(_MODELS).index(model))
+    truths = prior_draws(template, count, rng)
+    stocks = [_simulate(template, truths, i, rng) for i in range(count)]
+    ranks = [_ranks(*stock, engine, seed, rng) for seed, stock in enumerate(stocks)]
+    return uniformity(pd.DataFrame(ranks))
 
 
 def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +94,8 @@ def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
 
 def prior_draws(jbinput: jb.JabbaInput, count: int, rng: np.random.Generator) -> dict[str, Array]:
     """Independent draws from the joint prior, with the soft bounds and ``b_prior`` by rejection."""
-    data, batches = jbinput.sampler_data, []
+    data = jbinput.sampler_data
+    batches: list[dict[str, Array]] = []
     terms = len(jbinput.years) + 2 + data["nvar"]
     ceiling = terms * stats.norm.logpdf(0, scale=SOFT_BOUND_SD)
     ceiling += len(jbinput.years) * stats.norm.logpdf(0, scale=data["b.pr"][1])
@@ -134,7 +146,7 @@ def _index_variances(jbinput: jb.JabbaInput, shape: tuple[int, int], rng: Any) -
 def _template(arguments: dict[str, Any]) -> jb.JabbaInput:
     """An input whose series show only where there are observations."""
     catch = np.r_[np.linspace(20, 110, 12), np.linspace(100, 50, 8)]
-    tables = {
+    tables: dict[str, dict[str, Any]] = {
         "catch": {"catch": catch},
         "cpue": {"long": 1.0, "short": np.where(_YEARS > 2010, 1.0, np.nan)},
     }
@@ -148,7 +160,8 @@ def _simulate(
     template: jb.JabbaInput, truths: Nodes, i: int, rng: np.random.Generator
 ) -> tuple[jb.JabbaInput, Nodes]:
     truth = {name: values[[i]] for name, values in truths.items()}
-    nodes, tables = Posteriors(template, truth, 0), {}
+    nodes = Posteriors(template, truth, 0)
+    tables: dict[str, pd.DataFrame] = {}
     for series in template.series:
         noise = nodes.total_sd(series)[0] * rng.standard_normal(len(_YEARS))
         name = "cpue" if series.kind == "index" else "auxiliary"

@@ -19,8 +19,8 @@ import numba
 import numpy as np
 import platformdirs
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, is_jitted
 
 from pyjabba.errors import warn
 
@@ -35,11 +35,15 @@ ARRAY = np.dtype((np.int64, 2))
 
 _COMPILER = threading.Lock()
 
+# numba's annotations leave out these settings, and the typing context of an intrinsic.
+_config: Any = numba.config
+_intrinsic: Any = extending.intrinsic
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Mark a function for use inside compiled code. Python can call only its ``py_func``."""
-    inner = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**inner, **_OPTIONS)(function)
+    inner: Any = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**_OPTIONS | inner)(function)
 
 
 def layout(**fields: Any) -> np.dtype:
@@ -65,7 +69,7 @@ class Struct:
         return self.arrays[name] if name in self.arrays else self.record[name][0]
 
 
-@intrinsic
+@_intrinsic
 def _pointer(context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], cgutils.voidptr_t)
@@ -73,7 +77,7 @@ def _pointer(context: Any, address: Any) -> Any:
     return types.voidptr(address), generate
 
 
-@intrinsic
+@_intrinsic
 def call(context: Any, function: Any, first: Any, second: Any) -> Any:
     """Call ``double function(void *first, void *second)``, given the three addresses."""
 
@@ -124,11 +128,11 @@ def c_function(result: Any, *arguments: Any) -> Callable[[Any], Callable[[], Any
 
 
 def _compile(function: Any, signature: Any, folder: Path | None) -> Any:
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder or "")
     try:
         return numba.cfunc(signature, cache=folder is not None, **_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = users_folder
+        _config.CACHE_DIR = users_folder
 
 
 def _cache_folder(name: str) -> Path | None:
@@ -156,7 +160,7 @@ def _fingerprint(function: Any, context: str = "") -> str:
     parts = [context, inspect.getsource(function), repr(sorted(_OPTIONS["fastmath"]))]
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
-        if is_jitted(value):
+        if extending.is_jitted(value):
             parts.append(_fingerprint(value.py_func))
         elif isinstance(value, int | float | tuple | np.dtype):
             parts.append(repr(value))

@@ -23,14 +23,13 @@ from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.model.base import ModelInput
 from pyjabba.results.mixing import key_quantities, mixing_table
 from pyjabba.results.posteriors import Posteriors
+from pyjabba.results.summary import DIVERGENCE_LIMIT
 
 CHAINS, BURN_IN, DRAWS = 4, 250, 1000
 #: The stopping rule, from Vehtari et al. (2021).
 RHAT_GOAL, ESS_GOAL = 1.01, 400
 #: For each further run: its length as a multiple of the first, and its target acceptance rate.
 RETRIES = ((2, 0.98), (5, 0.98), (15, 0.98))
-#: A first run in which more than this share of the draws diverged is repeated in smaller steps.
-DIVERGENCE_LIMIT = 0.01
 #: Fewer iterations than this cannot tune a step size.
 _LEAST_BURN_IN = 20
 

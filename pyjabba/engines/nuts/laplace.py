@@ -8,6 +8,7 @@ grow with the years, because states further apart than the bandwidth can be move
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from pyjabba.arrays import Array
@@ -51,7 +52,7 @@ def _whitening(plain: Posterior, centre: Array, x: Array, covariance: Array) -> 
         share = np.clip((tighter.band[0] / root.band[0]) ** 2 - 1, 0, 1)
     return Whitening(
         centre=centre,
-        factor=np.linalg.cholesky(covariance).T,
+        factor=np.linalg.cholesky(covariance).T.astype(float),
         mean=x[first_state:],
         theta_0=x[free],
         response=-root.solve(border[:, first_state:].T).T,
@@ -106,7 +107,7 @@ class _Curvature:
 def _arrow(
     evaluate: Callable[[Array], tuple[Array, Array]],
     point: Array,
-    parameters: Array,
+    parameters: NDArray[np.integer],
     first_state: int,
     width: int,
 ) -> tuple[Array, Array]:
