@@ -1,6 +1,6 @@
 """Whole sets of figures, each made only when it is asked for, with a name and a caption."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +11,18 @@ from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.errors import MissingResultError, warn
 from pyjabba.files import PathLike
-from pyjabba.plots import advice, data, fits, kobe, posterior, production, residuals, retro, style
+from pyjabba.plots import (
+    advice,
+    data,
+    fits,
+    kobe,
+    posterior,
+    production,
+    residuals,
+    retro,
+    select,
+    style,
+)
 from pyjabba.plots.runs import jbplot_ensemble, jbplot_prj
 from pyjabba.plots.subjects import NotApplicable
 from pyjabba.plots.trajectories import jbplot_procdev, jbplot_summary, jbplot_trj
@@ -100,6 +111,17 @@ _FIT: Plots = {
     "Bprior": (posterior.jbplot_bprior, "The prior on stock status, against its posterior."),
     "MCMC": (posterior.jbplot_mcmc, "Traces of the chains, which should overlap without a trend."),
 }
+_SELECT: Plots = {
+    "Select": (
+        select.jbplot_select,
+        "JABBA-Select: yield curves, Hmsy by year, exploitable over spawning biomass, and the "
+        "joint prior on Hmsy and m.",
+    ),
+    "SelectPriors": (
+        select.jbplot_select_priors,
+        "The draws of the biology, and of the productivity that follows from it.",
+    ),
+}
 _TRAJECTORIES: Plots = {
     name: (partial(jbplot_trj, type=name), f"{words}: {_INTERVAL}.")
     for name, words in {
@@ -158,17 +180,20 @@ _FORECAST: Plots = {
 }
 
 
-def fit_figures(fit: JabbaFit, *, trajectories: bool = False) -> Iterator[Exhibit]:
+def fit_figures(
+    fit: JabbaFit, *, trajectories: bool = False, only: Collection[str] | None = None
+) -> Iterator[Exhibit]:
     """Every figure that applies to a fit, starting with stock status.
 
-    With ``trajectories``, the panels of "Summary" also come as figures of their own.
+    With ``trajectories``, the panels of "Summary" also come as figures of their own. ``only``
+    picks figures by name.
     """
-    plots = _FIT | (_TRAJECTORIES if trajectories else {})
+    plots = _FIT | _SELECT | (_TRAJECTORIES if trajectories else {})
     if require_fit(fit).input.settings["projection"]:
         plots |= _PROJECTION
     if not fit.run.ordered:  # traces of shuffled draws always look well mixed
         del plots["MCMC"]
-    return _exhibits(plots, fit)
+    return _exhibits({name: plots[name] for name in only or plots if name in plots}, fit)
 
 
 def hindcast_figures(hc: Any) -> Iterator[Exhibit]:

@@ -10,6 +10,7 @@ from pyjabba.errors import InputError, MissingResultError
 from pyjabba.files import safe_name
 from pyjabba.model.base import ModelInput
 from pyjabba.plots import style
+from pyjabba.results.summary import percent as percent
 
 #: The columns of ``kbtrj``, under their names in ``timeseries``.
 QUANTITIES = {"stock": "BBmsy", "harvest": "FFmsy", "H": "F", "Bdev": "procB"}
@@ -109,13 +110,3 @@ def own_labels(ylabs: Any, defaults: Mapping[str, str]) -> dict[str, str]:
     if len(given) != len(defaults):
         raise InputError(f"ylabs needs a label for each of {', '.join(defaults)}.")
     return dict(zip(defaults, map(str, given), strict=True))
-
-
-def percent(share: float, decimals: int = 1) -> str:
-    """A percentage that reads 0 or 100 only if it is exactly so."""
-    step = 10.0**-decimals
-    if 0 < 100 * share < step:
-        return f"<{step:g}%"
-    if 100 - step < 100 * share < 100:
-        return f">{100 - step:g}%"
-    return f"{100 * share:.{decimals}f}%"

@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from pyjabba.diagnostics.checklist import check_fit
-from pyjabba.plots.gallery import _FIT, _PROJECTION, Exhibit, _exhibits
+from pyjabba.plots.gallery import Exhibit, fit_figures
 from pyjabba.report.blocks import Table
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.summary import file_label
@@ -28,7 +28,7 @@ class Analysis:
 
     def figures(self, *names: str) -> Iterator[Exhibit]:
         """Those of the fit's named figures that apply to it."""
-        return _exhibits({name: (_FIT | _PROJECTION)[name] for name in names}, self.fit)
+        return fit_figures(self.fit, only=names)
 
     def table(self, name: str, caption: str, table: pd.DataFrame, **options: bool) -> Table:
         """A table whose file is named after this scenario, as R's are."""

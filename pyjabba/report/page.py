@@ -13,9 +13,8 @@ from pyjabba import __version__
 from pyjabba.files import atomic_path, write_csv
 from pyjabba.plots import style
 from pyjabba.plots.gallery import Exhibit
-from pyjabba.plots.subjects import percent
 from pyjabba.report.blocks import Block, Heading, Section, Table
-from pyjabba.results.summary import rounded
+from pyjabba.results.summary import percent, rounded
 
 REPORT = "report.html"
 

@@ -72,7 +72,7 @@ def _estimates(analysis: Analysis, with_status: bool) -> Iterator[Block]:
     yield analysis.table("Stock_trj", "Median trajectories.", tables["Stock_trj"], shown=False)
     yield analysis.table("Estimates", "Every parameter.", tables["Estimates"], shown=False)
     yield analysis.table("GoodnessFit", "R JABBA's statistics.", tables["GoodnessFit"], shown=False)
-    yield from analysis.figures(*["Kobe", "Summary"] * with_status, "SPphase", "SPdyn")
+    yield from analysis.figures(*["Kobe", "Summary"] * with_status, "SPphase", "SPdyn", "Select")
 
 
 def _fits(analysis: Analysis) -> Iterator[Block]:
@@ -155,7 +155,7 @@ def _inputs(analysis: Analysis) -> Iterator[Block]:
     }
     table = pd.DataFrame({"argument": list(arguments), "value": list(arguments.values())})
     yield analysis.table("Settings", "Every argument of the model.", table, shown=False)
-    yield from analysis.figures("Landings", "Index", "IndexTrends")
+    yield from analysis.figures("Landings", "Index", "IndexTrends", "SelectPriors")
     for name, data in jbinput.data.items():
         if isinstance(data, pd.DataFrame):
             yield analysis.table(

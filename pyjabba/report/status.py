@@ -8,11 +8,11 @@ from pyjabba.diagnostics.comparison import compare_fits
 from pyjabba.diagnostics.criteria import NO_HINDCAST
 from pyjabba.files import safe_name
 from pyjabba.plots.gallery import scenario_figures
-from pyjabba.plots.subjects import harvest_symbol, percent
+from pyjabba.plots.subjects import harvest_symbol
 from pyjabba.projections.kobe import kobe_probabilities
 from pyjabba.report.analysis import Analysis
 from pyjabba.report.blocks import Block, Paragraph, Table
-from pyjabba.results.summary import rounded
+from pyjabba.results.summary import percent, rounded, target_note
 
 
 def status_blocks(analyses: Sequence[Analysis]) -> Iterator[Block]:
@@ -61,6 +61,7 @@ def _status_in_words(analysis: Analysis) -> str:
         _interval(fit.estimates.loc[row]) for row in ("B_Bmsy.cur", "H_Hmsy.cur", "MSY")
     )
     return (
+        f"{target_note(fit)}"
         f"In {fit.yr[-1]}, B/Bmsy is {stock} and {F}/{F}msy is {harvest}. The probability that the "
         f"stock is overfished is {percent((fit.kobe['stock'] < 1).mean(), 0)}, and that of "
         f"overfishing is {percent((fit.kobe['harvest'] > 1).mean(), 0)}. MSY is {MSY} {unit}, "

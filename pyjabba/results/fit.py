@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -229,6 +229,16 @@ class JabbaFit:
     def kbtrj(self) -> pd.DataFrame:
         """Every draw of every year's status, followed by any TAC projections."""
         return trajectories.trajectory_table(self.input, self.posteriors)
+
+    def check(self, hindcast: Mapping[str, "JabbaFit"] | None = None) -> pd.DataFrame:
+        """Grade convergence, fit, retrospective consistency and prediction skill.
+
+        Each row has a status (pass, warn, fail or skipped), its threshold, and what to try. The
+        last two criteria need ``hindcast``, the result of ``hindcast_jabba``.
+        """
+        from pyjabba.diagnostics.checklist import check_fit  # which imports this module
+
+        return check_fit(self, hindcast)
 
     def save(self, path: PathLike) -> Path:
         """Write the fit, with its input, to a NetCDF file that ``load_fit`` reads."""

@@ -31,10 +31,18 @@ def describe(fit: "JabbaFit") -> str:
         "",
         table.to_string(float_format=rounded),
         "",
-        f"In {last}, P(B < Bmsy) = {(fit.kobe['stock'] < 1).mean():.0%} "
-        f"and P(F > Fmsy) = {(fit.kobe['harvest'] > 1).mean():.0%}.",
+        f"{target_note(fit)}In {last}, P(B < Bmsy) = {percent((fit.kobe['stock'] < 1).mean(), 0)} "
+        f"and P(F > Fmsy) = {percent((fit.kobe['harvest'] > 1).mean(), 0)}.",
     ]
     return "\n".join([*lines, convergence_problem(fit) or _convergence(fit.mixing)])
+
+
+def target_note(fit: "JabbaFit") -> str:
+    """A sentence to put before any statement of status, if a target replaces MSY in it."""
+    target = fit.input.target
+    if target is None:
+        return ""
+    return f"Status is relative to a target of {target:g} SB0, in place of Bmsy and Fmsy. "
 
 
 def convergence_problem(fit: "JabbaFit") -> str | None:
@@ -61,6 +69,16 @@ def rounded(value: float) -> str:
     if not np.isfinite(value):
         return str(value)
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """A percentage that reads 0 or 100 only if it is exactly so."""
+    step = 10.0**-decimals
+    if 0 < 100 * share < step:
+        return f"<{step:g}%"
+    if 100 - step < 100 * share < 100:
+        return f">{100 - step:g}%"
+    return f"{100 * share:.{decimals}f}%"
 
 
 def file_label(fit: "JabbaFit") -> str:

@@ -48,7 +48,7 @@ def test_halibut_has_standard_errors_that_cannot_be_paired(build):
     files = {name: f"{name}Halibut.csv" for name in ("catch", "cpue", "se")}
     with (
         pytest.warns(jb.JabbaWarning, match="summed.*Gestion, Civile"),
-        pytest.raises(jb.InputError, match="the 16 columns.*the 19"),
+        pytest.raises(jb.InputError, match=r"the 16 columns.*the 19"),
     ):
         build("halibut", **files)
 
