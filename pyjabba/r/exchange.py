@@ -42,10 +42,11 @@ def write_r(value: Any, path: PathLike, name: str | None = None, *, save_all: bo
     """Write an input, fit, hindcast or forecast as R JABBA would have saved it. Needs no R.
 
     Args:
-        value: The result of ``build_jabba``, ``fit_jabba``, ``hindcast_jabba`` or ``fw_jabba``.
+        value: The result of ``build_jabba``, ``fit_jabba``, ``hindcast_jabba`` or ``fw_jabba``;
+            or of ``read_ss3``, which is written as a list with r4ss's names.
         path: An ``.rds`` file for R's ``readRDS``, or an ``.rdata`` file for ``load``.
-        name: The object's name in an ``.rdata`` file. By default it is "jbinput", "jabba", "hc"
-            or "prj".
+        name: The object's name in an ``.rdata`` file. By default it is "jbinput", "jabba",
+            "hc", "prj" or "replist".
         save_all: Whether a fit includes ``posteriors``, the draws of every node. R's plots and
             forecasts do not need them, and they make most of the file.
 

@@ -15,6 +15,7 @@ from pyjabba.r.forecast import forecast_from_r, forecast_to_r, is_forecast
 from pyjabba.r.input_from_r import input_from_r
 from pyjabba.r.input_to_r import input_to_r
 from pyjabba.results.fit import JabbaFit
+from pyjabba.ss3.run import SS3Run
 from r_compat.plain import RList
 from r_compat.serial.objects import Type
 
@@ -36,11 +37,13 @@ def to_r(value: Any, save_all: bool) -> tuple[str, Any]:
         return "jabba", fit_to_r(value, save_all)
     if _all(value, lambda member: isinstance(member, JabbaFit)):
         return "hc", {name: fit_to_r(fit, save_all) for name, fit in named_runs(value).items()}
+    if isinstance(value, SS3Run):
+        return "replist", value.to_r4ss()
     if is_forecast(value):
         return "prj", forecast_to_r(value)
     raise InputError(
         f"R JABBA has no counterpart of a {type(value).__name__}. Give the result of build_jabba, "
-        "fit_jabba, hindcast_jabba or fw_jabba."
+        "fit_jabba, hindcast_jabba, fw_jabba or read_ss3."
     )
 
 

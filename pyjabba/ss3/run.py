@@ -9,12 +9,11 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import InputError, warn
-from pyjabba.files import PathLike, atomic_path
+from pyjabba.files import PathLike
 from pyjabba.ss3 import ages as at_age
 from pyjabba.ss3 import selectivity, series, status
 from pyjabba.ss3.output import Output
 from r_compat.errors import FormatError
-from r_compat.rfiles import SUFFIXES, save_r_file
 from r_compat.ss3.load import load_run, run_from_r4ss
 
 
@@ -210,18 +209,6 @@ class SS3Run:
             "FleetNames": np.array(elements["FleetNames"], dtype=object),
             "nsexes": len(self.output.sex_names),
         }
-
-    def write_r(self, path: PathLike) -> Path:
-        """Write ``to_r4ss()`` as an R list. In an ``.rdata`` file it is called ``replist``.
-
-        Args:
-            path: A file that ends in .rds or .rdata.
-        """
-        if Path(path).suffix.lower() not in SUFFIXES:
-            raise InputError(f"Cannot write {path}: its name must end in .rds or .rdata.")
-        with atomic_path(path) as scratch:
-            save_r_file(self.to_r4ss(), scratch, "replist")
-        return Path(path)
 
 
 @checks.suggests_arguments

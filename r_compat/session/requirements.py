@@ -12,7 +12,7 @@ INSTALL = {
     "rpy2": 'Install R first, and then run: pip install "pyjabba[r]"',
     "rjags": "Install JAGS (on Debian or Ubuntu: apt install r-cran-rjags), and in R run: "
     'install.packages("rjags")',
-    "JABBA": 'In R, run: remotes::install_github("jabbamodel/JABBA")',
+    "JABBA": 'In R, run: remotes::install_github("jabbamodel/JABBA@85189df")',
     "r4ss": 'In R, run: remotes::install_github("r4ss/r4ss")',
 }
 
@@ -44,5 +44,5 @@ def load_failure(detail: object) -> RUnavailableError:
     """The error for an rpy2 that is installed but cannot start this R."""
     return RUnavailableError(
         f"rpy2 could not start R ({detail}). It has to be built for the R that it runs: "
-        'pip install --force-reinstall --no-cache-dir "pyjabba[r]"'
+        "pip install --force-reinstall --no-deps --no-cache-dir rpy2==3.5.17"
     )

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from pyjabba.errors import InputError, JabbaWarning, MissingResultError
+from pyjabba.r.exchange import write_r
 from pyjabba.ss3.run import read_ss3
 from r_compat.rfiles import load_r_file, save_rdata, save_rds
 from r_compat.ss3 import text as text_module
@@ -203,7 +204,7 @@ def test_an_untrustworthy_covar_file_is_set_aside(tmp_path, spoil, message):
 
 @pytest.mark.parametrize("name", ["run.rds", "run.RData"])
 def test_the_r_list_reads_back_as_the_same_run(run, tmp_path, name):
-    again = read_ss3(run.write_r(tmp_path / name))
+    again = read_ss3(write_r(run, tmp_path / name))
     for table in "annual", "indices", "derived", "status", "fleets", "biology", "biomass_at_age":
         pd.testing.assert_frame_equal(getattr(again, table), getattr(run, table), check_dtype=False)
     assert (again.name, again.version, again.basis) == ("run", run.version, run.basis)
@@ -212,7 +213,7 @@ def test_the_r_list_reads_back_as_the_same_run(run, tmp_path, name):
 
 def test_the_r_list_has_labels_as_row_names_even_if_one_repeats(report, read_text, tmp_path):
     run = read_text(report.replace("Bratio_2002", "Bratio_2001"))
-    saved = load_r_file(run.write_r(tmp_path / "run.rds"))
+    saved = load_r_file(write_r(run, tmp_path / "run.rds"))
     assert saved["derived_quants"].loc["SSB_MSY", "Value"] == truth.SSB_MSY
 
 
@@ -229,4 +230,4 @@ def test_an_r_file_must_hold_exactly_one_run(run, tmp_path):
         with pytest.raises(InputError, match=message):
             read_ss3(tmp_path / name)
     with pytest.raises(InputError, match=r"must end in \.rds"):
-        run.write_r(tmp_path / "run.csv")
+        write_r(run, tmp_path / "run.csv")
