@@ -1,6 +1,7 @@
 """JABBA-Select's five-parameter selectivity, fitted to values at length."""
 
 import itertools
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,9 @@ def fit_selectivity(length: Array, selected: Array) -> SelexFit:
         return (curve(length, *parameters(x)) - selected).ravel()  # type: ignore[arg-type]
 
     def best(starts: list[list[float]]) -> SelexFit:
-        low, high = _LOWER[: len(starts[0])], _UPPER[: len(starts[0])]
-        fits = (least_squares(misses, np.clip(x, low, high), bounds=(low, high)) for x in starts)
+        bounds = _LOWER[: len(starts[0])], _UPPER[: len(starts[0])]
+        search = partial(least_squares, misses, bounds=bounds, ftol=1e-6, max_nfev=60)
+        fits = (search(np.clip(x, *bounds)) for x in starts)
         fit = min(fits, key=lambda fit: fit.cost)
         return SelexFit(Selectivity(*parameters(fit.x)), float(np.sqrt(np.mean(fit.fun**2))))
 

@@ -114,7 +114,7 @@ def _selex(
         table[f"S{number}"] = pd.Series([float(f"{value:.6g}") for value in values])
         if fit.rmse > _POOR_FIT:
             notes.append(
-                f"Five parameters fit the selectivity of {', '.join(group)} poorly (S{number}, root "
-                f"mean square error {fit.rmse:.2f}). selex can also give it as values at age."
+                f"Five parameters fit the selectivity of {', '.join(group)} poorly (S{number}, "
+                f"root mean square error {fit.rmse:.2f}). selex can also give it as values at age."
             )
     return table

@@ -11,7 +11,7 @@ import click
     "-o",
     "--output",
     type=click.Path(file_okay=False, path_type=Path),
-    help="The folder to write.  [default: the run's name with _jabba, here]",
+    help="The folder to write.  [default: the run's name with _jabba or _select, here]",
 )
 @click.option(
     "--index",
@@ -27,6 +27,9 @@ import click
     help="The years whose catches weight the selectivity.  [default: all]",
 )
 @click.option("--steepness", type=float, help="Use this steepness in place of the run's.")
+@click.option(
+    "--select", is_flag=True, help="Make it JABBA-Select, which keeps each fleet's selectivity."
+)
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 def command(
     run: Path,
@@ -34,6 +37,7 @@ def command(
     indices: tuple[str, ...],
     years: tuple[int, int] | None,
     steepness: float | None,
+    select: bool,
     force: bool,
 ) -> None:
     """Make a JABBA assessment from a Stock Synthesis run.
@@ -41,10 +45,17 @@ def command(
     RUN is the run's folder, its Report.sso (gzipped or not), or a saved r4ss object.
     """
     from pyjabba.files import safe_name
-    from pyjabba.ss3.convert import ss3_to_jabba
+    from pyjabba.select.from_ss3 import SelectConversion, ss3_to_select
+    from pyjabba.ss3.convert import SS3Conversion, ss3_to_jabba
 
-    conversion = ss3_to_jabba(run, indices=indices or None, years=years, h=steepness)
-    folder = output or Path(f"{safe_name(conversion.name)}_jabba")
+    if select and years:
+        raise click.UsageError("--select averages no fleets, so --years has no use. Leave it out.")
+    conversion: SelectConversion | SS3Conversion = (
+        ss3_to_select(run, indices=indices or None, h=steepness)
+        if select
+        else ss3_to_jabba(run, indices=indices or None, years=years, h=steepness)
+    )
+    folder = output or Path(f"{safe_name(conversion.name)}_{'select' if select else 'jabba'}")
     assessment = conversion.write(folder, force=force)
     click.echo(conversion.summary())
     click.echo(f"Wrote {assessment}. Next:\n  pyjabba run {assessment} -o {folder / 'results'}")
