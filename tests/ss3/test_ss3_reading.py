@@ -229,5 +229,5 @@ def test_an_r_file_must_hold_exactly_one_run(run, tmp_path):
     }.items():
         with pytest.raises(InputError, match=message):
             read_ss3(tmp_path / name)
-    with pytest.raises(InputError, match=r"must end in \.rds"):
+    with pytest.raises(InputError, match=r"ends in \.rds"):
         write_r(run, tmp_path / "run.csv")

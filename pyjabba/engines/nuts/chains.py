@@ -7,27 +7,22 @@ run at once.
 import math
 import threading
 import warnings
-from collections.abc import Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
 import numba
 import numpy as np
 import pyarrow
-from tqdm.auto import tqdm
 
 from pyjabba.arrays import Array
 from pyjabba.engines.nuts.compiling import ARRAY, Struct, c_function, floats, layout, rows
 from pyjabba.engines.nuts.whitening import FRAME, Posterior, log_density, unwhiten
+from pyjabba.engines.threads import SECONDS_PER_LOOK
 from pyjabba.errors import SamplerError
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):  # from ArviZ 0.23
     import nutpie
     from nutpie import _lib
-
-#: The engine looks up this often, to show progress and to heed Ctrl-C.
-_SECONDS_PER_LOOK = 0.1
 
 #: nutpie's name for each of ArviZ's statistics.
 _STATS = {
@@ -97,7 +92,7 @@ class Chain:
         )
         while not stop.is_set():
             try:
-                return self._finish(sampler.wait(timeout=_SECONDS_PER_LOOK))
+                return self._finish(sampler.wait(timeout=SECONDS_PER_LOOK))
             except TimeoutError:
                 continue
             except RuntimeError as error:
@@ -120,23 +115,6 @@ class Chain:
             kept = values[stage.tune :].reshape(stage.draws, stage.thin)
             # Thinning must not hide a divergence.
             self.stats[name] = kept.any(axis=1) if name == "diverging" else kept[:, -1].copy()
-
-
-def run_chains(chains: Sequence[Chain], threads: int, bar: tqdm) -> None:
-    """Run the chains, at most ``threads`` at a time."""
-    stop, before = threading.Event(), bar.n
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            futures = [pool.submit(chain.run, stop) for chain in chains]
-            while True:
-                done, running = wait(futures, _SECONDS_PER_LOOK, FIRST_EXCEPTION)
-                bar.update(before + sum(chain.iterations for chain in chains) - bar.n)
-                if not running or any(future.exception() for future in done):
-                    break
-        finally:
-            stop.set()
-    for future in futures:
-        future.result()
 
 
 class _Model:

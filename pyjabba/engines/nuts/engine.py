@@ -16,9 +16,10 @@ from tqdm.auto import tqdm
 from pyjabba.arrays import Array
 from pyjabba.engines.mcmc import MIN_DRAWS, Request, Sample, Schedule
 from pyjabba.engines.nuts import laplace
-from pyjabba.engines.nuts.chains import Chain, Stage, run_chains
+from pyjabba.engines.nuts.chains import Chain, Stage
 from pyjabba.engines.nuts.target import Target
 from pyjabba.engines.nuts.whitening import Posterior
+from pyjabba.engines.threads import run_chains
 from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.model.base import ModelInput
 from pyjabba.results.mixing import key_quantities, mixing_table
