@@ -63,7 +63,7 @@ def jbplot_sim_errors(
         test: The result of ``simulation_test``.
         year: By default, the last.
     """
-    rows = _checked(test).select(year, "all").dropna(subset="error")
+    rows = _checked(test).in_year(year, "all").dropna(subset="error")
     names = list(test.convergence.index)
 
     def draw(quantity: str, ax: Axes) -> None:
@@ -81,7 +81,9 @@ def jbplot_sim_errors(
         style.label(ax, y="Relative error", title=quantity)
         marks.note(ax, "MARE above each box")
 
-    key = [marks.patch_key(label, style.colour(i)) for i, label in enumerate(_labels(test))]
+    key: list[Any] = [
+        marks.patch_key(label, style.colour(i)) for i, label in enumerate(_labels(test))
+    ]
     if not rows["converged"].all():
         key.append(marks.line_key("Not converged", **_UNCONVERGED))
     return Sheet(_PREFIX, "errors", _panels(draw, _quantities(test)), key).render(output)

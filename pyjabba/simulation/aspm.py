@@ -30,6 +30,8 @@ _STATS = {"mu": 0.5, "lci": 0.025, "uci": 0.975}
 _STEP = 1e-3
 #: The search holds the numbers at age for every parameter at once: at most 160 MB of them.
 _MAX_CELLS = 20_000_000
+#: A fit warns if it misses a catch by this many sds.
+_CATCH_MISS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +57,7 @@ class AspmFit:
         values = self._lognormal(*linearised(logs, self.mode.x, _STEP), list(_STATS.values()))
         table = pd.DataFrame(values.T, ["SB0", "M", *(f"q.{x}" for x in names)], list(_STATS))
         tau = pd.DataFrame({"mu": np.sqrt(self.mode.weights.tau2)}, [f"tau.{x}" for x in names])
-        return pd.concat([table, tau])
+        return pd.concat([table, tau.round(4)])
 
     @cached_property
     def timeseries(self) -> xr.DataArray:
@@ -151,13 +153,29 @@ def fit_aspm(
     _check_size(model)
     catch_sd = checks.number("catch_cv", catch_cv, at_least=0.001, at_most=1)
     mode = find_mode(model, catch_sd, checks.flag("sigma_est", sigma_est))
+    _warn_of_faults(model, mode)
+    return AspmFit(model, mode)
+
+
+def _warn_of_faults(model: AspmModel, mode: Mode) -> None:
     if not mode.converged:
         warn(
             "The age-structured production model did not reach a mode, so its estimates are not "
             "reliable. Check the life history and SB0_prior against the data, or raise catch_cv.",
             ConvergenceWarning,
         )
-    return AspmFit(model, mode)
+    population, fished = model.population(mode.x[None], mode.weights.informed), model.catch > 0
+    miss = np.abs(np.log(population.catch[fished, 0] / model.catch[fished])).max()
+    if miss > _CATCH_MISS * mode.weights.catch_sd:
+        warn(
+            f"A fitted catch is {miss / mode.weights.catch_sd:.0f} times catch_cv from the "
+            "reported one. The indices or priors are too tight for this model; check se and sigma_est."
+        )
+    if np.isnan([peak.F for peak in population.fishery.at_msy]).any():
+        warn(
+            "The fitted yield rises with F without a peak, so MSY and status relative to it are "
+            "missing. Check the selectivity against maturity."
+        )
 
 
 def _by_index(given: Any, names: list[str], life: LifeHistory) -> dict[str, Selectivity | None]:

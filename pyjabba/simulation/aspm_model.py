@@ -118,7 +118,7 @@ class AspmModel:
         u = x[:, self.at["M"]]
         return np.hstack(
             [
-                misses[:, *self.observed] / self.index_sd(weights.tau2),
+                misses[:, ~np.isnan(self.indices)] / self.index_sd(weights.tau2),
                 np.log(self.catch[fished] / population.catch[fished].T) / weights.catch_sd,
                 (x[:, self.at["SB0"]] - np.log(self.SB0_prior[0])) / self.SB0_prior[1],
                 # A gamma prior's log density in u is -(exp(u) - 1 - u) / CV^2.

@@ -42,7 +42,7 @@ class SimulationTest:
         counts = {status: self.log["status"] == status for status in STATUSES}
         return pd.DataFrame(counts).groupby("estimator", sort=False).sum()
 
-    def select(self, year: int | None = None, fits: str = "converged") -> pd.DataFrame:
+    def in_year(self, year: int | None = None, fits: str = "converged") -> pd.DataFrame:
         """The rows of ``estimates`` for one year, by default the last. See ``summary``."""
         first, last = self.replicates.years[[0, -1]]
         year = checks.integer("year", last if year is None else year, at_least=first, at_most=last)
@@ -61,7 +61,7 @@ class SimulationTest:
             fits: Which fits count: those that "converged"; "common", those of the replicates in
                 which every estimator converged; or "all" that did not fail.
         """
-        return _scores(self.select(year, fits), ["quantity", "estimator"])
+        return _scores(self.in_year(year, fits), ["quantity", "estimator"])
 
     def by_year(self, fits: str = "converged") -> pd.DataFrame:
         """``summary`` for every year."""
@@ -95,7 +95,7 @@ def scored(replicates: Replicates, fits: Fits, quantities: Sequence[str]) -> Sim
     log["resumed"] = log["status"] == "resumed"
     log["status"] = [_status(fits.get(name)) for name in log.index]
     log.index = pd.MultiIndex.from_tuples(log.index, names=["estimator", "replicate"])
-    rows = pd.concat([_rows(*name, kept, quantities) for name, kept in fits.items()])
+    rows = pd.concat([_rows(name, i, kept, quantities) for (name, i), kept in fits.items()])
     truth = replicates.truth[list(quantities)].melt(
         var_name="quantity", value_name="true", ignore_index=False
     )

@@ -74,7 +74,9 @@ def simulation_test(
     replicates = operating_model.simulate(n, seed)
     quantities = _checked_quantities(quantities, replicates)
     with warnings.catch_warnings(action="ignore"):  # the fits repeat them
-        models = {x: checked_estimator(x, estimators[x], replicates.data()) for x in estimators}
+        models = {
+            str(x): checked_estimator(x, estimators[x], replicates.data()) for x in estimators
+        }
     trials = (
         ((name, number), Trial(model, replicates.data(number)))
         for number in range(1, len(replicates) + 1)

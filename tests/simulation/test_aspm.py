@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from pyjabba.errors import ConvergenceWarning, InputError
+from pyjabba.errors import ConvergenceWarning, InputError, JabbaWarning
 from pyjabba.simulation import aspm_search
 from pyjabba.simulation.aspm import fit_aspm
 
@@ -88,3 +88,26 @@ def test_a_model_too_large_for_memory_is_refused(model, life):
     tables = model.replace(years=300).simulate().data()
     with pytest.raises(InputError, match="limit of fit_aspm"):
         fit_aspm(**tables, **VAGUE, life=life.replace(amax=200), sigma_R=0.3)
+
+
+def test_two_sexes_with_mortality_at_age_and_a_plus_group(model, life):
+    M = np.outer([1, 1.2], np.linspace(0.5, 0.3, 11))
+    life = life.replace(Linf=(110, 100), M=M, plus_group=True)
+    exact = {"CPUE": {"sigma": 0, "se": 0.01}}
+    replicates = model.replace(life=life, sigma_R=0, indices=exact).simulate()
+    fit = fit_aspm(**replicates.data(), **VAGUE, life=life.replace(M=0.8 * M), M_cv=1)
+    assert_allclose(fit.timeseries.sel(stat="mu", quantity="SB"), replicates.truth["SB"], rtol=0.01)
+
+
+def test_a_missing_msy_is_announced(model, life):
+    life = life.replace(mat=(40, 50), h=0.99, M=0.8)
+    tables = model.replace(life=life, selectivity=(90, 91), effort=None, F=0.3).simulate().data()
+    with pytest.warns(JabbaWarning, match="without a peak"):
+        fit = fit_aspm(**tables, life=life, selectivity=(90, 91), M_cv=0)
+    assert fit.timeseries.sel(quantity="MSY").isnull().all()
+
+
+@pytest.mark.filterwarnings("ignore::pyjabba.errors.ConvergenceWarning")
+def test_catches_that_give_way_to_the_indices_are_announced(model, life):
+    with pytest.warns(JabbaWarning, match="times catch_cv from the reported"):
+        fit_aspm(**model.simulate().data() | {"se": None}, life=life, **VAGUE, sigma_est=False)

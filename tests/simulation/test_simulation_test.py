@@ -56,7 +56,7 @@ def test_the_scores_are_those_worked_by_hand(mixed):
     assert test.summary().loc["SB", "good"].to_dict() == pytest.approx(expected)
     assert test.by_year().loc["SB", "good", 2003].to_dict() == pytest.approx(expected)
     assert_allclose(
-        test.select(2010).query("quantity == 'SB' and estimator == 'good'").error, ERRORS
+        test.in_year(2010).query("quantity == 'SB' and estimator == 'good'").error, ERRORS
     )
 
 
@@ -98,7 +98,7 @@ def test_estimates_are_the_fits_own_and_a_rerun_makes_only_what_is_new(model, tm
         fit = fit_jabba(jbinput, seed=124, **short)
     assert test.log["resumed"].tolist() == [True, False]
     assert not other.log["resumed"].any()
-    ours = test.select(fits="all").query("replicate == 1").set_index("quantity")
+    ours = test.in_year(fits="all").query("replicate == 1").set_index("quantity")
     theirs = fit.estimates.loc[["B_Bmsy.cur", "B_Bmsy.cur", "H_Hmsy.cur", "MSY"]]
     assert_allclose(ours[["estimate", "lower95", "upper95"]], theirs)
     assert_allclose(ours["true"], test.replicates.truth.loc[(1, 2020), list(QUANTITIES[:4])])
@@ -122,6 +122,7 @@ def test_jabba_select_is_scored_by_selectivity_and_against_msy(model, life):
     assert rise["true"] > 1.2
 
 
+@pytest.mark.filterwarnings("ignore:The 2 catch columns")
 def test_series_are_split_without_losing_a_value(model):
     late = {"sigma": 0.1, "start": 2015}
     tables = model.replace(indices=model.indices | {"Late": late}).simulate().data()

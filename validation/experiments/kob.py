@@ -64,3 +64,51 @@ ESTIMATORS: dict[str, dict[str, Any]] = {
     "ASPM-det": _ASPM,
     "ASPM-stoch": _ASPM | {"sigma_R": SIGMA_R},
 }
+#: The authors' public ASPM code holds the additional observation variance near 0.
+FIXED_VARIANCE = {
+    f"{name}, sd 0.1": ESTIMATORS[name] | {"sigma_est": False}
+    for name in ("ASPM-det", "ASPM-stoch")
+}
+
+# For each estimator, the coverage of the 50%, 80% and 95% intervals of SB, and then of SB/SB0.
+_TABLE_4 = {
+    "CSM": [
+        (0.46, 0.79, 0.95, 0.5, 0.77, 0.94),
+        (0.54, 0.77, 0.94, 0.42, 0.71, 0.92),
+        (0.12, 0.25, 0.37, 0.09, 0.17, 0.25),
+        (0.39, 0.73, 0.86, 0.35, 0.63, 0.84),
+    ],
+    "ISM1": [
+        (0.41, 0.67, 0.89, 0.41, 0.73, 0.86),
+        (0.4, 0.71, 0.9, 0.41, 0.67, 0.88),
+        (0.05, 0.16, 0.29, 0.03, 0.09, 0.19),
+        (0.35, 0.62, 0.82, 0.3, 0.54, 0.69),
+    ],
+    "ISM2": [
+        (0.27, 0.47, 0.68, 0.38, 0.66, 0.81),
+        (0.24, 0.44, 0.62, 0.31, 0.65, 0.86),
+        (0.02, 0.07, 0.16, 0.06, 0.1, 0.14),
+        (0.09, 0.23, 0.44, 0.27, 0.49, 0.69),
+    ],
+    "ISM3": [
+        (0.55, 0.82, 0.95, 0.47, 0.78, 0.94),
+        (0.5, 0.76, 0.94, 0.52, 0.79, 0.93),
+        (0.13, 0.26, 0.39, 0.08, 0.13, 0.33),
+        (0.43, 0.67, 0.93, 0.38, 0.66, 0.88),
+    ],
+}
+TABLE_4 = {
+    scenario: {
+        (quantity, estimator): values
+        for estimator, row in zip(ESTIMATORS, rows, strict=True)
+        for quantity, values in (("SB", row[:3]), ("SB/SB0", row[3:]))
+    }
+    for scenario, rows in _TABLE_4.items()
+}
+#: The MAREs of the last year that section 3.2 gives, all for the correct model.
+FINAL_MARE = {
+    ("SB", "JABBA-PTM"): 0.224,
+    ("SB", "JABBA-Select"): 0.169,
+    ("SB/SB0", "JABBA-PTM"): 0.230,
+    ("SB/SB0", "JABBA-Select"): 0.123,
+}

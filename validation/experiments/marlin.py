@@ -19,6 +19,17 @@ OPERATING_MODEL = OperatingModel(
     indices={"CPUE": {"q": 0.05, "sigma": 0.3, "se": 0.1}},
 )
 
+#: JABBA 1.1, the version of the paper's time, held biomass below K by default.
+OLD_BOUND = {"P_bound": (0.02, 1)}
+
+#: The coverage of the 50%, 80% and 95% intervals in the last year.
+TABLE_3 = {
+    ("SB/SBmsy", "EB"): (0.67, 0.86, 0.95),
+    ("SB/SBmsy", "SB"): (0.58, 0.81, 0.91),
+    ("F/Fmsy", "EB"): (0.95, 0.99, 1),
+    ("F/Fmsy", "SB"): (0.08, 0.31, 0.58),
+}
+
 
 def estimators() -> dict[str, dict[str, Any]]:
     """JABBA with the r prior and shape of exploitable biomass, and of spawning biomass."""
