@@ -14,7 +14,9 @@ from pyjabba.files import PathLike, atomic_path, refuse_overwrite, safe_name
 from pyjabba.fitting import fit_jabba
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.report.analysis import Analysis
+from pyjabba.report.biology import biology_blocks
 from pyjabba.report.blocks import Section
+from pyjabba.report.ensemble import ensemble_blocks, ensemble_status
 from pyjabba.report.life import life_blocks
 from pyjabba.report.page import REPORT, Page
 from pyjabba.report.writing import compose, noted_warnings
@@ -41,7 +43,7 @@ def run_assessment(
         path: The assessment's TOML file.
         output_dir: The folder for fit.nc, report.html, and the tables and figures.
         force: Whether to replace the results of an earlier run.
-        executor: Where scenarios, peels and the jackknife run, as in ``fit_many``.
+        executor: Where scenarios, peels, the jackknife and members run, as in ``fit_many``.
         verbose: Whether to show progress bars.
 
     Returns:
@@ -49,8 +51,7 @@ def run_assessment(
     """
     folder = Path(output_dir)
     with noted_warnings() as about_inputs:  # these reach the user before the long wait
-        assessment = read_assessment(path)
-        _check_folder(folder, assessment, force)
+        assessment = read_assessment(path, lambda x: _check_folder(folder, x, force), verbose)
     with noted_warnings() as notes:
         notes += about_inputs
         fit = fit_jabba(assessment.input, **assessment.fit_arguments, verbose=verbose)
@@ -61,9 +62,8 @@ def run_assessment(
             batch = {"executor": executor, "verbose": verbose}
             fits = {fit.scenario: fit} | _fit_scenarios(assessment, page, batch)
             analyses = [_analyse(each, assessment, folder, batch) for each in fits.values()]
-            compose(
-                page, analyses, [Section("Life history", life_blocks(assessment.priors))], notes
-            )
+            extra = [*_ensemble(assessment, fit, page, batch), *_biology(assessment)]
+            compose(page, analyses, extra, notes)
         finally:
             _write_manifest(folder, page.files)
     return fits
@@ -100,6 +100,28 @@ def _analyse(
         jackknife=refitted("jackknife", jackknife_jabba),
         forecast=fw_jabba(fit, **steps["projection"]) if "projection" in steps else None,
     )
+
+
+def _ensemble(
+    assessment: Assessment, base: JabbaFit, page: Page, batch: dict[str, Any]
+) -> list[Section]:
+    """Fit the ensemble, open the page with its status, and return its own section."""
+    if (plan := assessment.ensemble) is None:
+        return []
+    ensemble = plan.run(output_dir=page.folder / "refits" / "ensemble", **batch)
+    page.add(Section("Pooled stock status", [ensemble_status(ensemble)]))
+    step = assessment.steps.get("projection")
+    projection = step.arguments if step and base.scenario in step.scenarios else None
+    return [Section("Ensemble", ensemble_blocks(ensemble, base, plan.limit, projection))]
+
+
+def _biology(assessment: Assessment) -> list[Section]:
+    biology = assessment.biology
+    from_fish = [] if biology is None else biology_blocks(biology.fits, biology.joint)
+    return [
+        Section("Biology from samples", from_fish),
+        Section("Life history", life_blocks(assessment.priors)),
+    ]
 
 
 def _check_folder(folder: Path, assessment: Assessment, force: bool) -> None:

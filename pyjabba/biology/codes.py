@@ -1,5 +1,6 @@
 """The ways in which people write sex and maturity."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -71,7 +72,7 @@ def decode(values: pd.Series, role: str, codes: Codes, place: str) -> pd.Series:
 
 def _key(value: object) -> str:
     """A code without its case or spaces, and with 1.0 the same as 1."""
-    text = str(value).strip().casefold()
+    text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
     try:
         number = float(text)
     except ValueError:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import expit, log_expit
-from scipy.stats import binom
 
 from jags_models import biology as text
 from pyjabba.arrays import Array
@@ -44,7 +43,8 @@ class Proportion(CurveModel):
 
     def log_likelihood(self, values: Values) -> float:
         chance = np.clip(self.observed(values, self.data["x"]), 1e-12, 1 - 1e-12)
-        return float(binom.logpmf(self.data["successes"], self.data["n"], chance).sum())
+        ones, zeros = self.data["successes"], self.data["n"] - self.data["successes"]
+        return float(ones @ np.log(chance) + zeros @ np.log1p(-chance))
 
 
 class Maturity(Proportion):

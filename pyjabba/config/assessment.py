@@ -1,16 +1,20 @@
 """An assessment's TOML file. All of it is checked here, before anything is sampled."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pyjabba import checks
+from pyjabba.config.biology import Biology, read_biology
 from pyjabba.config.data import TABLES, read_data
 from pyjabba.config.document import argument_names, checked_table, read_document
+from pyjabba.config.ensemble import EnsemblePlan, read_ensemble
 from pyjabba.config.life import prior_from_section, priors_from_section
 from pyjabba.config.steps import STEP_KEYS, Step, read_steps
 from pyjabba.diagnostics.refits import scenario_input
-from pyjabba.errors import InputError, blamed_on
+from pyjabba.errors import InputError, JabbaWarning, blamed_on
 from pyjabba.files import PathLike
 from pyjabba.fitting import fit_jabba
 from pyjabba.model.base import ModelInput
@@ -19,7 +23,7 @@ from pyjabba.priors.asem import AsemPrior
 
 #: The tables that define a model, which a scenario may change.
 MODEL_SECTIONS = ("data", "build", "life_history", "select")
-SECTIONS = (*MODEL_SECTIONS, "fit", "scenarios", *STEP_KEYS)
+SECTIONS = (*MODEL_SECTIONS, "biology", "fit", "scenarios", "ensemble", *STEP_KEYS)
 
 BUILD_KEYS = argument_names(build_jabba, without={*TABLES, "verbose"} - {"catch_cv"})
 # The command decides what is written and where.
@@ -41,19 +45,44 @@ class Assessment:
     steps: dict[str, Step]
     #: The priors from life history, one for each cell of its grid, for the report.
     priors: list[AsemPrior]
+    #: What was estimated from samples of fish.
+    biology: Biology | None
+    ensemble: EnsemblePlan | None
 
 
-def read_assessment(path: PathLike) -> Assessment:
-    """Read the file and the tables that it names, and build every scenario's input."""
+def read_assessment(
+    path: PathLike, check: Callable[[Assessment], None] = lambda _: None, verbose: bool = False
+) -> Assessment:
+    """Read the file and the tables that it names, and build every scenario's input.
+
+    A ``[biology]`` table has to be sampled for that. So the file, and the caller's own ``check``,
+    are first tried with a stand-in for the biology.
+    """
     document, folder = read_document(path), Path(path).parent
     checks.known_names(document, SECTIONS, f"table in {path}")
+    if "biology" not in document:
+        check(assessment := _assessment(document, folder, None))
+        return assessment
+    plan = read_biology(document, folder)
+    with warnings.catch_warnings(action="ignore", category=JabbaWarning):
+        check(_assessment(document, folder, plan.rehearse()))
+    return _assessment(document, folder, plan.run(verbose))
+
+
+def _assessment(document: dict[str, Any], folder: Path, biology: Biology | None) -> Assessment:
+    if biology is not None:
+        document = document | {"life_history": biology.life_history}
     fit_arguments = checked_table(document.get("fit", {}), "fit", FIT_KEYS)
     base = _model_input(document, folder)
     scenarios = _scenarios(document, folder, base.settings["scenario"])
     steps = read_steps(document, {base.settings["scenario"]: base} | scenarios)
     has_priors = "life_history" in document and base.kind == "jabba"
     priors = priors_from_section(document["life_history"], folder) if has_priors else []
-    return Assessment(base, fit_arguments, scenarios, steps, priors)
+    ensemble = None
+    if "ensemble" in document:
+        prior = prior_from_section(document["life_history"], folder) if has_priors else None
+        ensemble = read_ensemble(document["ensemble"], base, prior, folder)
+    return Assessment(base, fit_arguments, scenarios, steps, priors, biology, ensemble)
 
 
 def _model_input(document: dict[str, Any], folder: Path) -> ModelInput:

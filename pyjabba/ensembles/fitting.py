@@ -9,11 +9,12 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.batch.many import fit_many
+from pyjabba.diagnostics.refits import peel_inputs
 from pyjabba.ensembles import screening
 from pyjabba.ensembles.design import Design, design_members
 from pyjabba.ensembles.ensemble import Ensemble
 from pyjabba.ensembles.mvln import delta_mvln
-from pyjabba.ensembles.pooling import status_table
+from pyjabba.ensembles.pooling import as_member
 from pyjabba.ensembles.weights import BY_SKILL, given_weights
 from pyjabba.errors import InputError
 from pyjabba.fitting import fit_jabba
@@ -92,10 +93,9 @@ def with_others(design: Design, others: Any, seed: int) -> tuple[Design, dict[st
 
 def check_judging(design: Design, weights: Any, screen: Any, peels: Any) -> int:
     """Refuse weights and limits that could not be applied, and return the number of peels."""
-    jbinput = next(iter(design.inputs.values()))
-    peels = checks.integer("peels", peels, at_least=0, below=len(jbinput.years) - 1)
-    if peels and jbinput.settings["CatchOnly"]:
-        raise InputError("A catch-only model has no observations to peel. Leave peels out.")
+    if peels := checks.integer("peels", peels, at_least=0):
+        for jbinput in design.inputs.values():
+            peel_inputs(jbinput, [peels])
     by_skill = isinstance(weights, str) and weights == BY_SKILL
     if not by_skill:
         given_weights(weights, design.table, design.factors)
@@ -183,10 +183,7 @@ def _members(runs: Any, seed: int) -> dict[str, Any]:
     else:
         listed = [runs] if isinstance(runs, pd.DataFrame) else checks.sequence(runs)
         named = named_runs([drawn(run) for run in listed])
-    members = {
-        name: run if isinstance(run, JabbaFit) else status_table(run, name)
-        for name, run in named.items()
-    }
+    members = {name: as_member(run, name) for name, run in named.items()}
     own = [
         name if isinstance(x, JabbaFit) else str(x["run"].iloc[0]) for name, x in members.items()
     ]

@@ -8,13 +8,27 @@ import numpy as np
 import pandas as pd
 
 from pyjabba.ensembles.mvln import STATUS
-from pyjabba.errors import InputError, warn
+from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.projections.draws import assessed, status_draws
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.trajectories import TRAJECTORY_NODES, fitted_columns, long_table
 
 #: The pool holds at most this many draws a year, which fixes a probability to about 0.004.
 POOLED_DRAWS = 20_000
+
+
+def as_member(run: Any, name: str) -> Any:
+    """A fit as it is, if it has trajectories; anything else as a checked table of draws."""
+    if not isinstance(run, JabbaFit):
+        return status_table(run, name)
+    try:
+        if run.stored:
+            status_table(run, name)
+    except MissingResultError:
+        table = status_table(run.kobe, name)
+        warn(f"R saved {name!r} without its trajectories, so the pool covers its last year only.")
+        return table
+    return run
 
 
 def status_table(member: Any, name: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from pyjabba.diagnostics.skill import prediction_skill
 from pyjabba.errors import InputError, warn
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.mixing import ESS_WARNING, RHAT_WARNING
+from pyjabba.results.summary import DIVERGENCE_LIMIT
 
 
 class _Criterion(NamedTuple):
@@ -43,7 +44,7 @@ CRITERIA = {
 FROM_PEELS = ("mohns_rho", "mase")
 
 #: The limits at which ``check_fit`` fails a fit's convergence.
-CONVERGED = {"rhat": RHAT_WARNING, "ess": ESS_WARNING, "divergent": 0.01}
+CONVERGED = {"rhat": RHAT_WARNING, "ess": ESS_WARNING, "divergent": DIVERGENCE_LIMIT}
 
 Limits = dict[str, tuple[float, float]]
 

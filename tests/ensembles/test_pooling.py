@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import pyjabba as jb
 from pyjabba.ensembles.fitting import pool_runs
 from pyjabba.ensembles.majuro import majuro_probabilities
 from pyjabba.ensembles.mvln import delta_mvln
@@ -126,3 +127,12 @@ def test_plots_carry_the_pooled_numbers(pair):
     assert f"Red {red:.1%}" in legend(jbplot_majuro(pair.kbtrj, limit=0.25))
     names = jbplot_members(pair).axes[0].get_yticklabels()
     assert [name.get_text() for name in names] == ["low", r"\$high<"]
+
+
+def test_fits_that_r_saved(reference):
+    whole = jb.read_r(reference / "jabba/bet_fox/fit.rds")
+    with pytest.warns(JabbaWarning) as heard:
+        bare = jb.read_r(reference / "saved_fits/bigeye_2020.rdata")
+        table = pool_runs({"whole": whole, "bare": bare}).table
+    assert any("its last year only" in str(warning.message) for warning in heard)
+    assert table["stock"].tolist() == [fit.kobe["stock"].median() for fit in (whole, bare)]
