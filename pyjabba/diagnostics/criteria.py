@@ -13,9 +13,15 @@ from pyjabba.diagnostics.runs import LEVEL, jbrunstest, process_runstest
 from pyjabba.diagnostics.skill import prediction_skill
 from pyjabba.errors import MissingResultError
 from pyjabba.results.fit import JabbaFit
-from pyjabba.results.mixing import ESS_WARNING, RHAT_WARNING, key_quantities
+from pyjabba.results.mixing import (
+    DIVERGENCE_LIMIT,
+    ESS_GOAL,
+    ESS_WARNING,
+    RHAT_GOAL,
+    RHAT_WARNING,
+    key_quantities,
+)
 
-_RHAT_GOAL, _ESS_GOAL, _MOST_DIVERGENT = 1.01, 400, 0.01
 _STRICT_LEVEL, _RMSE_GOAL, _PPC_TAIL, _MASE_LIMIT = 0.01, 30, 0.025, 2
 
 #: For a long-lived stock; Hurtado-Ferro et al. (2015), ICES J. Mar. Sci. 72: 99-110.
@@ -66,18 +72,18 @@ def _mixing(table: pd.DataFrame, others: pd.DataFrame) -> Iterator[Check]:
     yield _graded(
         "R-hat",
         f"{rhat.max():.3f} for {rhat.idxmax()}",
-        f"warn above {_RHAT_GOAL}, fail above {RHAT_WARNING}",
+        f"warn above {RHAT_GOAL}, fail above {RHAT_WARNING}",
         _LONGER,
-        good=rhat.max() <= _RHAT_GOAL,
+        good=rhat.max() <= RHAT_GOAL,
         bad=rhat.max() > RHAT_WARNING,
     )
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     yield _graded(
         "ESS",
         f"{ess.min():.0f} for {ess.idxmin()}, the least of bulk and tail",
-        f"warn below {_ESS_GOAL}, fail below {ESS_WARNING}",
+        f"warn below {ESS_GOAL}, fail below {ESS_WARNING}",
         _LONGER,
-        good=ess.min() >= _ESS_GOAL,
+        good=ess.min() >= ESS_GOAL,
         bad=ess.min() < ESS_WARNING,
     )
     rest = others["rhat"].fillna(np.inf)
@@ -106,10 +112,10 @@ def _divergences(diverging: np.ndarray) -> Check:
     return _graded(
         "Divergences",
         f"{diverging.sum()} of {diverging.size} draws",
-        f"warn at any, fail above {_MOST_DIVERGENT:.0%}",
-        'Compare with engine="jags", and tighten vague priors on the variances.',
+        f"warn at any, fail above {DIVERGENCE_LIMIT:.0%}",
+        'Look for biomass paths near collapse or P_bound, and compare with engine="jags".',
         good=not diverging.any(),
-        bad=diverging.mean() > _MOST_DIVERGENT,
+        bad=diverging.mean() > DIVERGENCE_LIMIT,
     )
 
 

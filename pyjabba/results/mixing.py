@@ -11,8 +11,11 @@ import pandas as pd
 
 from pyjabba.arrays import Array, Nodes
 
-#: A fit warns beyond these. Vehtari et al. ask for 1.01 and 400 in final results.
+#: A fit warns beyond the first pair. The second is what Vehtari et al. ask of final results.
 RHAT_WARNING, ESS_WARNING = 1.05, 100
+RHAT_GOAL, ESS_GOAL = 1.01, 400
+#: The share of draws that may diverge.
+DIVERGENCE_LIMIT = 0.01
 
 
 def key_quantities(nodes: Nodes, n_years: int) -> dict[str, Array]:
@@ -38,10 +41,10 @@ def mixing_problem(table: pd.DataFrame, remedy: str) -> str | None:
     faults = []
     if table["rhat"].max() > RHAT_WARNING:
         name, rhat = table["rhat"].idxmax(), table["rhat"].max()
-        faults.append(f"the chains disagree about {name} (R-hat {rhat:.2f}; aim below 1.01)")
+        faults.append(f"the chains disagree about {name} (R-hat {rhat:.2f}; aim below {RHAT_GOAL})")
     if table["ess_bulk"].min() < ESS_WARNING:
         name, ess = table["ess_bulk"].idxmin(), table["ess_bulk"].min()
-        faults.append(f"{name} rests on only {ess:.0f} effective draws (aim above 400)")
+        faults.append(f"{name} rests on only {ess:.0f} effective draws (aim above {ESS_GOAL})")
     return (
         f"The estimates are not reliable yet: {', and '.join(faults)}. {remedy}" if faults else None
     )

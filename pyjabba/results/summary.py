@@ -7,14 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pyjabba.files import safe_name, write_csv
-from pyjabba.results.mixing import mixing_problem
+from pyjabba.results.mixing import DIVERGENCE_LIMIT, mixing_problem
 
 if TYPE_CHECKING:
     from pyjabba.results.fit import JabbaFit
-
-
-#: A fit warns if more than this share of its draws diverged.
-DIVERGENCE_LIMIT = 0.01
 
 
 def describe(fit: "JabbaFit") -> str:
@@ -60,7 +56,7 @@ def _divergence_problem(fit: "JabbaFit") -> str | None:
         return None
     return (
         f"{share:.1%} of the draws diverged, so the sampler may have missed part of the posterior. "
-        'Compare with engine="jags", or tighten vague priors on the variances.'
+        'Biomass paths near collapse or P_bound are the usual cause. Compare with engine="jags".'
     )
 
 

@@ -12,7 +12,7 @@ import pyjabba as jb
 from pyjabba.comparison.agreement import STANDARD_ERRORS
 from pyjabba.engines import choice
 from pyjabba.engines.mcmc import Request
-from pyjabba.engines.nuts import chains, engine
+from pyjabba.engines.nuts import engine
 from validation.agreement import agreement_with_r
 from validation.cases import build_case, r_chains
 from validation.studies.calibration import prior_draws
@@ -177,7 +177,7 @@ def test_ctrl_c_stops_every_chain(build, monkeypatch):
         threading.Event().wait(0.05)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(chains, "wait", interrupted)
+    monkeypatch.setattr("pyjabba.engines.threads.wait", interrupted)
     threads = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
         fit(build(), ni=10**6 + 10, nb=10**6)

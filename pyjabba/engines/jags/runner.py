@@ -1,8 +1,7 @@
 """Running any JAGS model through pyjags, with the chains in parallel.
 
 Each chain is its own JAGS model with its own seed, so the draws do not depend on how many run
-at once. JAGS releases the GIL while it updates, so threads suffice, and a script needs no
-``__main__`` guard.
+at once.
 """
 
 import contextlib
@@ -11,7 +10,6 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -20,10 +18,8 @@ import numpy as np
 
 from pyjabba.arrays import Array
 from pyjabba.engines.mcmc import Request, Sample, Schedule
+from pyjabba.engines.threads import SECONDS_PER_LOOK, run_chains
 from pyjabba.errors import SamplerError
-
-#: A chain looks up from its work about this often, to show progress and to heed Ctrl-C.
-_SECONDS_PER_STRETCH = 0.2
 
 # JAGS's parser and module list are global.
 _COMPILER = threading.Lock()
@@ -55,23 +51,9 @@ def run_jags(program: Program, schedule: Schedule, request: Request) -> Sample:
     """Run the chains, and return their draws in order."""
     schedule.require_memory(sum(int(np.prod(shape)) for shape in program.monitors.values()))
     seeds = np.random.SeedSequence(request.seed).spawn(schedule.nc)
-    stop = threading.Event()
-    with (
-        request.progress_bar(schedule.nc * schedule.ni) as bar,
-        ThreadPoolExecutor(request.threads(schedule.nc)) as pool,
-    ):
-        chains = [_Chain(program, schedule, seed, stop) for seed in seeds]
-        try:
-            futures = [pool.submit(chain.run) for chain in chains]
-            while True:
-                done, running = wait(futures, _SECONDS_PER_STRETCH, FIRST_EXCEPTION)
-                bar.update(sum(chain.iterations for chain in chains) - bar.n)
-                if not running or any(future.exception() for future in done):
-                    break
-        finally:
-            stop.set()
-    for future in futures:
-        future.result()
+    chains = [_Chain(program, schedule, seed) for seed in seeds]
+    with request.progress_bar(schedule.nc * schedule.ni) as bar:
+        run_chains(chains, request.threads(schedule.nc), bar)
     draws = {name: np.stack([chain.draws[name] for chain in chains]) for name in program.monitors}
     return Sample(draws, schedule)
 
@@ -79,44 +61,38 @@ def run_jags(program: Program, schedule: Schedule, request: Request) -> Sample:
 class _Chain:
     """One chain, compiled on creation and advanced in short stretches."""
 
-    def __init__(
-        self,
-        program: Program,
-        schedule: Schedule,
-        seed: np.random.SeedSequence,
-        stop: threading.Event,
-    ) -> None:
+    def __init__(self, program: Program, schedule: Schedule, seed: np.random.SeedSequence) -> None:
         self.model = _compile(program, np.random.default_rng(seed))
-        self.schedule, self.stop = schedule, stop
+        self.schedule = schedule
         self.iterations = 0
         self.draws: dict[str, Array] = {
             name: np.empty((schedule.draws_per_chain, *shape))
             for name, shape in program.monitors.items()
         }
 
-    def run(self) -> None:
+    def run(self, stop: threading.Event) -> None:
         console, thin = self.model.console, self.schedule.nt
         with _explained_errors():
-            self._advance(self.schedule.nb)
+            self._advance(self.schedule.nb, stop)
             # Setting a monitor ends adaptation, so the samplers tune during the burn-in only.
             for name in self.draws:
                 console.setMonitor(name, thin, "trace")
-            self._advance(self.schedule.draws_per_chain * thin)
-            if self.stop.is_set():
+            self._advance(self.schedule.draws_per_chain * thin, stop)
+            if stop.is_set():
                 return
             for name, values in console.dumpMonitors("trace", False).items():
                 by_draw = np.moveaxis(values[..., 0], -1, 0)  # JAGS gives (..., draw, chain)
                 self.draws[name][:] = by_draw.reshape(self.draws[name].shape)
 
-    def _advance(self, iterations: int) -> None:
+    def _advance(self, iterations: int, stop: threading.Event) -> None:
         stretch = 1
-        while iterations > 0 and not self.stop.is_set():
+        while iterations > 0 and not stop.is_set():
             stretch = min(stretch, iterations)
             started = time.perf_counter()
             self.model.console.update(stretch)
             self.iterations += stretch
             iterations -= stretch
-            if time.perf_counter() - started < _SECONDS_PER_STRETCH / 2:
+            if time.perf_counter() - started < SECONDS_PER_LOOK:
                 stretch *= 2
 
 

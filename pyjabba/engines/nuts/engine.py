@@ -22,13 +22,16 @@ from pyjabba.engines.nuts.whitening import Posterior
 from pyjabba.engines.threads import run_chains
 from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.model.base import ModelInput
-from pyjabba.results.mixing import key_quantities, mixing_table
+from pyjabba.results.mixing import (
+    DIVERGENCE_LIMIT,
+    ESS_GOAL,
+    RHAT_GOAL,
+    key_quantities,
+    mixing_table,
+)
 from pyjabba.results.posteriors import Posteriors
-from pyjabba.results.summary import DIVERGENCE_LIMIT
 
 CHAINS, BURN_IN, DRAWS = 4, 250, 1000
-#: The stopping rule, from Vehtari et al. (2021).
-RHAT_GOAL, ESS_GOAL = 1.01, 400
 #: For each further run: its length as a multiple of the first, and its target acceptance rate.
 RETRIES = ((2, 0.98), (5, 0.98), (15, 0.98))
 #: Fewer iterations than this cannot tune a step size.
