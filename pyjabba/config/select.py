@@ -34,7 +34,7 @@ def select_input(document: Mapping[str, Any], folder: Path) -> SelectInput:
     life = life_from_section(document[SECTION])
     for key in _UNUSED.keys() & document[SECTION].keys():
         raise InputError(f"JABBA-Select does not use {key} in [{SECTION}]. {_UNUSED[key]}")
-    selection = {
+    selection: dict[str, Any] = {
         key: folder / Path(value).expanduser() if isinstance(value, str) else value
         for key, value in checked_table(document["select"], "select", _SELECT_KEYS).items()
     }

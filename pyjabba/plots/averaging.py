@@ -1,6 +1,6 @@
 """The plot of indices that have been aligned and averaged."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ def jbplot_average(average: IndexAverage, **output: Unpack[Output]) -> Figure:
             f"average must be the result of average_indices, not {type(average).__name__}."
         )
     trend, names = average.trend, average.q.index
-    looks = [
+    looks: list[dict[str, Any]] = [
         {
             "color": style.colour(i),
             "marker": style.marker(i),
@@ -48,6 +48,8 @@ def jbplot_average(average: IndexAverage, **output: Unpack[Output]) -> Figure:
         marks.year_axes(ax, "Aligned index", trend["Year"], pad=0.7)
         marks.from_zero(ax, 1.5 * average.aligned["CPUE"].max())
 
-    key = [marks.line_key(shown(name), **look) for name, look in zip(names, looks, strict=True)]
+    key: list[Any] = [
+        marks.line_key(shown(name), **look) for name, look in zip(names, looks, strict=True)
+    ]
     key += [marks.line_key("Common trend"), marks.patch_key("95% interval", style.BAND)]
     return Sheet("CPUE", "average", {"all": draw}, key).render(output)

@@ -63,7 +63,7 @@ def jbplot_select_priors(jabba: Any, **output: Unpack[Output]) -> Figure:
         name: partial(_draw_histogram, draws[name], priors.get(name), label)
         for name, label in _prior_labels(jbinput)
     }
-    key = [marks.patch_key("Monte Carlo draws", style.BAND)]
+    key: list[Any] = [marks.patch_key("Monte Carlo draws", style.BAND)]
     key += [marks.line_key("Prior in the model", color=style.colour(0))]
     ncols = 2 if len(panels) <= 6 else 3
     label = file_label(jbinput.settings)

@@ -60,10 +60,11 @@ def _idle_fleets_as_zero(catch: pd.DataFrame) -> pd.DataFrame:
 
 def prior_data(args: SimpleNamespace, catch: Array) -> dict[str, Any]:
     """The entries of ``jagsdata`` for the priors that the user sets. Lognormals have a mean."""
+    mean, cv = args.psi_prior
     psi = (
-        beta_shapes(*args.psi_prior, "A beta psi_prior")
+        beta_shapes(mean, cv, "A beta psi_prior")
         if args.psi_dist == "beta"
-        else lognormal_from_mean(*args.psi_prior)
+        else lognormal_from_mean(mean, cv)
     )
     data = build_priors.bound_data(args, "SB0_bounds")
     pairs = {"K.pr": _SB0_prior(args.SB0_prior, catch), "psi.pr": psi, "q1.pr": data["q_bounds"]}

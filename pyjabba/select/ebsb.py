@@ -115,12 +115,13 @@ def _stock(stk: object, sex_ratio: Any, plus_group: bool | None) -> tuple[LifeHi
     stock = life.at_age()
     if isinstance(stk, Biology):
         fields = {field.name: getattr(stock, field.name) for field in dataclasses.fields(stock)}
-        stock = _BothSexesSpawn(**fields | {"maturity": stk.Mat.T[None, : stk.nsexes]})
+        fields["maturity"] = stk.Mat.T[None, : stk.nsexes]
+        stock = _BothSexesSpawn(**fields)
     return life, stock
 
 
 def _as_life_history(stk: Biology) -> LifeHistory:
-    by_sex = {"length_at_age": stk.La, "weight_at_age": stk.Wa, "M": stk.M}
+    by_sex: dict[str, Any] = {"length_at_age": stk.La, "weight_at_age": stk.Wa, "M": stk.M}
     return LifeHistory(
         **{name: values.T[: stk.nsexes].squeeze() for name, values in by_sex.items()},
         maturity_at_age=stk.Mat[:, 0],

@@ -45,7 +45,7 @@ def selectivities(selex: Any, life: LifeHistory) -> dict[str, Selectivity]:
             raise InputError(f"In {where}, selectivity {name!r} cannot be used. {error}") from error
     if not found:
         raise InputError(f"{where} holds no selectivity. Give at least one.")
-    return found
+    return {name: found[name] for _, name in sorted(_numbered(list(found)).items())}
 
 
 def assignments(
@@ -137,19 +137,27 @@ def _assignment(name: str, entry: Any, selex: Sequence[str] | None, where: str) 
     )
 
 
+def _numbered(selex: Sequence[str]) -> dict[int, str]:
+    """By position from 1; but the authors' names S1, S2, ... keep their numbers in any order."""
+    if all(re.fullmatch(r"S[1-9]\d*", name) for name in selex):
+        return {int(name[1:]): name for name in selex}
+    return dict(enumerate(selex, 1))
+
+
 def _selectivity_name(name: str, given: Any, selex: Sequence[str] | None, where: str) -> str:
-    """A selectivity is given by name, or by number from 1. Left out, it may be obvious."""
+    """A selectivity is given by name, or by number. Left out, it may be obvious."""
     if selex is None:
         return ""
     if given is None and (name in selex or len(selex) == 1):
         return name if name in selex else selex[0]
-    listed = ", ".join(f"{i} ({each!r})" for i, each in enumerate(selex, 1))
+    numbered = _numbered(selex)
+    listed = ", ".join(f"{i} ({each!r})" for i, each in numbered.items())
     if given is None:
         raise InputError(f"In {where}, {name!r} has no selectivity. Give it one of {listed}.")
-    if isinstance(given, str) and given in selex:
-        return given
-    if not isinstance(given, bool) and given in range(1, len(selex) + 1):
-        return selex[int(given) - 1]
+    if str(given) in selex:  # a name that looks like a number is still a name
+        return str(given)
+    if not isinstance(given, bool) and given in list(numbered):
+        return numbered[given]
     raise InputError(
         f"In {where}, {name!r} refers to selectivity {given!r}, which selex does not have. "
         f"Choose from {listed}."

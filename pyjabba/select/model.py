@@ -180,7 +180,8 @@ class SelectInput(ModelInput):
     def rebuild(self, **changes: Any) -> Self:
         from pyjabba.select.build import build_jabba_select  # which imports this module
 
-        built: Any = build_jabba_select(**self.arguments | {"verbose": False} | changes)
+        arguments: dict[str, Any] = self.arguments | {"verbose": False}
+        built: Any = build_jabba_select(**arguments | changes)
         return built.peeled(self.peels)
 
     def without_index(self, name: str) -> Self:

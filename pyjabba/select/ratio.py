@@ -1,6 +1,6 @@
 """The ratio of exploitable to spawning biomass as a curve in depletion (Eqs. 12 and 17)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,7 +54,7 @@ def fit_ratio(P: Array, ratio: Array, weights: Array | float = 1.0) -> RatioCurv
     def ends_and_loss(v3: float) -> tuple[Array, float]:
         progress = _progress(P, v3, P1, P2)
         design = (np.array([1 - progress, progress]) * weights).T
-        ends = np.linalg.lstsq(design, ratio * weights)[0]
+        ends: Any = np.linalg.lstsq(design, ratio * weights)[0]
         return ends, float(np.sum((design @ ends - ratio * weights) ** 2))
 
     if np.ptp(ratio) <= 1e-9 * ratio.max():

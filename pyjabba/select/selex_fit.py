@@ -2,7 +2,7 @@
 
 import itertools
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -33,12 +33,12 @@ def fit_selectivity(length: Array, selected: Array) -> SelexFit:
     """
     longest = length.max()
 
-    def parameters(x: Array) -> list[float]:
+    def parameters(x: Array) -> list[Any]:
         return [*(longest * (x[0] + np.r_[0, x[1:3]])), *x[3:]]
 
     def misses(x: Array) -> Array:
-        curve = curves.logistic if len(x) == 2 else curves.dome
-        return (curve(length, *parameters(x)) - selected).ravel()  # type: ignore[arg-type]
+        curve: Any = curves.logistic if len(x) == 2 else curves.dome
+        return (curve(length, *parameters(x)) - selected).ravel()
 
     def best(starts: list[list[float]]) -> SelexFit:
         bounds = _LOWER[: len(starts[0])], _UPPER[: len(starts[0])]

@@ -111,7 +111,7 @@ def _selex(
     for number, group in enumerate(groups, 1):
         fit = fit_selectivity(length, np.mean([curves[name] for name in group], axis=0))
         values = fit.selectivity.parameters().values()
-        table[f"S{number}"] = pd.Series([float(f"{value:.6g}") for value in values])
+        table[f"S{number}"] = pd.Series([float(f"{round(value, 9):.6g}") for value in values])
         if fit.rmse > _POOR_FIT:
             notes.append(
                 f"Five parameters fit the selectivity of {', '.join(group)} poorly (S{number}, "

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.errors import InputError
+from pyjabba.errors import InputError, warn
 from pyjabba.tables.read import read_table
 
 _PARAMETERS = ("SL50", "SL95", "SL.desc", "CV.desc", "min.desc")
 _REQUIRED = ("Fleet", "Selectivity", "Catch", "CPUE")
-_OPTIONAL = ("Fleet.id", "CPUE.units", "q")
+_OPTIONAL = ("CPUE.units", "q")
 _TRUE, _FALSE = ("true", "t", "1", "yes"), ("false", "f", "0", "no")
-_UNITS = {0: "numbers", 1: "weight", None: "weight"}
+_UNITS = {0: "numbers", 1: "weight"}
 
 
 class Row(NamedTuple):
@@ -30,15 +30,16 @@ class Row(NamedTuple):
 def selex_columns(source: Any) -> tuple[str, dict[str, dict[str, Any]]]:
     """The table's name, and each column as arguments of ``Selectivity``.
 
-    The first column, or a DataFrame's index, names the parameter in each row.
+    One column, or a DataFrame's index, names the parameter in each row.
     """
     where, table = _table(source, "the selex table")
-    if len(table.columns) and table.index.dtype.kind in "iu":
-        table = table.set_index(table.columns[0])
-    rows = _canonical(table.index, _PARAMETERS, f"parameter in the first column of {where}")
-    names = [row.replace(".", "_") for row in rows]
     if table.columns.has_duplicates:
         raise InputError(f"In {where} two selectivities have the same name. Rename one.")
+    if len(table.columns) and table.index.dtype.kind in "iu":
+        table = table.set_index(table.map(_letters).eq("sl50").any().idxmax())
+    table = _without(table, [name for name in table if _is_remark(table[name])], where)
+    rows = _canonical(table.index, _PARAMETERS, f"parameter in {where}")
+    names = [row.replace(".", "_") for row in rows]
     return where, {
         str(column): dict(zip(names, map(_cell, cells), strict=True))
         for column, cells in table.items()
@@ -48,7 +49,10 @@ def selex_columns(source: Any) -> tuple[str, dict[str, dict[str, Any]]]:
 def select_rows(source: Any) -> tuple[str, list[Row]]:
     """The table's name, and its rows."""
     where, table = _table(source, "the select table")
-    columns = _canonical(table.columns, _REQUIRED + _OPTIONAL, f"column in {where}")
+    used = {_letters(name) for name in _REQUIRED + _OPTIONAL}
+    if used <= set(map(_letters, table.columns)):  # so no other column can be a misspelt one
+        table = _without(table, [x for x in table if _letters(x) not in {*used, "fleetid"}], where)
+    columns = _canonical(table.columns, (*_REQUIRED, *_OPTIONAL, "Fleet.id"), f"column in {where}")
     for name in (name for name in _REQUIRED if name not in columns):
         raise InputError(f"{where} has no column {name!r}. It needs {', '.join(_REQUIRED)}.")
     return where, [_row(row, where) for row in table.set_axis(columns, axis=1).to_dict("records")]
@@ -60,7 +64,7 @@ def _row(row: dict[Any, Any], where: str) -> Row:
     roles = [role for role in ("Catch", "CPUE") if _truth(row[role], f"{role} of {place}")]
     entry = {"selectivity": _cell(row["Selectivity"])}
     if "CPUE" in roles:
-        units = _cell(row.get("CPUE.units"))
+        units = _cell(row.get("CPUE.units", 1))
         if units not in (*_UNITS, *_UNITS.values()):
             raise InputError(
                 f"CPUE.units of {place} must be 1 for weight or 0 for numbers, not {units!r}."
@@ -72,6 +76,17 @@ def _row(row: dict[Any, Any], where: str) -> Row:
 def _table(source: Any, label: str) -> tuple[str, pd.DataFrame]:
     table = source if isinstance(source, pd.DataFrame) else read_table(source, by_year=False)
     return str(table.attrs.get("source", label)), table
+
+
+def _is_remark(column: pd.Series) -> bool:
+    """Whether a column holds text and no number."""
+    return {type(_cell(value)) for value in column} - {type(None)} == {str}
+
+
+def _without(table: pd.DataFrame, columns: list[Any], where: str) -> pd.DataFrame:
+    if columns:
+        warn(f"In {where}, these columns are not used: {', '.join(map(repr, columns))}.")
+    return table.drop(columns=columns)
 
 
 def _canonical(given: Collection[Any], known: Collection[str], what: str) -> list[str]:

@@ -72,8 +72,8 @@ class CommonTrend:
         ranges = np.array([_LOG_VARIANCES] * 2)
         for _ in range(_PASSES):  # each pass narrows the grid to where the posterior is
             axes = [
-                np.geomspace(*np.exp(ends), _POINTS) if value is None else [value]
-                for value, ends in zip(fixed, ranges, strict=True)
+                np.exp(np.linspace(low, high, _POINTS)) if value is None else [value]
+                for value, (low, high) in zip(fixed, ranges, strict=True)
             ]
             grid = np.array(list(itertools.product(*axes)))
             free = np.where([value is None for value in fixed], grid, 1)

@@ -109,6 +109,22 @@ def test_series_are_matched_by_name_even_as_r_respells_them(select_input):
     assert_same_model(build(**renamed, select=select, selex=selex), select_input)
 
 
+def test_a_selectivity_named_by_a_number_is_found_by_name(select_input):
+    selex = frame(SELEX_CSV.replace("small,large,dome", "3,1,2"))
+    select = {"trawl": 3, "line": 1, "survey": {"selectivity": 2, "units": "numbers"}}
+    assert_same_model(build(selex=selex, select=select), select_input)
+
+
+def test_columns_may_come_in_any_order_and_hold_remarks(select_input):
+    authors_names = SELEX_CSV.replace("small,large,dome", "S1,S2,S3")
+    noted = {
+        name: frame(text).assign(Remarks="checked").iloc[:, ::-1]
+        for name, text in {"selex": authors_names, "select": SELECT_CSV}.items()
+    }
+    with pytest.warns(jb.JabbaWarning, match="not used: 'Remarks'"):
+        assert_same_model(build(**noted), select_input)
+
+
 def test_a_year_without_catch_keeps_the_nearest_earlier_fleet_mix(select_input):
     share, catch = select_input.jagsdata["share"], tables()["catch"].to_numpy()[:, 1:]
     assert_allclose(share[9], catch[9] / catch[9].sum())
@@ -138,6 +154,8 @@ def test_a_blank_fleet_is_idle_but_a_blank_year_is_an_error(select_input):
         ("FALSE,TRUE,2", "FALSE,TRUE,1", "cannot share a catchability"),
         ("FALSE,TRUE,2", "FALSE,TRUE,0", "q group of 'survey'.* at least 1"),
         ("FALSE,TRUE,2", "maybe,TRUE,2", "Catch of 'survey'.* TRUE or FALSE"),
+        ("survey,3,0", "survey,3,", "CPUE.units of 'survey'"),
+        ("CPUE.units", "CPUE.unit", "Did you mean 'CPUE.units'"),
         ("Selectivity", "Selectivty", "Did you mean 'Selectivity'"),
     ],
 )

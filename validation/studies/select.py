@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import pyjabba as jb
-from pyjabba.comparison.agreement import agreement_table
+from pyjabba.comparison.agreement import agreement_table, compared_logs
 from pyjabba.model.base import ModelInput
 from pyjabba.results.posteriors import Posteriors
 from validation import select_kob, select_swordfish
@@ -79,7 +79,7 @@ def _pella_tomlinson(kob: jb.SelectInput) -> bool:
 
     The one difference is the bias correction, which JABBA's process deviations lack.
     """
-    at_maturity = jb.Selectivity(*SILVER_KOB.mat, by="age")
+    at_maturity = jb.Selectivity(SILVER_KOB.mat[0], SILVER_KOB.mat[1], by="age")
     select = _fit(kob.rebuild(selex=at_maturity, select=None, SBmsy_SB0=None), "nuts")
     data, ours = select.input.data, select.posteriors
     catch = data["catch"].iloc[:, :1].assign(catch=select.catch)
@@ -107,7 +107,13 @@ def _swordfish(quick: bool) -> bool:
     )
     print(fit.estimates.loc[["K", "MSY", "B_Bmsy.cur", "H_Hmsy.cur"]].round(2).to_string())
     print(select_swordfish.comparison(fit, quick).round(2).to_string(), flush=True)
-    return bool(table["rhat"].max() < RHAT_LIMIT)
+    converged = bool(table["rhat"].max() < RHAT_LIMIT)
+    if quick:
+        return converged
+    jags = _fit(fit.input, "jags")
+    rhat = jb.convergence_table(jags)["rhat"].nlargest(2).round(4).to_dict()
+    agreement = agreement_table(compared_logs(fit), compared_logs(jags), None)
+    return _shown(f"JAGS against NUTS; its highest R-hats are {rhat}", agreement) and converged
 
 
 def _speed(kob: jb.SelectInput, quick: bool) -> bool:
