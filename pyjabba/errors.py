@@ -1,13 +1,16 @@
 """The exceptions and warnings that pyjabba raises."""
 
 import contextlib
+import functools
+import os
 import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
 
-_PACKAGE = str(Path(__file__).parent)
+#: Frames to look past for the user's line: ours, and the standard decorators that we use.
+_INTERNAL = (f"{Path(__file__).parent}{os.sep}", contextlib.__file__, functools.__file__)
 
 
 class InputError(ValueError):
@@ -43,6 +46,6 @@ def warn(message: str, category: type[Warning] = JabbaWarning) -> None:
     """Issue a warning that points at the user's line rather than at pyjabba's."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

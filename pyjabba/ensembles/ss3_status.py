@@ -8,7 +8,7 @@ from pyjabba.arrays import Array
 from pyjabba.ensembles.lognormal import ROUNDING, Lognormal, correlation_of, matched
 from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.ss3.run import SS3Run
-from pyjabba.ss3.status import Powers, _b_powers, _f_powers
+from pyjabba.ss3.status import Powers, b_powers, f_powers
 
 
 def ss3_lognormals(run: SS3Run, year: int | None) -> dict[int, Lognormal]:
@@ -65,8 +65,8 @@ def _relative_covariances(run: SS3Run, means: pd.DataFrame) -> dict[int, Array]:
 
 
 def _ratios(run: SS3Run, year: int, F: float, virgin: str | None) -> list[Powers]:
-    stock = _b_powers(run.output, year)
-    harvest = {} if F == 0 else _f_powers(run.output, year)  # without catch, F is exactly 0
+    stock = b_powers(run.output, year)
+    harvest = {} if F == 0 else f_powers(run.output, year)  # without catch, F is exactly 0
     return [stock, harvest, stock if virgin is None else {f"SSB_{year}": 1, virgin: -1}]
 
 

@@ -14,7 +14,7 @@ from pyjabba.ensembles.majuro import LIMIT, majuro_probabilities
 from pyjabba.errors import InputError
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
-from pyjabba.plots.kobe import ZONE_ALPHA, _draw_status, _reach, _Status, _status_key
+from pyjabba.plots.kobe import ZONE_ALPHA, draw_status, axis_reach, Status, status_key
 from pyjabba.projections import draws
 
 _MAJURO = ["BB0", "harvest"]
@@ -37,11 +37,11 @@ def jbplot_majuro(jabba: Any, limit: float = LIMIT, **output: Unpack[Output]) ->
     if len(names) != 1:
         raise InputError("jbplot_majuro shows one run. Join several with pool_runs.")
     final = table[table["year"] == table["year"].max()]
-    run = _Status(table.groupby("year")[_MAJURO].median(), final)
-    key = _status_key(run, majuro_probabilities(final, limit))
+    run = Status(table.groupby("year")[_MAJURO].median(), final)
+    key = status_key(run, majuro_probabilities(final, limit))
 
     def draw(ax: Axes) -> None:
-        top = _reach([run], "harvest")
+        top = axis_reach([run], "harvest")
         right = 1.04 * max(1, run.path["BB0"].max(), final["BB0"].quantile(0.99))
         zones = {
             "red": ((0, 0), limit, top),
@@ -50,7 +50,7 @@ def jbplot_majuro(jabba: Any, limit: float = LIMIT, **output: Unpack[Output]) ->
         }
         for name, box in zones.items():
             ax.add_patch(Rectangle(*box, color=style.KOBE[name], alpha=ZONE_ALPHA, linewidth=0))
-        _draw_status(ax, run, *_MAJURO)
+        draw_status(ax, run, *_MAJURO)
         ax.axvline(limit, **marks.REFERENCE)
         ax.plot([limit, right], [1, 1], **marks.REFERENCE)
         ax.set(xlim=(0, right), ylim=(0, top))

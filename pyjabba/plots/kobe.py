@@ -27,7 +27,7 @@ _MILESTONE = marks.POINT | {"markersize": 8, "markeredgewidth": 1}
 
 
 @dataclass(frozen=True, eq=False)
-class _Status:
+class Status:
     """One run's median stock and harvest by year, and the draws of its last year."""
 
     path: pd.DataFrame
@@ -62,13 +62,13 @@ def jbplot_kobe(
     colours = marks.colours(cols, len(runs))
 
     def draw(ax: Axes) -> None:
-        right, top = (_reach(runs.values(), column) for column in _STATUS)
+        right, top = (axis_reach(runs.values(), column) for column in _STATUS)
         corners = {"yellow": (0, 0), "green": (1, 0), "red": (0, 1), "orange": (1, 1)}
         for name, (x, y) in corners.items():
             look = {"color": style.KOBE[name], "alpha": ZONE_ALPHA if len(runs) == 1 else 0.35}
             ax.add_patch(Rectangle((x, y), right if x else 1, top if y else 1, lw=0, **look))
         if len(runs) == 1:
-            _draw_status(ax, first, *_STATUS)
+            draw_status(ax, first, *_STATUS)
         else:
             for i, run in enumerate(runs.values()):
                 _draw_among_others(ax, run, colours[i], style.marker(i), len(runs))
@@ -77,7 +77,7 @@ def jbplot_kobe(
         style.label(ax, xlab or x_label, ylab or y_label)
 
     if len(runs) == 1:
-        key = _status_key(first, kobe_probabilities(first.final))
+        key = status_key(first, kobe_probabilities(first.final))
     else:
         key = [_run_key(*run, colours[i], style.marker(i)) for i, run in enumerate(runs.items())]
     label = subjects.file_label(labels, list(runs))
@@ -102,10 +102,10 @@ def jbplot_biplot(
     if len(runs) > 1:
         raise InputError("jbplot_biplot shows one run. jbplot_kobe can compare several.")
     (run,) = runs.values()
-    key = _status_key(run, biplot_probabilities(run.final, ftarget, bthreshold))
+    key = status_key(run, biplot_probabilities(run.final, ftarget, bthreshold))
 
     def draw(ax: Axes) -> None:
-        top, right = (_reach([run], column) for column in _STATUS)
+        top, right = (axis_reach([run], column) for column in _STATUS)
         stock, limit = [0, bthreshold, 1, top], np.array([0, 0, 1, 1])
         edges = {
             "green": (0, ftarget * limit),
@@ -114,7 +114,7 @@ def jbplot_biplot(
         }
         for name, (left, end) in edges.items():
             ax.fill_betweenx(stock, left, end, color=style.KOBE[name], alpha=ZONE_ALPHA, lw=0)
-        _draw_status(ax, run, "harvest", "stock")
+        draw_status(ax, run, "harvest", "stock")
         _finish(ax, right, top)
         style.label(
             ax, subjects.axis_label("harvest", labels), subjects.axis_label("stock", labels)
@@ -144,10 +144,10 @@ def _milestones(n: int) -> dict[int, str]:
     return {0: "s", round(0.7 * (n - 1)): "o", n - 1: "^"}
 
 
-def _statuses(given: Any) -> dict[str, _Status]:
+def _statuses(given: Any) -> dict[str, Status]:
     if isinstance(given, JabbaFit):  # which need not hold the draws of earlier years
         path = given.timeseries.sel(stat="mu", quantity=["BBmsy", "FFmsy"]).to_pandas()
-        return {given.scenario: _Status(pd.DataFrame(path).set_axis(_STATUS, axis=1), given.kobe)}
+        return {given.scenario: Status(pd.DataFrame(path).set_axis(_STATUS, axis=1), given.kobe)}
     sources = draws.named_runs(given)
     if all(isinstance(source, JabbaFit) for source in sources.values()):
         return {name: _statuses(fit)[fit.scenario] for name, fit in sources.items()}
@@ -155,20 +155,20 @@ def _statuses(given: Any) -> dict[str, _Status]:
     if table.empty:
         raise MissingResultError("No draw has both B/Bmsy (stock) and F/Fmsy (harvest).")
     return {
-        str(name): _Status(
+        str(name): Status(
             run.groupby("year")[_STATUS].median(), run[run["year"] == run["year"].max()]
         )
         for name, run in table.groupby("run", observed=True, sort=False)
     }
 
 
-def _reach(runs: Any, column: str) -> float:
+def axis_reach(runs: Any, column: str) -> float:
     return 1.06 * max(
         1.9, *(max(x.path[column].max(), x.final[column].quantile(0.99)) for x in runs)
     )
 
 
-def _draw_status(ax: Axes, run: _Status, x: str, y: str) -> None:
+def draw_status(ax: Axes, run: Status, x: str, y: str) -> None:
     regions = credible_regions(run.final[x].to_numpy(), run.final[y].to_numpy(), list(_REGIONS))
     for i, (share, colour) in enumerate(_REGIONS.items()):
         if regions is None:  # as in a closed fishery, whose draws all have F = 0
@@ -179,7 +179,7 @@ def _draw_status(ax: Axes, run: _Status, x: str, y: str) -> None:
     draw_path(ax, run.path[x], run.path[y])
 
 
-def _draw_among_others(ax: Axes, run: _Status, colour: Any, marker: str, count: int) -> None:
+def _draw_among_others(ax: Axes, run: Status, colour: Any, marker: str, count: int) -> None:
     stock, harvest = (run.final[column].to_numpy() for column in _STATUS)
     regions = credible_regions(stock, harvest, [0.8])
     if regions is not None:
@@ -196,7 +196,7 @@ def _finish(ax: Axes, right: float, top: float) -> None:
     ax.set(xlim=(0, right), ylim=(0, top))
 
 
-def _status_key(run: _Status, shares: pd.DataFrame) -> list[Any]:
+def status_key(run: Status, shares: pd.DataFrame) -> list[Any]:
     edge = {"edgecolor": style.MUTED, "linewidth": 0.4}
     regions = [marks.patch_key(f"{x:.0%} region", _REGIONS[x], **edge) for x in sorted(_REGIONS)]
     zones = [
@@ -207,7 +207,7 @@ def _status_key(run: _Status, shares: pd.DataFrame) -> list[Any]:
     return path_key(run.path.index, "Median") + (regions + zones) * uncertain
 
 
-def _run_key(name: str, run: _Status, colour: Any, marker: str) -> Any:
+def _run_key(name: str, run: Status, colour: Any, marker: str) -> Any:
     text = f"{shown(name)}, {run.path.index[-1]}"
     if len(run.final) > 1:
         text += f": {percent(kobe_probabilities(run.final)['green'].iloc[0])} green"

@@ -83,7 +83,7 @@ def _msy_meaning(output: Output) -> str:
 def basis(output: Output) -> dict[str, str]:
     """How the run defines its ratios, in its own words, and how the status is found from them."""
     try:
-        powers = _f_powers(output, "year")
+        powers = f_powers(output, "year")
         f_ratio = " ".join(f"{'*' if p > 0 else '/'} {x}" for x, p in powers.items())[2:]
     except MissingResultError as error:
         f_ratio = f"unavailable. {error}"
@@ -96,7 +96,7 @@ def basis(output: Output) -> dict[str, str]:
     }
 
 
-def _b_powers(output: Output, year: object) -> Powers:
+def b_powers(output: Output, year: object) -> Powers:
     """The reported Bratio is used only where it is B/Bmsy, for its standard deviation."""
     direct = output.elements.get("Bratio_denominator") == "100%*B_MSY"
     if direct and output.quantities["Value"].get(f"Bratio_{year}", 0) > 0:
@@ -104,7 +104,7 @@ def _b_powers(output: Output, year: object) -> Powers:
     return {f"SSB_{year}": 1, _needed(output, "SSBmsy"): -1}
 
 
-def _f_powers(output: Output, year: object) -> Powers:
+def f_powers(output: Output, year: object) -> Powers:
     stated = output.elements.get("F_std_basis", "")
     divisors = [name for start, name in _F_DIVISORS.items() if re.match(start, stated)]
     if not divisors or re.search(";log|;multi|no_F_report", stated):
@@ -124,11 +124,11 @@ def status(output: Output) -> pd.DataFrame:
     """B/Bmsy and F/Fmsy by year, with standard deviations where the run allows."""
     stock = series.timeseries(output)
     B = stock["spawning_output"] / output.quantities["Value"][_needed(output, "SSBmsy")]
-    _, B_gradient = _linearised(output, [_b_powers(output, year) for year in output.years])
+    _, B_gradient = _linearised(output, [b_powers(output, year) for year in output.years])
     table = pd.DataFrame({"BtoBmsy": B, "FtoFmsy": np.nan})
     table = table.assign(BtoBmsy_sd=_deviations(output, B_gradient), FtoFmsy_sd=np.nan)
     try:
-        F, F_gradient = _linearised(output, [_f_powers(output, year) for year in output.years])
+        F, F_gradient = _linearised(output, [f_powers(output, year) for year in output.years])
     except MissingResultError as error:
         warn(f"{error} F/Fmsy is left blank.")
         return table
@@ -159,7 +159,7 @@ def _filled(output: Output, F: np.ndarray, stock: pd.DataFrame) -> np.ndarray:
 
 def status_covariance(output: Output, year: int) -> pd.DataFrame:
     """The covariance of B/Bmsy and F/Fmsy in one year, by the delta method: J C J'."""
-    _, gradient = _linearised(output, [_b_powers(output, year), _f_powers(output, year)])
+    _, gradient = _linearised(output, [b_powers(output, year), f_powers(output, year)])
     J, names = gradient.to_numpy(), ["BtoBmsy", "FtoFmsy"]
     matrix = J @ covariance(output, list(gradient.columns)).to_numpy() @ J.T
     return pd.DataFrame(matrix, index=names, columns=names)
