@@ -169,7 +169,7 @@ def _warn_of_faults(model: AspmModel, mode: Mode) -> None:
     if miss > _CATCH_MISS * mode.weights.catch_sd:
         warn(
             f"A fitted catch is {miss / mode.weights.catch_sd:.0f} times catch_cv from the "
-            "reported one. The indices or priors are too tight for this model; check se and sigma_est."
+            "reported one. The indices or priors are too tight; check se and sigma_est."
         )
     if np.isnan([peak.F for peak in population.fishery.at_msy]).any():
         warn(

@@ -59,11 +59,9 @@ def test_three_years_by_hand():
 
 
 def test_unfished_biomass_is_that_of_the_authors_operating_model(reference):
-    """The fish of their public example mature a year later than the paper says."""
     folder = reference / "select/kob_sim"
     theirs = pd.read_csv(folder / "truth.csv", index_col="year")
-    later_maturity = kob.CORRECT.life.replace(mat=(3.5, 3.6, 1))
-    ours = kob.CORRECT.replace(life=later_maturity).reference_points
+    ours = kob.AS_SCRIPTED.reference_points
     assert ours["SB0"][1] == pytest.approx(theirs["SB0"][1], rel=1e-6)
 
 

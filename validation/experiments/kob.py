@@ -41,6 +41,9 @@ OPERATING_MODELS = {
     ),
     "ISM3": CORRECT.replace(effort={"F1": 0.01, "rate": 0.04, "depletion": 0.05}),
 }
+#: The authors' public script differs from the paper: its fish mature at 4, a year later than its
+#: estimators assume, and recruitment varies more.
+AS_SCRIPTED = CORRECT.replace(life=SILVER_KOB.replace(mat=(3.5, 3.6, 1)), sigma_R=0.6)
 
 _SHARED = {"life": SILVER_KOB, "SB0_prior": (35_000, 2)}
 _JABBA = _SHARED | {

@@ -1,6 +1,6 @@
 """The simulation experiments of the white marlin and JABBA-Select papers, beside their results.
 
-The full study makes 2,200 fits. To be able to resume it, name a folder in PYJABBA_RESUME; empty
+The full study makes 2,400 fits. To be able to resume it, name a folder in PYJABBA_RESUME; empty
 that folder when the code changes.
 """
 
@@ -66,6 +66,11 @@ def silver_kob(quick: bool) -> dict[str, bool]:
             coverage = table.loc["SB/SB0", "cover95"][list(kob.ESTIMATORS)]
             found["ASPM-det covers SB/SB0 worst"] = coverage.idxmin() == "ASPM-det"
         claims |= {f"{name}: {claim}": holds for claim, holds in found.items()}
+    if not quick:
+        jabbas = {name: kob.ESTIMATORS[name] for name in ("JABBA-PTM", "JABBA-Select")}
+        title = "Silver kob, as in the authors' script"
+        test = tested(title, kob.AS_SCRIPTED, jabbas, ["SB", "SB/SB0"], quick)
+        beside(test, kob.TABLE_4["CSM"], kob.FINAL_MARE)
     return claims
 
 

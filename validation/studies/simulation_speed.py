@@ -41,7 +41,7 @@ def run(quick: bool) -> bool:
     with watching() as used:
         test = simulation_test(marlin.OPERATING_MODEL, marlin.estimators(), n, cores=CORES)
     minutes = (time.perf_counter() - started) / 60
-    print(f"{test.convergence}\n")
+    print(f"{test}\n")
     print(
         f"{2 * n} fits on {CORES} cores: {minutes:.1f} minutes, {used['CPU s'] / 60:.1f} "
         f"CPU-minutes, and at most {used['GB']:.2f} GB in all processes."
