@@ -53,6 +53,6 @@ def build_select_case(name: str, **changes: Any) -> SelectInput:
     """One example's input, from its five tables as they stand, without their notices."""
     names = ("catch", "cpue", "se", "selex", "select")
     tables = {table: reference_path("select", name, f"{table}.csv") for table in names}
-    arguments = tables | _SETTINGS[name] | {"assessment": name, "verbose": False} | changes
+    arguments = _SETTINGS[name] | {"assessment": name, "verbose": False}
     with warnings.catch_warnings(action="ignore", category=JabbaWarning):
-        return build_jabba_select(**arguments)
+        return build_jabba_select(**{**tables, **arguments, **changes})

@@ -58,4 +58,5 @@ def agreement_table(
 
 
 def _combined_error(pair: tuple[Array, Array], of: str) -> float:
-    return float(np.hypot(*(array_stats.mcse(x, method=of) if np.ptp(x) else 0 for x in pair)))
+    first, second = (array_stats.mcse(x, method=of) if np.ptp(x) else 0 for x in pair)
+    return float(np.hypot(first, second))

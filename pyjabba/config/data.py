@@ -41,7 +41,7 @@ def _read(name: str, keys: dict[str, Any], folder: Path) -> pd.DataFrame:
     file = keys.get(name, keys.get("file"))
     if not isinstance(file, str):
         raise InputError(f'[data] needs a file for {name}, as in {name} = "{name}.csv".')
-    options = {option: keys.get(f"{name}_{option}", keys.get(option)) for option in _OPTIONS}
+    options: dict[str, Any] = {x: keys.get(f"{name}_{x}", keys.get(x)) for x in _OPTIONS}
     table = read_table(
         folder / Path(file).expanduser(), columns=keys.get(f"{name}_columns"), **options
     )

@@ -10,7 +10,8 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import Hindcast, fits_by_peel, observations
-from pyjabba.errors import InputError, warn
+from pyjabba.errors import InputError
+from pyjabba.model.dynamics import Dynamics
 from pyjabba.projections.simulate import Controls, simulate
 from pyjabba.results.estimates import median_and_interval
 from pyjabba.results.fit import JabbaFit
@@ -73,9 +74,6 @@ def jbhcxval(
         ndevs=checks.integer("ndevs", ndevs, at_least=1, at_most=len(fits[0].yr) - max(fits)),
         seed=checks.integer("seed", seed, at_least=0),
     )
-    shares = fits[0].input.jagsdata.get("share")
-    if shares is not None and not np.allclose(shares[-max(fits) - 1 :], shares[-1]):
-        warn("jbhcxval forecasts the hidden years with the last year's mix of fleets.")
     return {
         name: _reforecast(fit, errors) if fit.input.peels else fit
         for name, fit in hindcasts.items()
@@ -97,18 +95,33 @@ def _reforecast(fit: JabbaFit, errors: _Errors) -> JabbaFit:
 
 def _forecast(fit: JabbaFit, seen: int, errors: _Errors) -> dict[str, Array]:
     """Depletion and catch by draw, from the first hidden year to one past the data."""
-    nodes, dynamics = fit.posteriors, fit.input.dynamics(fit.posteriors)
-    if errors.sigma is not None:
-        dynamics = dataclasses.replace(dynamics, sigma=np.full_like(dynamics.K, errors.sigma))
+    nodes, N = fit.posteriors, len(fit.yr)
     deviations = nodes["Proc.Dev"][:, :seen]
-    start = {"BB0": nodes["P"][:, seen - 1], "Catch": nodes["estC"][:, seen - 1]}
-    start["Bdev"] = deviations[:, -errors.ndevs :].mean(axis=1)
-    catch = np.append(fit.catch[seen:], 0.0)[None]
+    state = {"BB0": nodes["P"][:, seen - 1], "Catch": nodes["estC"][:, seen - 1]}
+    state["Bdev"] = deviations[:, -errors.ndevs :].mean(axis=1)
+    catch = np.append(fit.catch[seen:], 0.0)
     noise = np.random.default_rng(errors.seed).standard_normal((catch.size, len(deviations)))
     rho = _autocorrelation(fit, deviations) if errors.rho is None else errors.rho
-    out: dict[str, Array] = defaultdict(lambda: np.empty((1, *noise.shape)))
-    simulate(dynamics, Controls(catch, np.zeros(catch.shape, bool)), start, noise, rho, out)
-    return {"P": out["BB0"][0].T, "estC": out["Catch"][0].T}
+    states = []
+    # A year at a time, because JABBA-Select's productivity follows each year's mix of fleets.
+    for year, asked, z in zip(range(seen, N + 1), catch, noise, strict=True):
+        before, now = (_dynamics(fit, at, errors.sigma) for at in (year - 1, min(year, N - 1)))
+        out: dict[str, Array] = defaultdict(lambda: np.empty((1, 1, len(deviations))))
+        controls = Controls(np.array([[asked]]), np.array([[False]]))
+        simulate(now, controls, state, z[None], rho, out, first_step=before)
+        state = {name: draws[0, 0] for name, draws in out.items()}
+        states.append(state)
+    return {
+        node: np.column_stack([state[name] for state in states])
+        for node, name in {"P": "BB0", "estC": "Catch"}.items()
+    }
+
+
+def _dynamics(fit: JabbaFit, position: int, sigma: float | None) -> Dynamics:
+    dynamics = fit.input.dynamics_in(fit.posteriors, position)
+    if sigma is None:
+        return dynamics
+    return dataclasses.replace(dynamics, sigma=np.full_like(dynamics.K, sigma))
 
 
 def _autocorrelation(fit: JabbaFit, deviations: Array) -> float:

@@ -199,6 +199,10 @@ class ModelInput(abc.ABC):
             changes[f"sets_{key}"] = np.unique(groups, return_inverse=True)[1] + 1
         return changes
 
+    def dynamics_in(self, nodes: Nodes, position: int) -> Dynamics:
+        """The dynamics of one of the fitted ``years``, for a model in which they change."""
+        return self.dynamics(nodes)
+
     @abc.abstractmethod
     def expected(self, nodes: Nodes, series: Series) -> Array:
         """The median of a series' observation model, by draw and year."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from pyjabba.arrays import Array, Nodes
 from pyjabba.model import observation
-from pyjabba.model.base import VAGUE_VARIANCE as VAGUE_VARIANCE
 from pyjabba.model.base import ModelInput, Rule, Series
 from pyjabba.model.dynamics import FIT_FLOOR, Dynamics
 from pyjabba.priors.distributions import Prior

@@ -218,7 +218,7 @@ def _legend_below(figure: Figure, key: Sequence[Any]) -> float:
         legend = figure.legend(key, [" "] * len(key), ncols=ncols, **look)
         for text, handle in zip(legend.get_texts(), key, strict=True):
             text.set_text(handle.get_label())  # Matplotlib would skip one that starts with "_"
-        width, height = legend.get_window_extent().size / figure.dpi
+        width, height = (pixels / figure.dpi for pixels in legend.get_window_extent().size)
         room = figure.get_figwidth() - 0.2
         if width <= room or ncols == 1:
             return height + 0.1

@@ -14,8 +14,9 @@ from pyjabba.ensembles.majuro import LIMIT, majuro_probabilities
 from pyjabba.errors import InputError
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
-from pyjabba.plots.kobe import ZONE_ALPHA, draw_status, axis_reach, Status, status_key
+from pyjabba.plots.kobe import ZONE_ALPHA, Status, axis_reach, draw_status, status_key
 from pyjabba.projections import draws
+from pyjabba.results.summary import percent
 
 _MAJURO = ["BB0", "harvest"]
 #: More members than this are too many to name on an axis.
@@ -82,7 +83,7 @@ def jbplot_members(ensemble: Ensemble, **output: Unpack[Output]) -> Figure:
         ax.set(xlim=(0, None), ylim=(-1, len(table)))
         members = "" if named or column != "stock" else f"{len(table)} members, in order of biomass"
         style.label(ax, f"{subjects.axis_label(column, labels)} in {ensemble.years[-1]}", members)
-        share = subjects.percent(variance.at[column, "between_share"], 0)
+        share = percent(variance.at[column, "between_share"], 0)
         marks.note(ax, f"{share} of the variance is between members")
 
     key: list[Any] = [

@@ -16,7 +16,7 @@ from pyjabba.plots.data import observations
 from pyjabba.plots.subjects import file_label, shown
 from pyjabba.results.fit import JabbaFit
 
-_HIDDEN = marks.POINT | {"markerfacecolor": style.colour(1)}
+_HIDDEN = marks.point(markerfacecolor=style.colour(1))
 
 
 @plot

@@ -1,6 +1,7 @@
 """Plots of stock status: B/Bmsy against F/Fmsy."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -14,16 +15,17 @@ from pyjabba.errors import InputError, MissingResultError
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.smoothing import credible_regions
-from pyjabba.plots.subjects import percent, shown
+from pyjabba.plots.subjects import shown
 from pyjabba.projections import draws
 from pyjabba.projections.kobe import biplot_probabilities, kobe_probabilities
 from pyjabba.results.fit import JabbaFit
+from pyjabba.results.summary import percent
 
 ZONE_ALPHA = 0.8
 _STATUS = ["stock", "harvest"]
 _REGIONS = {0.95: "#7d7a70", 0.8: "#b9b6ab", 0.5: "#f1eee2"}
 _PATH: dict[str, Any] = {"color": style.INK, "linewidth": 0.8, "marker": "o", "markersize": 2.8}
-_MILESTONE = marks.POINT | {"markersize": 8, "markeredgewidth": 1}
+_milestone = partial(marks.point, markersize=8, markeredgewidth=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +66,10 @@ def jbplot_kobe(
     def draw(ax: Axes) -> None:
         right, top = (axis_reach(runs.values(), column) for column in _STATUS)
         corners = {"yellow": (0, 0), "green": (1, 0), "red": (0, 1), "orange": (1, 1)}
+        alpha = ZONE_ALPHA if len(runs) == 1 else 0.35
         for name, (x, y) in corners.items():
-            look = {"color": style.KOBE[name], "alpha": ZONE_ALPHA if len(runs) == 1 else 0.35}
-            ax.add_patch(Rectangle((x, y), right if x else 1, top if y else 1, lw=0, **look))
+            size = (right if x else 1, top if y else 1)
+            ax.add_patch(Rectangle((x, y), *size, lw=0, color=style.KOBE[name], alpha=alpha))
         if len(runs) == 1:
             draw_status(ax, first, *_STATUS)
         else:
@@ -129,13 +132,13 @@ def draw_path(ax: Axes, x: Any, y: Any) -> None:
     x, y = np.asarray(x), np.asarray(y)
     ax.plot(x, y, zorder=4, **_PATH)
     for at, marker in _milestones(len(x)).items():
-        ax.plot(x[at], y[at], zorder=5, clip_on=False, **_MILESTONE | {"marker": marker})
+        ax.plot(x[at], y[at], zorder=5, clip_on=False, **_milestone(marker=marker))
 
 
 def path_key(years: Any, name: str) -> list[Any]:
     """The legend entries of ``draw_path``."""
     return [marks.line_key(name, **_PATH)] * (len(years) > 1) + [
-        marks.line_key(str(years[at]), **_MILESTONE | {"marker": marker, "markersize": 7})
+        marks.line_key(str(years[at]), **_milestone(marker=marker, markersize=7))
         for at, marker in _milestones(len(years)).items()
     ]
 
@@ -185,9 +188,7 @@ def _draw_among_others(ax: Axes, run: Status, colour: Any, marker: str, count: i
     if regions is not None:
         ax.contour(*regions[:3], levels=regions.heights, colors=[colour], linewidths=1.3)
     ax.plot(*run.path.to_numpy().T, color=colour, linewidth=0.8, alpha=0.8 if count < 5 else 0.35)
-    ax.plot(
-        *run.path.iloc[-1], zorder=5, **_MILESTONE | {"marker": marker, "markerfacecolor": colour}
-    )
+    ax.plot(*run.path.iloc[-1], zorder=5, **_milestone(marker=marker, markerfacecolor=colour))
 
 
 def _finish(ax: Axes, right: float, top: float) -> None:

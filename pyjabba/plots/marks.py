@@ -29,8 +29,13 @@ REFERENCE: dict[str, Any] = {"color": style.INK, "linestyle": (0, (4, 3)), "line
 DARK_BAND = "#a3a3a3"
 
 
-def line_key(label: str, **look: Any) -> Line2D:
-    return Line2D([], [], label=label, **{"color": style.INK} | look)
+def point(**changes: Any) -> dict[str, Any]:
+    """The look of ``POINT``, with changes."""
+    return POINT | changes
+
+
+def line_key(label: str, color: Any = style.INK, **look: Any) -> Line2D:
+    return Line2D([], [], label=label, color=color, **look)
 
 
 def patch_key(label: str, colour: Any, **look: Any) -> Patch:

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ from pyjabba.plots.subjects import file_label, shown
 from pyjabba.results.fit import JabbaFit
 
 _VERDICTS = {"Passed": "#bfe3bf", "Failed": "#f4b9b6"}
-_OUTLIER = marks.POINT | {"markerfacecolor": "#b3120b"}
+_OUTLIER = marks.point(markerfacecolor="#b3120b")
 _SMOOTHER: dict[str, Any] = {"color": style.INK, "linewidth": 1.8}
 
 
@@ -91,7 +92,9 @@ def _joint(fit: JabbaFit, prefix: str, residuals: Any, ylabel: str, note: str, c
         marks.about_zero(ax, 0.2)
         marks.note(ax, note)
 
-    key = [marks.line_key(shown(x), linestyle="none", **looks[i]) for i, x in enumerate(by_year)]
+    key: list[Artist] = [
+        marks.line_key(shown(x), linestyle="none", **looks[i]) for i, x in enumerate(by_year)
+    ]
     key += [marks.line_key("Loess", **_SMOOTHER)] * smoothed
     key += [marks.patch_key("Quartiles", style.BAND)] * (not several.empty)
     return Sheet(prefix, file_label(fit.input.settings), {"all": draw}, key, (7, 3.8))
@@ -128,7 +131,9 @@ def jbplot_runstest(
         marks.about_zero(ax, 0.2)
         marks.heading(ax, shown(name), verdict)
 
-    key = [marks.patch_key(f"{name}: 3-sigma limits", x) for name, x in _VERDICTS.items()]
+    key: list[Artist] = [
+        marks.patch_key(f"{name}: 3-sigma limits", x) for name, x in _VERDICTS.items()
+    ]
     key.append(marks.line_key("Beyond the limits", **_OUTLIER))
     panels = {name: partial(draw, name) for name in names}
     return Sheet("ResRunsTests", file_label(fit.input.settings), panels, key).render(output)

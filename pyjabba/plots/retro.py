@@ -119,7 +119,7 @@ def jbplot_hcxval(
         table = _fitted(full, name).loc[first:]
         marks.band(ax, table.index, table["hat.lci"], table["hat.uci"])
         ax.plot(table["hat"], **tracks[0].look)
-        ax.plot(table["obs"], zorder=4, **marks.POINT | {"markersize": 5.5})
+        ax.plot(table["obs"], zorder=4, **marks.point(markersize=5.5))
         tested = set(skill.resids.loc[skill.resids["Index"] == name, "Year"])
         for track in tracks[1:]:
             if (year := full.yr[-1] - track.cut + 1) in tested:
@@ -144,7 +144,7 @@ def _fitted(fit: JabbaFit, name: str) -> pd.DataFrame:
 def _draw_prediction(ax: Axes, table: pd.DataFrame, look: dict[str, Any]) -> None:
     ax.plot(table["hat"].iloc[:-1], **look)
     _draw_step(ax, table["hat"].tail(2), look["color"])
-    tested = marks.POINT | {"markersize": 5.5, "markerfacecolor": look["color"]}
+    tested = marks.point(markersize=5.5, markerfacecolor=look["color"])
     ax.plot(table["obs"].tail(1), zorder=4.5, **tested)
 
 

@@ -10,7 +10,6 @@ from pyjabba.errors import InputError, MissingResultError
 from pyjabba.files import safe_name
 from pyjabba.model.base import ModelInput
 from pyjabba.plots import style
-from pyjabba.results.summary import percent as percent
 
 #: The columns of ``kbtrj``, under their names in ``timeseries``.
 QUANTITIES = {"stock": "BBmsy", "harvest": "FFmsy", "H": "F", "Bdev": "procB"}

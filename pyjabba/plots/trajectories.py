@@ -176,7 +176,7 @@ def jbplot_summary(
     fits = {name: require_fit(fit) for name, fit in named_runs(jabbas).items()}
     intervals = checks.flag("plotCIs", plotCIs)
     if len(fits) == 1 and cols is None:
-        tracks = _alone(*fits.values(), intervals)
+        tracks = _alone(next(iter(fits.values())), intervals)
     else:
         alpha = min(0.2, 0.6 / len(fits))
         tracks = [

@@ -19,11 +19,11 @@ RESILIENCE = {
 class Prior:
     """A prior on one positive quantity.
 
-    (a, b) is (median, log sd) for a lognormal, the two shapes for a beta, (shape, rate) of the
-    precision for an inverse gamma, and the bounds for a uniform or log-uniform.
+    (a, b) is (median, log sd) for a lognormal, the two shapes for a beta, (shape, rate) for a
+    gamma or for the precision of an inverse gamma, and the bounds for a uniform or log-uniform.
     """
 
-    family: Literal["lognormal", "beta", "inverse gamma", "uniform", "log-uniform"]
+    family: Literal["lognormal", "beta", "gamma", "inverse gamma", "uniform", "log-uniform"]
     a: float
     b: float
 
@@ -42,6 +42,8 @@ class Prior:
                 return stats.lognorm(self.b, scale=self.a)
             case "beta":
                 return stats.beta(self.a, self.b)
+            case "gamma":
+                return stats.gamma(self.a, scale=1 / self.b)
             case "inverse gamma":
                 return stats.invgamma(self.a, scale=self.b)
             case "uniform":

@@ -14,11 +14,10 @@ from pyjabba.plots.ensemble_status import jbplot_majuro, jbplot_members
 from pyjabba.plots.gallery import Exhibit, forecast_figures
 from pyjabba.plots.kobe import jbplot_kobe
 from pyjabba.plots.runs import jbplot_ensemble
-from pyjabba.plots.subjects import percent
 from pyjabba.projections.kobe import kobe_matrices, kobe_probabilities, trajectory_summary
 from pyjabba.report.blocks import Block, Heading, Paragraph, Table
 from pyjabba.results.fit import JabbaFit
-from pyjabba.results.summary import rounded
+from pyjabba.results.summary import percent, rounded
 
 _NAMES = {"stock": "B/Bmsy", "harvest": "F/Fmsy", "BB0": "B/B0"}
 

@@ -114,7 +114,8 @@ def _text(value: Any, whole: bool, as_percent: bool) -> str:
         return "\N{EN DASH}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return str(value)
+    number = float(value)
     if as_percent:
-        return percent(float(value))
+        return percent(number)
     # A whole number below 10,000 may be a year, which takes no separator.
-    return f"{value:.0f}" if whole and abs(value) < 10_000 else rounded(float(value))
+    return f"{number:.0f}" if whole and abs(number) < 10_000 else rounded(number)

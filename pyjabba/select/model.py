@@ -19,19 +19,6 @@ from pyjabba.select import yields
 from pyjabba.select.ratio import RatioCurve
 
 
-class GammaPrior(Prior):
-    """A gamma prior with shape a and rate b."""
-
-    def __init__(self, a: float, b: float, family: Any = "gamma") -> None:
-        super().__init__(family, a, b)
-
-    @property
-    def distribution(self) -> Any:
-        from scipy import stats  # slow to import, and a fit does not need it
-
-        return stats.gamma(self.a, scale=1 / self.b)
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SelectInput(ModelInput):
     """The input of a JABBA-Select assessment, as ``build_jabba_select`` returns it.
@@ -79,7 +66,7 @@ class SelectInput(ModelInput):
             for name, median, sd in zip(("Hmsy1", "m"), medians, sds, strict=True)
         }
         for i, label in enumerate(node_labels("dHmsy", data["nSel"] - 1)):
-            priors[label] = GammaPrior(*data["dHmsy.pr"][:, i])
+            priors[label] = Prior("gamma", *data["dHmsy.pr"][:, i])
         if "sigma.pr" in data:
             median, sd = data["sigma.pr"]
             priors["sigma2"] = Prior("lognormal", median**2, 2 * sd)
@@ -149,7 +136,14 @@ class SelectInput(ModelInput):
         ``fleet_mix`` maps fleets or selectivities to their shares, or names the one that takes
         all. By default the catch is shared as in the last year that had any.
         """
-        shares = self.jagsdata["share"][-1] if fleet_mix is None else self._shares(fleet_mix)
+        if fleet_mix is None:
+            return self.dynamics_in(nodes, -1)
+        return self._dynamics(nodes, self._shares(fleet_mix))
+
+    def dynamics_in(self, nodes: Nodes, position: int) -> Dynamics:
+        return self._dynamics(nodes, self.jagsdata["share"][position])
+
+    def _dynamics(self, nodes: Nodes, shares: Array) -> Dynamics:
         return Dynamics(
             K=nodes["K"],
             r=nodes["m"] * (nodes["Hmsy.s"] @ shares),

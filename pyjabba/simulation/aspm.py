@@ -171,7 +171,7 @@ def _warn_of_faults(model: AspmModel, mode: Mode) -> None:
             f"A fitted catch is {miss / mode.weights.catch_sd:.0f} times catch_cv from the "
             "reported one. The indices or priors are too tight; check se and sigma_est."
         )
-    if np.isnan([peak.F for peak in population.fishery.at_msy]).any():
+    if any(np.isnan(peak.F).any() for peak in population.fishery.at_msy):
         warn(
             "The fitted yield rises with F without a peak, so MSY and status relative to it are "
             "missing. Check the selectivity against maturity."

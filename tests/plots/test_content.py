@@ -10,7 +10,8 @@ from pyjabba.diagnostics.goodness import ppc_table
 from pyjabba.diagnostics.prior_influence import prior_posterior_table
 from pyjabba.errors import InputError, MissingResultError
 from pyjabba.plots.smoothing import credible_regions, density, loess
-from pyjabba.plots.subjects import axis_label, percent
+from pyjabba.plots.subjects import axis_label
+from pyjabba.results.summary import percent
 
 
 def legend(figure):

@@ -134,6 +134,18 @@ def test_hindcasts_and_the_jackknife_refit_the_same_model(select_fit):
     assert_array_equal(without.catch, select_fit.catch)
 
 
+def test_hidden_years_are_forecast_under_their_own_fleet_mix(select_fit):
+    peel = dataclasses.replace(select_fit, input=select_fit.input.peeled(5))
+    again = jb.jbhcxval({"full": select_fit, "peel": peel}, stochastic=False, AR1=False)["peel"]
+    nodes, catch = select_fit.posteriors, peel.input.data["catch"]
+    P = nodes["P"][:, 10]
+    for t in range(10, 15):
+        total = catch["trawl"][t] + catch["line"][t]
+        Hmsy = hmsy_for(nodes, catch["line"][t] / total)
+        P = np.maximum(P + production(P, Hmsy, nodes["m"]) - total / nodes["K"], 0.005)
+        assert_allclose(again.posteriors["P"][:, t + 1], P)
+
+
 def test_the_priors_own_diagnostics_cover_hmsy_and_its_ratio(select_fit):
     table, draws = jb.prior_posterior_table(select_fit), select_fit.input.prior_draws
     ratio = select_fit.posteriors["dHmsy"].mean() / draws["dHmsy"].mean()

@@ -25,7 +25,9 @@ def run(quick: bool) -> bool:
             tables[name, engine] = table = _compare(name, engine, quick)
             print(f"\n{name}, {engine}\n{table.round(3).to_string()}", flush=True)
     worst = pd.concat(tables).groupby(level=[0, 1], sort=False)
-    print(f"\nThe largest differences, in combined standard errors (the limit is {STANDARD_ERRORS}):")
+    print(
+        f"\nThe largest differences, in combined standard errors (the limit is {STANDARD_ERRORS}):"
+    )
     print(worst[["z mean", "z sd"]].agg(lambda z: z.abs().max()).unstack().round(1).to_string())
     return bool(worst["agrees"].all().all())
 

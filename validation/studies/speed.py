@@ -115,7 +115,9 @@ def _growth() -> pd.DataFrame:
         for size, shape in sizes.items()
     }
     table = pd.DataFrame(rows).T.drop(columns="start-up s")
-    return table.assign(growth=table["seconds"] / table["seconds"].groupby(level=0).transform("first"))
+    return table.assign(
+        growth=table["seconds"] / table["seconds"].groupby(level=0).transform("first")
+    )
 
 
 def _stock(years: int, indices: int) -> jb.JabbaInput:

@@ -7,9 +7,15 @@ import numpy as np
 
 from pyjabba.arrays import Array
 from pyjabba.engines.nuts import select_density as model
+from pyjabba.engines.nuts.blocks import (
+    Blocks,
+    block_draws,
+    bounded_variance,
+    index_blocks,
+    index_tables,
+    positions,
+)
 from pyjabba.engines.nuts.compiling import Struct
-from pyjabba.engines.nuts.jabba import Blocks, _indices, _positions, _unsampled, _variance
-from pyjabba.engines.nuts.pieces import series_tables
 from pyjabba.engines.nuts.target import Parameter, Target
 from pyjabba.engines.select_starts import select_starting_point
 from pyjabba.model.dynamics import FIT_FLOOR
@@ -25,11 +31,10 @@ _TYPICAL_VARIANCE = 0.01
 def target(jbinput: SelectInput, inits: dict[str, Any], rng: np.random.Generator) -> Target:
     """The posterior of one input. ``inits`` holds the user's starting values."""
     start = select_starting_point(jbinput, rng, inits)
-    as_jabba: Any = jbinput
-    blocks = _stock(jbinput, start) | _indices(as_jabba, start)
+    blocks = _stock(jbinput, start) | index_blocks(jbinput, start)
     return Target(
         density=model.density,
-        data=_data(jbinput, _positions(blocks)),
+        data=_data(jbinput, positions(blocks)),
         parameters=[parameter for block in blocks.values() for parameter in block],
         states=np.log(start["P"][:-1]),
         bandwidth=1,
@@ -59,20 +64,12 @@ def _process_variance(jbinput: SelectInput) -> Parameter:
         return Parameter(data["sigma.fixed"] ** 2, fixed=True)
     typical = (prior.b + _TYPICAL_VARIANCE) / (prior.a + 1)  # as if two deviations had been seen
     start = prior.a if prior.family == "lognormal" else typical
-    return _variance(start, prior, data["sigmaproc_bound"])
+    return bounded_variance(start, prior, data["sigmaproc_bound"])
 
 
 def _data(jbinput: SelectInput, at: dict[str, int]) -> Struct:
     data = jbinput.sampler_data
-    indices, index_values = series_tables(
-        (
-            data["I"][:, i],
-            data["SE2"][:, i],
-            at["q"] + data["sets.q"][i] - 1,
-            at["tau2"] + data["sets.var"][i] - 1 if jbinput.settings["sigma.est"] else -1,
-        )
-        for i in range(data["nI"])
-    )
+    indices, index_values = index_tables(jbinput, at)
     mean, cov = data["mu.prod.prior"], data["cov.prod.prior"]
     slope = cov[0, 1] / cov[0, 0]
     return Struct(
@@ -101,13 +98,7 @@ def _multiplied_out(curve: RatioCurve) -> tuple[float, float, float, float]:
 def _nodes(
     jbinput: SelectInput, blocks: Blocks, x: Array, rng: np.random.Generator
 ) -> dict[str, Array]:
-    at, nodes = _positions(blocks), {}
-    for name, block in blocks.items():
-        columns = [
-            _unsampled(parameter, len(x), rng) if parameter.fixed else np.exp(x[:, at[name] + i])
-            for i, parameter in enumerate(block)
-        ]
-        nodes[name] = columns[0] if at[name] <= model.SIGMA2 else np.column_stack(columns)
+    at, nodes = positions(blocks), block_draws(blocks, x, rng)
 
     # No data or bound touches the year after the last, so it follows from the process equation.
     dynamics, log_P = jbinput.dynamics(Posteriors(jbinput, nodes, 0)), x[:, at["states"] :]
