@@ -33,6 +33,17 @@ if hasattr(os, "register_at_fork"):  # a forked child cannot use its parent's wo
     os.register_at_fork(after_in_child=_idle.clear)
 
 
+class _Worker(ProcessPoolExecutor):
+    def submit(self, *args: Any, **kwargs: Any) -> Future:
+        # loky wakes its watching thread before it replaces an idle process that has left. That
+        # thread would never learn of the new process's death, so it is woken once more.
+        watcher = self._executor_manager_thread_wakeup
+        future = super().submit(*args, **kwargs)
+        with self._shutdown_lock:
+            watcher.wakeup()
+        return future
+
+
 class LocalPool(Executor):
     """Runs calls in worker processes. A call whose worker dies is tried once more."""
 
@@ -84,7 +95,7 @@ class LocalPool(Executor):
 
 
 def _new_worker() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(
+    return _Worker(
         1, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
     )
 

@@ -177,7 +177,8 @@ def _sampling_like(fit: JabbaFit, quickmcmc: bool, given: dict[str, Any]) -> dic
     if run.seed is not None:
         arguments["seed"] = run.seed
     # Older releases of R JABBA did not record their chains, and are read as having no burn-in.
-    if not quickmcmc and engine_name(engine) == own_engine and run.nb > 0:
+    recorded = run.engine != "R" or run.nb > 0
+    if not quickmcmc and engine_name(engine) == own_engine and recorded:
         arguments |= {name: getattr(run, name) for name in ("ni", "nt", "nb", "nc")}
     return arguments | given | {"engine": engine}
 

@@ -13,10 +13,10 @@ import numpy as np
 import psutil
 import pytest
 
-from pyjabba.batch import executors
+from pyjabba.batch import executors, pool
 from pyjabba.batch.many import fit_many
 from pyjabba.batch.outcomes import BatchError
-from pyjabba.errors import ConvergenceWarning, InputError
+from pyjabba.errors import ConvergenceWarning, InputError, SamplerError
 
 # It has no __main__ guard. Inputs from 4 on note their worker and wait for the file "go".
 SCRIPT = """
@@ -48,6 +48,16 @@ def test_a_killed_worker_is_replaced_and_a_fit_that_kills_two_fails_alone(tmp_pa
         fit_many(inputs, estimator=die, cores=2, verbose=False)
     assert list(caught.value.fits) == ["a", "once", "b"]
     assert [len((tmp_path / x).read_text()) for x in inputs] == [1, 2, 2, 1]
+
+
+def test_the_death_of_a_worker_is_noticed_after_an_idle_spell(monkeypatch):
+    monkeypatch.setattr(pool, "_IDLE_SECONDS", 0.1)
+    monkeypatch.setattr(pool, "_idle", [])
+    with pool.LocalPool(1) as workers:
+        first = workers.submit(os.getpid).result()
+        wait_until(lambda: not psutil.pid_exists(first))
+        with pytest.raises(SamplerError, match="worker process died"):
+            workers.submit(lambda: psutil.Process().kill()).result(timeout=60)
 
 
 def test_workers_follow_the_caller_to_another_folder(tmp_path, monkeypatch):
