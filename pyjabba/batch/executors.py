@@ -81,7 +81,7 @@ def scheduler_client(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError('--scheduler needs Dask: pip install "pyjabba[cluster]".') from error
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from error
     try:
         client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -78,7 +78,7 @@ def percent(share: float, decimals: int = 1) -> str:
 
 
 def file_label(fit: "JabbaFit") -> str:
-    """ "ASSESSMENT_SCENARIO", as R puts it in file names."""
+    """ASSESSMENT_SCENARIO, as R puts it in file names."""
     return f"{safe_name(fit.assessment)}_{safe_name(fit.scenario)}"
 
 

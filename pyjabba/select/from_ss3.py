@@ -11,13 +11,13 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.config.life import SECTION
 from pyjabba.errors import InputError, JabbaWarning, warn
-from pyjabba.files import PathLike, atomic_path, refuse_overwrite, write_csv
+from pyjabba.files import PathLike
 from pyjabba.life.history import LifeHistory
 from pyjabba.select.ss3_fleets import run_fleets
 from pyjabba.ss3 import life as run_life
 from pyjabba.ss3 import series
 from pyjabba.ss3.convert import SS3Conversion, ss3_to_jabba
-from pyjabba.ss3.folder import toml_text
+from pyjabba.ss3.folder import write_assessment
 from pyjabba.ss3.run import SS3Run, read_ss3
 
 #: SB0's prior takes only its order of magnitude from the run, whose data are fitted again.
@@ -63,25 +63,15 @@ class SelectConversion:
             folder: Where to write them.
             force: Whether to replace files that exist.
         """
-        path, files = Path(folder, "assessment.toml"), {x: f"{x}.csv" for x in self.tables}
-        paths = {name: Path(folder, file) for name, file in files.items()}
-        refuse_overwrite([path, *paths.values()], checks.flag("force", force))
         sections: dict[str, Mapping[str, Any]] = {
-            "data": {name: files[name] for name in ("catch", "cpue", "se")},
-            "select": {name: files[name] for name in ("selex", "select")},
+            "data": {name: f"{name}.csv" for name in ("catch", "cpue", "se")},
+            "select": {name: f"{name}.csv" for name in ("selex", "select")},
             "build": {"assessment": self.name, **self.priors},
             "fit": {"engine": "nuts", "seed": 123},
             SECTION: self.life.arguments(),
             f"{SECTION}.cv": self.cv,
         }
-        text = toml_text(
-            [f"Made from the Stock Synthesis run {self.name}.", *self.remarks], sections
-        )
-        for name, table in self.tables.items():
-            write_csv(table, paths[name], index=False)
-        with atomic_path(path) as scratch:
-            scratch.write_text(text, encoding="utf-8", errors="replace")
-        return path
+        return write_assessment(folder, self.name, self.tables, sections, self.remarks, force)
 
     def __repr__(self) -> str:
         return "\n".join([self.summary(), *self.remarks])

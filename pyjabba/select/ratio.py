@@ -37,10 +37,6 @@ class RatioCurve(NamedTuple):
         return np.maximum(self.v1 + (self.v2 - self.v1) * progress, self.floor)
 
 
-#: EB is SB at every depletion.
-EQUAL = RatioCurve(1.0, 1.0, 1.0, 0.0, 1.0)
-
-
 def fit_ratio(P: Array, ratio: Array, weights: Array | float = 1.0) -> RatioCurve:
     """The curve that minimises sum((weights (curve(P) - ratio))^2), over the range of ``P``.
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pyjabba import checks
+from pyjabba.config.life import SECTION
 from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.files import PathLike
 from pyjabba.priors.asem import AsemPrior, asem_prior
@@ -71,7 +72,25 @@ class SS3Conversion:
             folder: Where to write them.
             force: Whether to replace files that exist.
         """
-        return write_assessment(self, Path(folder), checks.flag("force", force))
+        named = {"catch": self.catch, "cpue": self.cpue, "se": self.se}
+        tables = {name: table for name, table in named.items() if table is not None}
+        sections = {
+            "data": {name: f"{name}.csv" for name in tables},
+            "build": {"assessment": self.name, "psi_prior": self.psi_prior},
+            "fit": {"seed": 123},
+            **self._life_sections(),
+        }
+        return write_assessment(folder, self.name, tables, sections, self.remarks(), force)
+
+    def _life_sections(self) -> dict[str, Any]:
+        if self.prior is None:
+            return {}
+        arguments = {**self.prior.life.arguments(), **self.drawing}
+        return {
+            SECTION: {name: value for name, value in arguments.items() if name != "cv"},
+            f"{SECTION}.cv": arguments["cv"],
+            f"{SECTION}.selectivity": {"at_age": self.prior.selectivity.at_age},
+        }
 
     def __repr__(self) -> str:
         return "\n".join([self.summary(), *self.remarks()])

@@ -3,53 +3,39 @@
 import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import tomli_w
 
-from pyjabba.config.life import SECTION
-from pyjabba.files import atomic_path, refuse_overwrite, write_csv
-
-if TYPE_CHECKING:
-    from pyjabba.ss3.convert import SS3Conversion
+from pyjabba import checks
+from pyjabba.files import PathLike, atomic_path, refuse_overwrite, write_csv
 
 _WIDTH = 100
 
 
-def write_assessment(conversion: "SS3Conversion", folder: Path, force: bool) -> Path:
-    """Write the tables, then the TOML file, whose path is returned."""
-    named = {name: getattr(conversion, name) for name in ("catch", "cpue", "se")}
-    files = {name: f"{name}.csv" for name, table in named.items() if table is not None}
-    path = folder / "assessment.toml"
-    refuse_overwrite([path, *(folder / file for file in files.values())], force)
-    sections: dict[str, Any] = {
-        "data": files,
-        "build": {"assessment": conversion.name, "psi_prior": conversion.psi_prior},
-        "fit": {"seed": 123},
-    }
-    remarks = [f"Made from the Stock Synthesis run {conversion.name}.", *conversion.remarks()]
-    text = toml_text(remarks, sections | _life_sections(conversion))
-    for name, file in files.items():
-        write_csv(named[name], folder / file, index=False)
+def write_assessment(
+    folder: PathLike,
+    run_name: str,
+    tables: Mapping[str, pd.DataFrame],
+    sections: Mapping[str, Mapping[str, Any]],
+    remarks: Iterable[str],
+    force: bool,
+) -> Path:
+    """Write each table as NAME.csv, and then the TOML file, whose path is returned."""
+    path = Path(folder, "assessment.toml")
+    files = {path.with_name(f"{name}.csv"): table for name, table in tables.items()}
+    refuse_overwrite([path, *files], checks.flag("force", force))
+    text = _toml_text([f"Made from the Stock Synthesis run {run_name}.", *remarks], sections)
+    for file, table in files.items():
+        write_csv(table, file, index=False)
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="replace")
     return path
 
 
-def _life_sections(conversion: "SS3Conversion") -> dict[str, Any]:
-    if conversion.prior is None:
-        return {}
-    life, selectivity = conversion.prior.life, conversion.prior.selectivity
-    arguments = {**life.arguments(), **conversion.drawing}
-    return {
-        SECTION: {name: value for name, value in arguments.items() if name != "cv"},
-        f"{SECTION}.cv": arguments["cv"],
-        f"{SECTION}.selectivity": {"at_age": selectivity.at_age},
-    }
-
-
-def toml_text(remarks: Iterable[str], sections: Mapping[str, Mapping[str, Any]]) -> str:
+def _toml_text(remarks: Iterable[str], sections: Mapping[str, Mapping[str, Any]]) -> str:
     """TOML with the remarks as opening comments, and vectors wrapped rather than one a line."""
     lines = []
     for remark in remarks:

@@ -9,7 +9,7 @@ from r_compat.errors import RUnavailableError
 
 INSTALL = {
     "R": "Install R from https://www.r-project.org (on Debian or Ubuntu: apt install r-base).",
-    "rpy2": 'Install R first, and then run: pip install "pyjabba[r]"',
+    "rpy2": "Install R first, and then run: pip install rpy2==3.5.17",
     "rjags": "Install JAGS (on Debian or Ubuntu: apt install r-cran-rjags), and in R run: "
     'install.packages("rjags")',
     "JABBA": 'In R, run: remotes::install_github("jabbamodel/JABBA@85189df")',

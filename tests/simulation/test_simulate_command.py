@@ -1,7 +1,10 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+from pyjabba.batch import executors
 from pyjabba.cli import main
 from pyjabba.config.simulation import read_simulation
 from pyjabba.errors import InputError
@@ -51,6 +54,24 @@ def test_the_command_writes_its_results_and_resumes(tmp_path):
     assert pd.read_csv(folder / "summary.csv").iloc[0, :3].tolist() == ["MSY", "'=ASPM", 2]
     assert pd.read_csv(folder / "reference_points.csv")["from_year"].tolist() == [1, 8]
     assert len(list(folder.glob("*.png"))) == 5
+
+
+def test_the_command_hands_its_fits_to_a_scheduler(tmp_path, monkeypatch):
+    addresses = []
+
+    def closed_pool(address):
+        addresses.append(address)
+        pool = ThreadPoolExecutor(1)
+        pool.shutdown()
+        return pool
+
+    monkeypatch.setattr(executors, "scheduler_client", closed_pool)
+    file = written(tmp_path, '[estimators.A]\nmodel = "aspm"')
+    result = CliRunner().invoke(
+        main, ["simulate", str(file), "-n", "1", "--scheduler", "somewhere"]
+    )
+    assert addresses == ["somewhere"]
+    assert "after shutdown" in result.output
 
 
 def test_an_estimator_assumes_the_true_biology_unless_it_says_otherwise(tmp_path):

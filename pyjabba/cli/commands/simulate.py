@@ -25,16 +25,24 @@ _TABLES = ("summary", "by_year", "convergence", "estimates", "truth", "reference
     "-n", type=click.IntRange(min=1), help="The number of replicates, in place of FILE's."
 )
 @click.option("--cores", type=click.IntRange(min=1), help="How many cores to use.  [default: all]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster.")
 @click.option("--force", is_flag=True, help="Replace the tables and plots of a finished run.")
 @click.option("--quiet", is_flag=True, help="Show no progress bar.")
 def command(
-    file: Path, output: Path | None, n: int | None, cores: int | None, force: bool, quiet: bool
+    file: Path,
+    output: Path | None,
+    n: int | None,
+    cores: int | None,
+    scheduler: str | None,
+    force: bool,
+    quiet: bool,
 ) -> None:
     """Test models on data simulated from a known stock.
 
     FILE is a TOML file with the tables [life_history], [operating_model] and [estimators]. Each
     fit is saved when it is done, so the same command resumes a run that was interrupted.
     """
+    from pyjabba.batch.executors import scheduler_client
     from pyjabba.config.simulation import read_simulation
     from pyjabba.simulation.testing import simulation_test
 
@@ -42,7 +50,10 @@ def command(
     refuse_overwrite((folder / f"{name}.csv" for name in _TABLES), force)
     arguments = read_simulation(file)
     arguments |= {name: x for name, x in {"n": n, "cores": cores}.items() if x is not None}
-    test = simulation_test(**arguments, output_dir=folder / "fits", verbose=not quiet)
+    with scheduler_client(scheduler) as executor:
+        test = simulation_test(
+            **arguments, output_dir=folder / "fits", executor=executor, verbose=not quiet
+        )
     click.echo(test)
     _save_plots(test, folder)
     tables = [
