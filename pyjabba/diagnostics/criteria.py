@@ -194,7 +194,7 @@ def consistency_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
     for label, rho in zip(("B", "B/Bmsy"), means, strict=True):
         yield _graded(
             f"Mohn's rho of {label}",
-            f"{rho:+.3f} over {len(fits) - 1} peel{'s' * (len(fits) > 2)}",
+            f"mean {rho:+.3f} over {len(fits) - 1} peel{'s' * (len(fits) > 2)}",
             f"fail outside {low} to {high}",
             "Look for a recent change in catchability, catch reporting or productivity.",
             good=low <= rho <= high,

@@ -9,6 +9,7 @@ import numpy as np
 from pyjabba import checks
 from pyjabba.batch.many import fit_many
 from pyjabba.batch.outcomes import BatchError
+from pyjabba.comparison.inputs import input_differences
 from pyjabba.diagnostics.arguments import SeriesChoice, chosen, require_fit
 from pyjabba.engines.choice import engine_name
 from pyjabba.errors import InputError, blamed_on
@@ -196,16 +197,8 @@ def _require_input_of(fit: JabbaFit, jbinput: ModelInput) -> None:
     _require_input(jbinput)
     if require_fit(fit).input.peels or jbinput.peels:
         raise InputError("This needs the fit to all the data, not a peel.")
-    ours, theirs = jbinput.jagsdata, fit.input.jagsdata
-    different = [key for key in ours if key in theirs and not _same(ours[key], theirs[key])]
-    if different:
+    if differences := input_differences(jbinput, fit.input):
         raise InputError(
-            f"fit was not fitted to jbinput: they differ in {', '.join(different)}. "
+            f"fit was not fitted to jbinput: they differ in {'; '.join(differences)}. "
             "Pass fit.input as jbinput."
         )
-
-
-def _same(a: Any, b: Any) -> bool:
-    return np.size(a) == np.size(b) and np.allclose(
-        np.ravel(a), np.ravel(b), atol=0, equal_nan=True
-    )

@@ -89,6 +89,11 @@ class Equilibrium:
         """Exploitable numbers."""
         return total(self.selectivity, self.numbers)
 
+    @property
+    def TB(self) -> Array:
+        """Total biomass."""
+        return total(self.stock.weight, self.numbers)
+
     @cached_property
     def unfished(self) -> "Equilibrium":
         """The same stock at F = 0."""

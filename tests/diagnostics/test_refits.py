@@ -27,6 +27,13 @@ def test_peels_are_named_as_in_r_and_honour_the_mcmc_settings(made_up_fit, examp
     assert (run.ni, run.nb, run.nc, run.seed) == (20, 0, 2, 1)
 
 
+@pytest.mark.parametrize("change", [{"proc_dyn": True}, {"q_dist": "loguniform"}, {"Plim": 0.2}])
+def test_peels_of_another_model_are_refused(made_up_fit, example_input, change):
+    name = next(iter(change)).replace("_", ".")
+    with pytest.raises(InputError, match=f"they differ in {name}"):
+        hindcast_jabba(example_input.rebuild(**change), made_up_fit(n=20), **SHORT)
+
+
 def test_a_peel_owes_nothing_to_the_hidden_observations(example_input):
     cpue = example_input.data["cpue"].copy()
     cpue.iloc[-2:, 1:] *= 50
