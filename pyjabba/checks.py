@@ -5,7 +5,7 @@ import functools
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -100,6 +100,22 @@ def sequence(value: Any) -> list[Any]:
     if isinstance(value, str | bytes | dict) or not np.iterable(value):
         return [value.item() if isinstance(value, np.ndarray) else value]
     return list(value)
+
+
+def chosen(argument: str, given: Any, names: Sequence[str]) -> list[str]:
+    """Some of ``names``, given by name or, as in R, by position from 1; by default all."""
+    if given is None:
+        return list(names)
+    place = f"{argument}, which counts from 1,"
+    picked = [
+        choice(argument, item, names)
+        if isinstance(item, str)
+        else names[integer(place, item, at_least=1, at_most=len(names)) - 1]
+        for item in sequence(given)
+    ]
+    if not picked:
+        raise InputError(f"{argument} is empty. Choose from {', '.join(names)}.")
+    return list(dict.fromkeys(picked))
 
 
 def pair(name: str, value: object, meaning: str, **limits: float | None) -> tuple[float, float]:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -36,3 +37,10 @@ def test_csv_cells_are_never_formulas(tmp_path):
     table = pd.DataFrame({"=name": ["@sum", "LL"], "value": [-1.5, 2]}, index=["+a", "b"])
     text = write_csv(table, tmp_path / "t.csv").read_text()
     assert text.splitlines() == [",'=name,value", "'+a,'@sum,-1.5", "b,LL,2.0"]
+
+
+def test_a_name_outside_the_terminals_code_page_does_not_stop_a_command(tmp_path):
+    command = [sys.executable, "-m", "pyjabba", "example", "\N{CJK UNIFIED IDEOGRAPH-9BAA}"]
+    western = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run(command, cwd=tmp_path, env=western, capture_output=True)
+    assert (done.returncode, done.stdout[:12]) == (0, rb"Wrote \u9baa")

@@ -5,7 +5,9 @@ numerical libraries inside their functions, which keeps ``--help`` instant.
 """
 
 import importlib
+import io
 import pkgutil
+import sys
 import warnings
 from typing import Any
 
@@ -30,6 +32,8 @@ class _Commands(click.Group):
         return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a user's letters
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", JabbaWarning)

@@ -15,7 +15,7 @@ from pyjabba.comparison.subjects import RATIOS, FitSubject, Subject, as_subject
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike, write_csv
 from pyjabba.results.fit import JabbaFit
-from pyjabba.results.summary import convergence_problem, rounded
+from pyjabba.results.summary import convergence_problem, rounded, target_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,6 +113,11 @@ class Comparison:
         shown = medians + changes.where(changes != " (+nan%)").assign(**{first: ""}).fillna("")
         parts = [f"Estimates, with ratios in {self.year}, and differences from {first}:"]
         parts[0] += "\n" + shown.fillna("").rename_axis(index=None, columns=None).to_string()
+        parts += [
+            f"{name}: {target_note(subject.fit.input.target).strip()}"
+            for name, subject in self._subjects.items()
+            if isinstance(subject, FitSubject) and subject.fit.input.target is not None
+        ]
         if any(subject.maker == "SS3" for subject in self._subjects.values()):
             parts.append(textwrap.fill(_SS3_NOTE, 100))
         parts += [f"{name} against {first}\n{verdict}" for name, verdict in self.verdicts.items()]

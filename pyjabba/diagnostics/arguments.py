@@ -32,22 +32,7 @@ def observations(fit: JabbaFit) -> pd.DataFrame:
 
 def chosen_series(fit: JabbaFit, index: SeriesChoice) -> list[str]:
     """The names of the indices and auxiliary series that ``index`` picks."""
-    return chosen(list(observations(fit)["name"].unique()), index)
-
-
-def chosen(names: list[str], index: SeriesChoice) -> list[str]:
-    """Those of ``names`` that ``index`` picks."""
-    if index is None:
-        return names
-    picked = [
-        checks.choice("index", item, names)
-        if isinstance(item, str)
-        else names[checks.integer("index", item, at_least=1, at_most=len(names)) - 1]
-        for item in checks.sequence(index)
-    ]
-    if not picked:
-        raise InputError("index is empty. Leave it out to use every series.")
-    return list(dict.fromkeys(picked))
+    return checks.chosen("index", index, list(observations(fit)["name"].unique()))
 
 
 def fits_by_peel(hc: Hindcast) -> dict[int, JabbaFit]:

@@ -10,7 +10,7 @@ from pyjabba import checks
 from pyjabba.batch.many import fit_many
 from pyjabba.batch.outcomes import BatchError
 from pyjabba.comparison.inputs import input_differences
-from pyjabba.diagnostics.arguments import SeriesChoice, chosen, require_fit
+from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.engines.choice import engine_name
 from pyjabba.errors import InputError, blamed_on
 from pyjabba.model.base import ModelInput
@@ -126,7 +126,8 @@ def jackknife_inputs(jbinput: ModelInput, index: SeriesChoice) -> dict[str, Mode
     names = [series.name for series in jbinput.series if series.kind == "index"]
     if len(names) < 2:
         raise InputError(f"A jackknife needs at least two indices, and there are {len(names)}.")
-    return {f"without {name}": jbinput.without_index(name) for name in chosen(names, index)}
+    left_out = checks.chosen("index", index, names)
+    return {f"without {name}": jbinput.without_index(name) for name in left_out}
 
 
 def scenario_input(jbinput: ModelInput, name: str, changes: Mapping[str, Any]) -> ModelInput:

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,7 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import Hindcast, fits_by_peel, observations
-from pyjabba.errors import InputError
-from pyjabba.model.dynamics import Dynamics
+from pyjabba.projections.process_errors import ProcessErrors, fitted_autocorrelation, process_errors
 from pyjabba.projections.simulate import Controls, simulate
 from pyjabba.results.estimates import median_and_interval
 from pyjabba.results.fit import JabbaFit
@@ -24,16 +22,6 @@ _STALE_NODES = {
 
 #: Elements that describe the fit to the years that were not hidden.
 _UNCHANGED = ("pars", "refpts", "pfunc", "residuals", "std_residuals", "stats")
-
-
-@dataclass(frozen=True)
-class _Errors:
-    """The process errors of a forecast. None stands for the peel's own estimate."""
-
-    sigma: float | None
-    rho: float | None
-    ndevs: int
-    seed: int
 
 
 @checks.suggests_arguments
@@ -64,23 +52,15 @@ def jbhcxval(
         A hindcast with the same names.
     """
     fits = fits_by_peel(hindcasts)
-    if sigma_proc is not None:
-        sigma_proc = checks.number("sigma_proc", sigma_proc, at_least=0)
-    if rho is not None:
-        rho = checks.number("rho", rho, at_least=-1, at_most=1)
-    errors = _Errors(
-        sigma=sigma_proc if checks.flag("stochastic", stochastic) else 0.0,
-        rho=rho if checks.flag("AR1", AR1) else 0.0,
-        ndevs=checks.integer("ndevs", ndevs, at_least=1, at_most=len(fits[0].yr) - max(fits)),
-        seed=checks.integer("seed", seed, at_least=0),
-    )
+    fewest_years = len(fits[0].yr) - max(fits)
+    errors = process_errors(fewest_years, stochastic, AR1, ndevs, sigma_proc, rho, seed)
     return {
         name: _reforecast(fit, errors) if fit.input.peels else fit
         for name, fit in hindcasts.items()
     }
 
 
-def _reforecast(fit: JabbaFit, errors: _Errors) -> JabbaFit:
+def _reforecast(fit: JabbaFit, errors: ProcessErrors) -> JabbaFit:
     seen, draws = len(fit.yr) - fit.input.peels, {}
     for name, values in _forecast(fit, seen, errors).items():
         if name in fit.draws:
@@ -93,7 +73,7 @@ def _reforecast(fit: JabbaFit, errors: _Errors) -> JabbaFit:
     return forecast
 
 
-def _forecast(fit: JabbaFit, seen: int, errors: _Errors) -> dict[str, Array]:
+def _forecast(fit: JabbaFit, seen: int, errors: ProcessErrors) -> dict[str, Array]:
     """Depletion and catch by draw, from the first hidden year to one past the data."""
     nodes, N = fit.posteriors, len(fit.yr)
     deviations = nodes["Proc.Dev"][:, :seen]
@@ -101,11 +81,14 @@ def _forecast(fit: JabbaFit, seen: int, errors: _Errors) -> dict[str, Array]:
     state["Bdev"] = deviations[:, -errors.ndevs :].mean(axis=1)
     catch = np.append(fit.catch[seen:], 0.0)
     noise = np.random.default_rng(errors.seed).standard_normal((catch.size, len(deviations)))
-    rho = _autocorrelation(fit, deviations) if errors.rho is None else errors.rho
+    rho = fitted_autocorrelation(fit, seen) if errors.rho is None else errors.rho
     states = []
     # A year at a time, because JABBA-Select's productivity follows each year's mix of fleets.
     for year, asked, z in zip(range(seen, N + 1), catch, noise, strict=True):
-        before, now = (_dynamics(fit, at, errors.sigma) for at in (year - 1, min(year, N - 1)))
+        before, now = (
+            errors.applied_to(fit.input.dynamics_in(nodes, at))
+            for at in (year - 1, min(year, N - 1))
+        )
         out: dict[str, Array] = defaultdict(lambda: np.empty((1, 1, len(deviations))))
         controls = Controls(np.array([[asked]]), np.array([[False]]))
         simulate(now, controls, state, z[None], rho, out, first_step=before)
@@ -115,21 +98,6 @@ def _forecast(fit: JabbaFit, seen: int, errors: _Errors) -> dict[str, Array]:
         node: np.column_stack([state[name] for state in states])
         for node, name in {"P": "BB0", "estC": "Catch"}.items()
     }
-
-
-def _dynamics(fit: JabbaFit, position: int, sigma: float | None) -> Dynamics:
-    dynamics = fit.input.dynamics_in(fit.posteriors, position)
-    if sigma is None:
-        return dynamics
-    return dataclasses.replace(dynamics, sigma=np.full_like(dynamics.K, sigma))
-
-
-def _autocorrelation(fit: JabbaFit, deviations: Array) -> float:
-    first = np.isfinite(fit.input.jagsdata["I"]).any(axis=1).argmax()
-    rho = pd.Series(np.median(deviations[:, first:], axis=0)).autocorr()
-    if deviations.shape[1] - first < 4 or np.isnan(rho):
-        raise InputError(f"Peel {fit.input.peels} has too few years to estimate rho. Give rho.")
-    return rho
 
 
 def _with_predictions(diags: pd.DataFrame, forecast: JabbaFit) -> pd.DataFrame:

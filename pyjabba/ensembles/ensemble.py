@@ -17,6 +17,7 @@ from pyjabba.projections.draws import shared_labels
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.projections.kobe import kobe_probabilities
 from pyjabba.results.fit import JabbaFit
+from pyjabba.results.summary import target_note
 
 RUN = "ensemble"
 
@@ -90,6 +91,11 @@ class Ensemble:
                 f"{self.dropped.iloc[0]}. Run longer chains, or loosen the limits in screen."
             )
         return (kept / kept.sum()).rename("weight")
+
+    @property
+    def target(self) -> float | None:
+        """The B/B0 that stands in for Bmsy/B0 in the status, if JABBA-Select's members have one."""
+        return shared_labels(self._kept.values()).get("target")
 
     @cached_property
     def years(self) -> list[int]:
@@ -173,7 +179,8 @@ class Ensemble:
             return heading
         shares = ", ".join(f"{name} {x:.1%}" for name, x in self.probabilities.items())
         status = self.status.to_string(float_format="{:.3g}".format)
-        return f"{heading}\nStatus in {self.years[-1]}\n{status}\nKobe quadrants: {shares}"
+        lines = [heading, f"{target_note(self.target)}Status in {self.years[-1]}", status]
+        return "\n".join([*lines, f"Kobe quadrants: {shares}"])
 
     @property
     def _kept(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from pyjabba import checks
 from pyjabba.files import safe_name
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
@@ -71,7 +72,7 @@ def jbplot_Crisk(
     F, (Bref, Fref) = subjects.harvest_symbol(labels), subjects.references(labels)
     events = (f"B < {Bref}", f"{F} > {Fref}", f"B < {subjects.limit_name(bfrac, bref, labels)}")
     ylabels = {name: f"Risk of {math(event)}" for name, event in zip(_RISKS, events, strict=True)}
-    ylabels = {name: ylabels[name] for name in subjects.chosen("subplots", subplots, _RISKS)}
+    ylabels = {name: ylabels[name] for name in checks.chosen("subplots", subplots, _RISKS)}
 
     def draw(name: str, ylabel: str, ax: Axes) -> None:
         for rows, look in zip(by_year.values(), looks, strict=True):
@@ -112,7 +113,7 @@ def jbplot_matrices(
     events["green"] = " and ".join(events.values())
     panels = {
         name: partial(_draw_matrix, matrices[name].rename(index=names), events[name])
-        for name in subjects.chosen("type", type, list(events))
+        for name in checks.chosen("type", type, list(events))
     }
     rows, columns = matrices["green"].shape
     size = (max(4.5, 1.6 + 0.42 * columns), 0.9 + 0.22 * rows)

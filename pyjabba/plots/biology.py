@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import beta
 
+from pyjabba import checks
 from pyjabba.biology.curve_fit import CurveFit, columns, intervals
 from pyjabba.biology.fitting import BiologyFit
 from pyjabba.biology.joint import BiologyDraws
 from pyjabba.biology.model import SEX_NAMES
 from pyjabba.biology.proportions import Maturity, Proportion
 from pyjabba.errors import InputError
-from pyjabba.plots import marks, style, subjects
+from pyjabba.plots import marks, style
 from pyjabba.plots.canvas import Output, Sheet, plot
 
 _COLOURS = {"female": style.colour(1), "male": style.colour(0), "all": style.INK}
@@ -42,7 +43,7 @@ def jbplot_biology(fits: BiologyFit, models: Any = None, **output: Unpack[Output
     """
     if not isinstance(fits, BiologyFit):
         raise InputError(f"This plot needs the result of fit_biology, not {type(fits).__name__}.")
-    chosen = {name: fits[name] for name in subjects.chosen("models", models, list(fits))}
+    chosen = {name: fits[name] for name in checks.chosen("models", models, list(fits))}
     key = [marks.line_key("Fitted curve"), marks.patch_key("95% interval", style.BAND)]
     if any(len(fit.model.parts) == 2 for fit in chosen.values()):
         key += _sex_key()

@@ -101,7 +101,7 @@ def jbplot_prj(
     """
     labels = draws.shared_labels(draws.named_runs(jabba).values())
     by_type = {QUANTITIES.get(column, column): column for column in _SUBPLOTS[:7]}
-    columns = {name: by_type[name] for name in subjects.chosen("type", type, list(by_type))}
+    columns = {name: by_type[name] for name in checks.chosen("type", type, list(by_type))}
     table = draws.status_draws(jabba, list(columns.values()))
     table = table[table["run"].isin(draws.projected(table, ())["run"].unique())]
     ribbons = Ribbons(table, cols, CIs, flim)
@@ -127,7 +127,7 @@ def _one_each(given: Any, names: Mapping[str, str]) -> list[Any]:
 def _columns(table: pd.DataFrame, subplots: Any) -> list[str]:
     present = [x for x in _SUBPLOTS[:7] if x in table and table[x].notna().any()]
     wanted = (present[:6] or ["stock"]) if subplots is None else subplots
-    columns = subjects.chosen("subplots", wanted, _SUBPLOTS)
+    columns = checks.chosen("subplots", wanted, _SUBPLOTS)
     for column in set(columns) - {*present, "BBfrac"}:
         raise MissingResultError(f"There are no draws of {column!r} to plot.")
     return columns

@@ -29,23 +29,7 @@ def series_names(jbinput: ModelInput, index: Any = None) -> list[str]:
     names = [series.name for series in jbinput.series if series.kind != "dummy"]
     if not names:
         raise NotApplicable("This model has only catches, so there is no index to plot.")
-    return chosen("index", index, names)
-
-
-def chosen(argument: str, given: Any, names: Sequence[str]) -> list[str]:
-    """Some of ``names``, given by name or, as in R, by position from 1; by default all."""
-    if given is None:
-        return list(names)
-    place = f"{argument}, which counts from 1,"
-    picked = [
-        checks.choice(argument, item, names)
-        if isinstance(item, str)
-        else names[checks.integer(place, item, at_least=1, at_most=len(names)) - 1]
-        for item in checks.sequence(given)
-    ]
-    if not picked:
-        raise InputError(f"{argument} is empty. Choose from {', '.join(names)}.")
-    return list(dict.fromkeys(picked))
+    return checks.chosen("index", index, names)
 
 
 def file_label(labels: Mapping[str, Any], runs: Sequence[str] = ()) -> str:

@@ -66,7 +66,7 @@ def track_panels(tracks: Sequence[Track], types: Any, ylabs: Any, xlim: Any) -> 
     """For each of ``types``, the function that draws every track."""
     labels = shared_labels(track.fit for track in tracks)
     window = marks.year_window(xlim, np.concatenate([track.fit.yr for track in tracks]))
-    defaults = {name: axis_label(name, labels) for name in subjects.chosen("type", types, TYPES)}
+    defaults = {name: axis_label(name, labels) for name in checks.chosen("type", types, TYPES)}
     return {
         name: partial(_draw_production, tracks, axis_label("B", labels), ylabel)
         if name == "SP"

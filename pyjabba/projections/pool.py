@@ -13,6 +13,7 @@ from pyjabba.arrays import Array
 from pyjabba.errors import InputError
 from pyjabba.model.base import ModelInput
 from pyjabba.model.dynamics import Dynamics
+from pyjabba.projections.process_errors import fitted_autocorrelation
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.trajectories import fitted_columns
 
@@ -69,7 +70,7 @@ class Pool:
 
     def autocorrelation(self) -> float:
         """The lag-1 correlation of the median process deviations, from the first index year."""
-        return self._average(_autocorrelation)
+        return self._average(lambda fit: fitted_autocorrelation(fit, len(fit.yr)))
 
     def _average(self, quantity: Callable[[JabbaFit], float]) -> float:
         return float(sum(member.weight * quantity(member.fit) for member in self.members))
@@ -160,12 +161,3 @@ class _Subset(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(self._nodes)
-
-
-def _autocorrelation(fit: JabbaFit) -> float:
-    indices = [series.fitted for series in fit.input.series if series.kind != "auxiliary"]
-    first = np.isfinite(indices).any(axis=0).argmax()
-    deviations = np.median(fit.posteriors["Proc.Dev"][:, first : len(fit.yr)], axis=0)
-    if len(deviations) < 4 or np.ptp(deviations) == 0:
-        raise InputError("There are too few process deviations to estimate rho from. Give rho.")
-    return float(np.corrcoef(deviations[:-1], deviations[1:])[0, 1])

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pyjabba import checks
-from pyjabba.errors import warn
+from pyjabba.errors import InputError, warn
 from pyjabba.model.dynamics import Dynamics
+from pyjabba.results.fit import JabbaFit
 
 
 @dataclass(frozen=True)
@@ -46,3 +47,15 @@ def process_errors(
         ndevs=checks.integer("ndevs", ndevs, at_least=1, at_most=fitted_years),
         seed=None if seed is None else checks.integer("seed", seed, at_least=0),
     )
+
+
+def fitted_autocorrelation(fit: JabbaFit, years: int) -> float:
+    """The lag-1 correlation of the median deviations, from the first index to the ``years``-th."""
+    indices = [series.fitted for series in fit.input.series if series.kind != "auxiliary"]
+    first = np.isfinite(indices).any(axis=0).argmax()
+    deviations = np.median(fit.posteriors["Proc.Dev"][:, first:years], axis=0)
+    if len(deviations) < 4 or np.ptp(deviations) == 0:
+        raise InputError(
+            f"{fit.scenario!r} has too few process deviations to estimate rho from. Give rho."
+        )
+    return float(np.corrcoef(deviations[:-1], deviations[1:])[0, 1])

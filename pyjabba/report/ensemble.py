@@ -17,7 +17,7 @@ from pyjabba.plots.runs import jbplot_ensemble
 from pyjabba.projections.kobe import kobe_matrices, kobe_probabilities, trajectory_summary
 from pyjabba.report.blocks import Block, Heading, Paragraph, Table
 from pyjabba.results.fit import JabbaFit
-from pyjabba.results.summary import percent, rounded
+from pyjabba.results.summary import percent, rounded, target_note
 
 _NAMES = {"stock": "B/Bmsy", "harvest": "F/Fmsy", "BB0": "B/B0"}
 
@@ -33,6 +33,7 @@ def ensemble_status(ensemble: Ensemble) -> Paragraph:
     )
     shares = ensemble.probabilities
     return Paragraph(
+        f"{target_note(ensemble.target)}"
         f"Ensemble, pooled over {len(counted)} of {total} members: in {ensemble.years[-1]}, B/Bmsy "
         f"is {stock} and F/Fmsy is {harvest}. The probability that the stock is overfished is "
         f"{percent(shares['yellow'] + shares['red'], 0)}, and that of overfishing is "

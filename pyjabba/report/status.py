@@ -61,7 +61,7 @@ def _status_in_words(analysis: Analysis) -> str:
         _interval(fit.estimates.loc[row]) for row in ("B_Bmsy.cur", "H_Hmsy.cur", "MSY")
     )
     return (
-        f"{target_note(fit)}"
+        f"{target_note(fit.input.target)}"
         f"In {fit.yr[-1]}, B/Bmsy is {stock} and {F}/{F}msy is {harvest}. The probability that the "
         f"stock is overfished is {percent((fit.kobe['stock'] < 1).mean(), 0)}, and that of "
         f"overfishing is {percent((fit.kobe['harvest'] > 1).mean(), 0)}. MSY is {MSY} {unit}, "

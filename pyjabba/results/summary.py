@@ -27,15 +27,15 @@ def describe(fit: "JabbaFit") -> str:
         "",
         table.to_string(float_format=rounded),
         "",
-        f"{target_note(fit)}In {last}, P(B < Bmsy) = {percent((fit.kobe['stock'] < 1).mean(), 0)} "
+        f"{target_note(fit.input.target)}"
+        f"In {last}, P(B < Bmsy) = {percent((fit.kobe['stock'] < 1).mean(), 0)} "
         f"and P(F > Fmsy) = {percent((fit.kobe['harvest'] > 1).mean(), 0)}.",
     ]
     return "\n".join([*lines, convergence_problem(fit) or _convergence(fit.mixing)])
 
 
-def target_note(fit: "JabbaFit") -> str:
+def target_note(target: float | None) -> str:
     """A sentence to put before any statement of status, if a target replaces MSY in it."""
-    target = fit.input.target
     if target is None:
         return ""
     return f"Status is relative to a target of {target:g} SB0, in place of Bmsy and Fmsy. "

@@ -158,6 +158,14 @@ def test_compare_names_a_changed_prior(select_fit):
     assert "mu.prod.prior" in str(jb.compare(select_fit, other))
 
 
+def test_status_against_a_target_is_never_passed_off_as_against_msy(select_fit, example_fit):
+    note = "Status is relative to a target of 0.4 SB0"
+    assert note in repr(select_fit)
+    assert note in repr(jb.pool_runs([select_fit]))
+    assert f"select: {note}" in repr(jb.compare(example_fit, select_fit))
+    assert note not in repr(jb.compare(example_fit, example_fit))
+
+
 def test_figure_1_shows_the_posterior_hmsy_and_the_yield_curves(select_fit):
     yields, by_year, *_ = jb.jbplot_select(select_fit).axes
     assert by_year.lines[0].get_ydata()[-1] == pytest.approx(select_fit.estimates.loc["Hmsy", "mu"])
