@@ -9,7 +9,8 @@ from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError, warn
 from pyjabba.model.dynamics import Dynamics
-from pyjabba.tables.align import MAX_SERIES, MAX_YEARS, Years
+from pyjabba.tables.align import Years
+from pyjabba.tables.limits import MAX_SERIES, MAX_YEARS
 
 
 def implementation_year(imp_yr: object, years: Years) -> int:

@@ -15,7 +15,7 @@ from pyjabba.r.arguments import build_arguments
 from pyjabba.r.departures import warn_of_departures
 from pyjabba.r.elements import numbers, unboxed, whole_numbers
 from pyjabba.r.input_layout import JAGSDATA, OLD_SETTINGS, SE_HEADERS, WHOLE_NUMBERS
-from pyjabba.tables.align import MAX_YEARS
+from pyjabba.tables.limits import MAX_YEARS
 
 
 def input_from_r(source: Mapping[str, Any]) -> JabbaInput:

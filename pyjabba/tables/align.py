@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pyjabba.errors import InputError, warn
+from pyjabba.tables.limits import MAX_SERIES, MAX_YEARS
 from pyjabba.tables.read import year_table
 
-MAX_YEARS, MAX_SERIES = 1000, 200
 #: What R JABBA takes for a missing standard error.
 MISSING_SE = 0.09
 

@@ -5,6 +5,7 @@ from pyjabba.errors import InputError
 MAX_FILE_MB = 50
 MAX_UNPACKED_MB = 200
 MAX_YEARS = 1000
+MAX_SERIES = 200
 # One table may hold 200 fleets, 200 indices and their standard errors, with room for notes.
 MAX_COLUMNS = 1000
 MAX_LINES = 2_000_000

@@ -34,35 +34,23 @@ def read_table(
     Whatever is assumed or left out, other than titles, blank rows and row numbers, is announced
     with a ``JabbaWarning``.
 
-    Parameters
-    ----------
-    path
-        The file. Its content decides how it is read, not its extension.
-    columns
-        The names of the value columns to keep, in order. Faults in the others are ignored.
-        By default, every column of numbers.
-    year
-        The name of the year column, if it is not found unaided.
-    sheet
-        A workbook's sheet, by name or by number from 1. Needed if several sheets hold tables.
-    encoding
-        The encoding of a text file that is not Unicode, such as "cp1251" or "shift_jis".
-    decimal
-        The decimal mark, "." or ",". The other is then read as a thousands separator.
-    by_year
-        False for a table that does not have one row a year, such as fish samples. Its rows keep
-        their order, and a column that is not wholly numeric is kept as text.
+    Args:
+        path: The file. Its content decides how it is read, not its extension.
+        columns: The names of the value columns to keep, in order. Faults in the others are
+            ignored. By default, every column of numbers.
+        year: The name of the year column, if it is not found unaided.
+        sheet: A workbook's sheet, by name or by number from 1. Needed if several hold tables.
+        encoding: The encoding of a text file that is not Unicode, such as "cp1251" or "shift_jis".
+        decimal: The decimal mark, "." or ",". The other is then read as a thousands separator.
+        by_year: False for a table that does not have one row a year, such as fish samples. Its
+            rows keep their order, and a column that is not wholly numeric is kept as text.
 
-    Returns
-    -------
-    pandas.DataFrame
+    Returns:
         The years (int64, ascending), then the value columns (float64, with NaN where missing),
         under their names as typed. ``attrs["source"]`` is ``path``, as a string.
 
-    Raises
-    ------
-    InputError
-        If the file is faulty, ambiguous or beyond a limit. The message names the place.
+    Raises:
+        InputError: If the file is faulty, ambiguous or beyond a limit. The message names the place.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {type(path).__name__}.")

@@ -155,7 +155,7 @@ def test_a_scheduler_that_cannot_be_reached_is_explained(monkeypatch):
             pass
 
 
-@pytest.mark.parametrize(("address", "message"), [(" ", "is empty"), ("x", r"pyjabba\[cluster\]")])
+@pytest.mark.parametrize(("address", "message"), [(" ", "is empty"), ("x", "needs Dask")])
 def test_an_empty_address_or_missing_dask_is_explained(monkeypatch, address, message):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=message), executors.scheduler_client(address):
