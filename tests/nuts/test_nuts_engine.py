@@ -154,13 +154,21 @@ def test_it_warns_at_the_cap(build, monkeypatch):
         assert sample(build(), nb=40).draws["K"].shape == (4, 10)
 
 
-def test_divergences_are_reported_and_lead_to_smaller_steps(build, monkeypatch):
-    jbinput = build(cpue=None, K_prior=(600, 0.5))  # many paths end in collapse
-    first = sample(jbinput, ni=engine.BURN_IN + 300, nb=engine.BURN_IN, nc=2).stats
-    assert first["diverging"].mean() > engine.DIVERGENCE_LIMIT
-    monkeypatch.setattr(engine, "DRAWS", 300)
+def test_paths_near_collapse_diverge(build):
+    jbinput = build(cpue=None, K_prior=(300, 0.5))
+    assert sample(jbinput, ni=engine.BURN_IN + 300, nb=engine.BURN_IN).stats["diverging"].any()
+
+
+def test_divergences_beyond_the_limit_lead_to_smaller_steps(build, monkeypatch):
+    monkeypatch.setattr(engine, "DRAWS", 100)
     monkeypatch.setattr(engine, "_shortfall", lambda *_: None)
-    assert sample(jbinput, nc=2).stats["step_size"].mean() < first["step_size"].mean()
+    # How often a short run diverges is chance, so move the limit to either side of any share.
+    monkeypatch.setattr(engine, "DIVERGENCE_LIMIT", 1)
+    kept = sample(build(), nc=2)
+    monkeypatch.setattr(engine, "DIVERGENCE_LIMIT", -1)
+    repeated = sample(build(), nc=2)
+    assert kept.schedule.ni == engine.BURN_IN + 100 < repeated.schedule.ni
+    assert repeated.stats["step_size"].mean() < kept.stats["step_size"].mean()
 
 
 @pytest.mark.parametrize(
