@@ -2,13 +2,13 @@
 
 from typing import Any, Unpack
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pyjabba.errors import InputError
 from pyjabba.plots import marks, style
 from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.data import dodges
 from pyjabba.plots.subjects import shown
 from pyjabba.select.averaging import IndexAverage
 
@@ -34,7 +34,7 @@ def jbplot_average(average: IndexAverage, **output: Unpack[Output]) -> Figure:
         }
         for i in range(len(names))
     ]
-    offsets = (np.arange(len(names)) - (len(names) - 1) / 2) * 0.5 / len(names)
+    offsets = dodges(len(names))
 
     def draw(ax: Axes) -> None:
         marks.band(ax, trend["Year"], trend["lci"], trend["uci"])
