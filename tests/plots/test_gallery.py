@@ -110,7 +110,7 @@ def test_traces_of_shuffled_draws_say_so(catch_only_fit):
 
 
 def test_an_old_r_fit_says_what_it_lacks(reference):
-    with pytest.warns(jb.JabbaWarning, match="saved no surplus production"):
+    with pytest.warns(JabbaWarning, match="saved no surplus production"):
         fit = jb.read_r(reference / "saved_fits" / "bigeye_2020.rdata")
     with pytest.warns(JabbaWarning, match="PPC is left out.*save.all"):
         names = {exhibit.name for exhibit in gallery.fit_figures(fit)}
