@@ -30,6 +30,19 @@ def series_scale(start: float, prior: Prior, observed: bool) -> Parameter:
     return Parameter(start, prior, fixed=not observed and prior.family != "lognormal")
 
 
+def carrying_capacity(jbinput: ModelInput, start: dict[str, Any]) -> Parameter:
+    """K, within its soft bounds."""
+    bounds = tuple(jbinput.sampler_data["K_bounds"])
+    return Parameter(start["K"], jbinput.priors["K"], bounds, SOFT_BOUND_SD)
+
+
+def initial_depletion(jbinput: ModelInput, start: dict[str, Any]) -> Parameter:
+    """psi. A lognormal prior, unlike a beta, reaches past the upper bound on depletion."""
+    prior = jbinput.priors["psi"]
+    cliff = jbinput.sampler_data["P_bound"][1] if prior.family == "lognormal" else None
+    return Parameter(start["psi"], prior, cliff=cliff)
+
+
 def index_blocks(jbinput: ModelInput, start: dict[str, Any]) -> Blocks:
     """The catchabilities and additional variances of the indices."""
     data, settings = jbinput.sampler_data, jbinput.settings

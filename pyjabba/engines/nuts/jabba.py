@@ -12,8 +12,10 @@ from pyjabba.engines.nuts.blocks import (
     Blocks,
     block_draws,
     bounded_variance,
+    carrying_capacity,
     index_blocks,
     index_tables,
+    initial_depletion,
     positions,
     series_scale,
 )
@@ -25,7 +27,6 @@ from pyjabba.model import observation
 from pyjabba.model.base import VAGUE_VARIANCE
 from pyjabba.model.dynamics import FIT_FLOOR
 from pyjabba.model.jabba import JabbaInput
-from pyjabba.model.observation import SOFT_BOUND_SD
 from pyjabba.priors.distributions import Prior
 
 
@@ -57,12 +58,11 @@ def _stock(jbinput: JabbaInput, start: dict[str, Any]) -> Blocks:
         sigma2 = bounded_variance(typical, priors["sigma2"], data["sigmaproc_bound"])
     else:
         sigma2 = Parameter(data["sigma.fixed"] ** 2, fixed=True)
-    cliff = data["P_bound"][1] if priors["psi"].family == "lognormal" else None
     return {
-        "K": [Parameter(start["K"], priors["K"], tuple(data["K_bounds"]), SOFT_BOUND_SD)],
+        "K": [carrying_capacity(jbinput, start)],
         "r": [Parameter(start["r"], priors["r"])],
         "m": [Parameter(start["m"], priors.get("m"), fixed="m" not in priors)],
-        "psi": [Parameter(start["psi"], priors["psi"], cliff=cliff)],
+        "psi": [initial_depletion(jbinput, start)],
         "sigma2": [sigma2],
     }
 

@@ -11,15 +11,16 @@ from pyjabba.engines.nuts.blocks import (
     Blocks,
     block_draws,
     bounded_variance,
+    carrying_capacity,
     index_blocks,
     index_tables,
+    initial_depletion,
     positions,
 )
 from pyjabba.engines.nuts.compiling import Struct
 from pyjabba.engines.nuts.target import Parameter, Target
 from pyjabba.engines.select_starts import select_starting_point
 from pyjabba.model.dynamics import FIT_FLOOR
-from pyjabba.model.observation import SOFT_BOUND_SD
 from pyjabba.results.posteriors import Posteriors
 from pyjabba.select.model import SelectInput
 from pyjabba.select.ratio import RatioCurve
@@ -45,13 +46,11 @@ def target(jbinput: SelectInput, inits: dict[str, Any], rng: np.random.Generator
 
 
 def _stock(jbinput: SelectInput, start: dict[str, Any]) -> Blocks:
-    data, priors = jbinput.sampler_data, jbinput.priors
-    cliff = data["P_bound"][1] if priors["psi"].family == "lognormal" else None
     blocks = {
-        "K": [Parameter(start["K"], priors["K"], tuple(data["K_bounds"]), SOFT_BOUND_SD)],
-        "Hmsy1": [Parameter(start["Hmsy1"], priors["Hmsy1"])],
+        "K": [carrying_capacity(jbinput, start)],
+        "Hmsy1": [Parameter(start["Hmsy1"], jbinput.priors["Hmsy1"])],
         "m": [Parameter(start["m"])],  # the density holds its prior, given Hmsy1
-        "psi": [Parameter(start["psi"], priors["psi"], cliff=cliff)],
+        "psi": [initial_depletion(jbinput, start)],
         "sigma2": [_process_variance(jbinput)],
         "dHmsy": [Parameter(ratio) for ratio in start["dHmsy"]],  # and their gamma priors
     }
