@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -82,13 +83,11 @@ def _forecast(fit: JabbaFit, seen: int, errors: ProcessErrors) -> dict[str, Arra
     catch = np.append(fit.catch[seen:], 0.0)
     noise = np.random.default_rng(errors.seed).standard_normal((catch.size, len(deviations)))
     rho = fitted_autocorrelation(fit, seen) if errors.rho is None else errors.rho
-    states = []
     # A year at a time, because JABBA-Select's productivity follows each year's mix of fleets.
-    for year, asked, z in zip(range(seen, N + 1), catch, noise, strict=True):
-        before, now = (
-            errors.applied_to(fit.input.dynamics_in(nodes, at))
-            for at in (year - 1, min(year, N - 1))
-        )
+    years = [*range(seen - 1, N), N - 1]  # the year past the data keeps the last one's mix
+    dynamics = (errors.applied_to(fit.input.dynamics_in(nodes, year)) for year in years)
+    states = []
+    for (before, now), asked, z in zip(pairwise(dynamics), catch, noise, strict=True):
         out: dict[str, Array] = defaultdict(lambda: np.empty((1, 1, len(deviations))))
         controls = Controls(np.array([[asked]]), np.array([[False]]))
         simulate(now, controls, state, z[None], rho, out, first_step=before)
