@@ -1,6 +1,8 @@
 import os
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 
 import pyjabba as jb
 from pyjabba.files import safe_name, write_csv
+from r_compat.session.requirements import RPY2
 
 
 @pytest.mark.parametrize("name", jb.__all__)
@@ -44,3 +47,8 @@ def test_a_name_outside_the_terminals_code_page_does_not_stop_a_command(tmp_path
     western = os.environ | {"PYTHONIOENCODING": "cp1252"}
     done = subprocess.run(command, cwd=tmp_path, env=western, capture_output=True)
     assert (done.returncode, done.stdout[:12]) == (0, rb"Wrote \u9baa")
+
+
+def test_advice_names_the_rpy2_that_the_extra_installs():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    assert project["optional-dependencies"]["r"] == [RPY2]

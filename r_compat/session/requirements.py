@@ -7,9 +7,12 @@ from pathlib import Path
 
 from r_compat.errors import RUnavailableError
 
+#: As the "r" extra pins it.
+RPY2 = "rpy2==3.5.17"
+
 INSTALL = {
     "R": "Install R from https://www.r-project.org (on Debian or Ubuntu: apt install r-base).",
-    "rpy2": "Install R first, and then run: pip install rpy2==3.5.17",
+    "rpy2": f"Install R first, and then run: pip install {RPY2}",
     "rjags": "Install JAGS (on Debian or Ubuntu: apt install r-cran-rjags), and in R run: "
     'install.packages("rjags")',
     "JABBA": 'In R, run: remotes::install_github("jabbamodel/JABBA@85189df")',
@@ -44,5 +47,5 @@ def load_failure(detail: object) -> RUnavailableError:
     """The error for an rpy2 that is installed but cannot start this R."""
     return RUnavailableError(
         f"rpy2 could not start R ({detail}). It has to be built for the R that it runs: "
-        "pip install --force-reinstall --no-deps --no-cache-dir rpy2==3.5.17"
+        f"pip install --force-reinstall --no-deps --no-cache-dir {RPY2}"
     )
