@@ -5,9 +5,9 @@ import hashlib
 import os
 import re
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pyjabba.errors import InputError
 
@@ -69,3 +69,9 @@ def write_csv(table: "pd.DataFrame", path: PathLike, *, index: bool = True) -> P
 
 def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
+
+
+def file_label(labels: Mapping[str, Any], runs: Sequence[str] = ()) -> str:
+    """ASSESSMENT_SCENARIO, or the names of the runs where those are not known."""
+    parts = [labels[key] for key in ("assessment", "scenario") if key in labels]
+    return "_".join(map(safe_name, parts or ["-".join(runs)]))

@@ -14,7 +14,7 @@ from pyjabba.engines import choice
 from pyjabba.engines.jags.engine import jabba2jags
 from pyjabba.engines.mcmc import Request
 from pyjabba.errors import ConvergenceWarning, InputError, warn
-from pyjabba.files import PathLike, atomic_path
+from pyjabba.files import PathLike, atomic_path, file_label
 from pyjabba.model.base import ModelInput
 from pyjabba.results import estimates, summary
 from pyjabba.results.fit import JabbaFit, Run
@@ -104,7 +104,7 @@ def fit_jabba(
     fit = _sample(jbinput if peels is None else jbinput.peeled(peels), engine, request)
 
     if save_jabba:
-        fit.save(Path(output_dir, f"{summary.file_label(fit)}_jabba.nc"))
+        fit.save(Path(output_dir, f"{file_label(fit.input.settings)}_jabba.nc"))
     if save_csvs:
         fit.save_csvs(output_dir)
     if problem := summary.convergence_problem(fit):

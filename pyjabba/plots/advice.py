@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from pyjabba import checks
-from pyjabba.files import safe_name
+from pyjabba.files import file_label, safe_name
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.ribbons import strategy_names
-from pyjabba.plots.subjects import file_label, math
+from pyjabba.plots.subjects import math
 from pyjabba.projections import draws
 from pyjabba.projections.kobe import forecast_risks, kobe_matrices
 

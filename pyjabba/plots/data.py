@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.files import file_label
 from pyjabba.model.base import ModelInput
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.smoothing import LEAST_TO_SMOOTH, loess
-from pyjabba.plots.subjects import NotApplicable, file_label, shown
+from pyjabba.plots.subjects import NotApplicable, shown
 
 
 def observations(jbinput: ModelInput, name: str) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from matplotlib.patches import Rectangle
 from pyjabba.ensembles.ensemble import Ensemble, require_ensemble
 from pyjabba.ensembles.majuro import LIMIT, majuro_probabilities
 from pyjabba.errors import InputError
+from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.kobe import ZONE_ALPHA, Status, axis_reach, draw_status, status_key
@@ -57,7 +58,7 @@ def jbplot_majuro(jabba: Any, limit: float = LIMIT, **output: Unpack[Output]) ->
         ax.set(xlim=(0, right), ylim=(0, top))
         style.label(ax, *(subjects.axis_label(column, labels) for column in _MAJURO))
 
-    label = subjects.file_label(labels, names)
+    label = file_label(labels, names)
     return Sheet("Majuro", label, {"all": draw}, key, (6, 4.8)).render(output)
 
 
@@ -95,7 +96,7 @@ def jbplot_members(ensemble: Ensemble, **output: Unpack[Output]) -> Figure:
     lines = max(name.count("\n") + 1 for name in names)
     size = (4.6, max(2.6, 0.9 + 0.19 * lines * len(table))) if named else (4.0, 4.6)
     panels = {column: partial(draw, column) for column in ("stock", "harvest")}
-    label = subjects.file_label(labels, ["ensemble"])
+    label = file_label(labels, ["ensemble"])
     return Sheet("Members", label, panels, key, size).render(output)
 
 

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.data import observations
-from pyjabba.plots.subjects import file_label, shown
+from pyjabba.plots.subjects import shown
 from pyjabba.results.fit import JabbaFit
 
 _HIDDEN = marks.point(markerfacecolor=style.colour(1))

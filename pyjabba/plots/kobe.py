@@ -12,6 +12,7 @@ from matplotlib.patches import Rectangle
 
 from pyjabba import checks
 from pyjabba.errors import InputError, MissingResultError
+from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.smoothing import credible_regions
@@ -83,7 +84,7 @@ def jbplot_kobe(
         key = status_key(first, kobe_probabilities(first.final))
     else:
         key = [_run_key(*run, colours[i], style.marker(i)) for i, run in enumerate(runs.items())]
-    label = subjects.file_label(labels, list(runs))
+    label = file_label(labels, list(runs))
     return Sheet("KobeJoint" if joint else "Kobe", label, {"all": draw}, key, (6, 4.8)).render(
         output
     )
@@ -123,7 +124,7 @@ def jbplot_biplot(
             ax, subjects.axis_label("harvest", labels), subjects.axis_label("stock", labels)
         )
 
-    label = subjects.file_label(labels, list(runs))
+    label = file_label(labels, list(runs))
     return Sheet("Biplot", label, {"all": draw}, key, (6, 4.8)).render(output)
 
 

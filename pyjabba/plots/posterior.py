@@ -12,10 +12,11 @@ from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.diagnostics.prior_influence import prior_posterior_table
 from pyjabba.errors import warn
+from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.smoothing import density
-from pyjabba.plots.subjects import NotApplicable, file_label
+from pyjabba.plots.subjects import NotApplicable
 from pyjabba.priors.distributions import Prior
 from pyjabba.results.fit import JabbaFit
 

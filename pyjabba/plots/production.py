@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.kobe import ZONE_ALPHA, draw_path, path_key
@@ -38,7 +39,7 @@ def jbplot_spphase(jabba: Any, **output: Unpack[Output]) -> Figure:
         marks.patch_key("95% interval of MSY", "#eeeeee", linewidth=0.5, edgecolor=style.MUTED),
         *path_key(fit.yr, "Catch"),
     ]
-    label = subjects.file_label(fit.input.settings)
+    label = file_label(fit.input.settings)
     return Sheet("SPphase", label, {"all": draw}, key, (6, 4.5)).render(output)
 
 
@@ -58,7 +59,7 @@ def jbplot_spdyn(jabba: Any, **output: Unpack[Output]) -> Figure:
         ax.axhline(0, color=style.INK, linewidth=0.5)
 
     key = [marks.line_key("Expected", **_CURVE), *path_key(fit.yr[:-1], "Realised")]
-    label = subjects.file_label(fit.input.settings)
+    label = file_label(fit.input.settings)
     return Sheet("SPdyn", label, {"all": draw}, key, (6, 4.5)).render(output)
 
 

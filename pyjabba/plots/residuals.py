@@ -15,11 +15,12 @@ from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.diagnostics.goodness import ppc_table
 from pyjabba.diagnostics.runs import jbrunstest
+from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.data import dodges, series_looks
 from pyjabba.plots.smoothing import LEAST_TO_SMOOTH, loess
-from pyjabba.plots.subjects import file_label, shown
+from pyjabba.plots.subjects import shown
 from pyjabba.results.fit import JabbaFit
 
 _VERDICTS = {"Passed": "#bfe3bf", "Failed": "#f4b9b6"}

@@ -13,10 +13,11 @@ from pyjabba import checks
 from pyjabba.diagnostics.arguments import fits_by_peel, require_fit
 from pyjabba.diagnostics.retrospective import rho_table
 from pyjabba.diagnostics.skill import prediction_skill
+from pyjabba.files import file_label
 from pyjabba.plots import marks, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.fits import measure
-from pyjabba.plots.subjects import NotApplicable, file_label, shown
+from pyjabba.plots.subjects import NotApplicable, shown
 from pyjabba.plots.trajectories import SUMMARY_TYPES, Track, around_reference, track_panels
 from pyjabba.projections.draws import named_runs
 from pyjabba.results.fit import JabbaFit

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from pyjabba import checks
 from pyjabba.errors import MissingResultError
-from pyjabba.files import safe_name
+from pyjabba.files import file_label, safe_name
 from pyjabba.plots import subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
 from pyjabba.plots.ribbons import Ribbons, strategy_names
-from pyjabba.plots.subjects import QUANTITIES, axis_label, file_label
+from pyjabba.plots.subjects import QUANTITIES, axis_label
 from pyjabba.projections import draws
 from pyjabba.projections.reference_points import limit_ratio
 

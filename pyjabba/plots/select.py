@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from pyjabba import checks
 from pyjabba.errors import InputError
+from pyjabba.files import file_label
 from pyjabba.model.base import node_labels
 from pyjabba.plots import marks, style
 from pyjabba.plots.canvas import Output, Sheet, plot
-from pyjabba.plots.subjects import NotApplicable, as_input, file_label, math, shown
+from pyjabba.plots.subjects import NotApplicable, as_input, math, shown
 from pyjabba.priors.distributions import Prior
 from pyjabba.results.estimates import median_and_interval
 from pyjabba.select.ebsb import EbSb

@@ -1,13 +1,12 @@
 """What a plot is of: checking the fit it was given, choosing its series, and naming its axes."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.errors import InputError, MissingResultError
-from pyjabba.files import safe_name
 from pyjabba.model.base import ModelInput
 from pyjabba.plots import style
 
@@ -30,12 +29,6 @@ def series_names(jbinput: ModelInput, index: Any = None) -> list[str]:
     if not names:
         raise NotApplicable("This model has only catches, so there is no index to plot.")
     return checks.chosen("index", index, names)
-
-
-def file_label(labels: Mapping[str, Any], runs: Sequence[str] = ()) -> str:
-    """ASSESSMENT_SCENARIO, or the names of the runs where those are not known."""
-    parts = [labels[key] for key in ("assessment", "scenario") if key in labels]
-    return "_".join(map(safe_name, parts or ["-".join(runs)]))
 
 
 def shown(name: object, width: int = 32) -> str:

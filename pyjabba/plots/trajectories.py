@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
-from pyjabba.files import safe_name
+from pyjabba.files import file_label, safe_name
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.canvas import Output, Sheet, plot
-from pyjabba.plots.subjects import axis_label, file_label, math
+from pyjabba.plots.subjects import axis_label, math
 from pyjabba.projections.draws import named_runs, shared_labels
 from pyjabba.results.fit import JabbaFit
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyjabba.files import safe_name, write_csv
+from pyjabba.files import file_label, write_csv
 from pyjabba.results.mixing import DIVERGENCE_LIMIT, mixing_problem
 
 if TYPE_CHECKING:
@@ -77,11 +77,6 @@ def percent(share: float, decimals: int = 1) -> str:
     return f"{100 * share:.{decimals}f}%"
 
 
-def file_label(fit: "JabbaFit") -> str:
-    """ASSESSMENT_SCENARIO, as R puts it in file names."""
-    return f"{safe_name(fit.assessment)}_{safe_name(fit.scenario)}"
-
-
 def r_tables(fit: "JabbaFit") -> dict[str, pd.DataFrame]:
     """The four tables that R's ``save.csvs`` writes, by the start of their files' names."""
     return {
@@ -95,7 +90,8 @@ def r_tables(fit: "JabbaFit") -> dict[str, pd.DataFrame]:
 def write_csvs(fit: "JabbaFit", folder: Path) -> list[Path]:
     """Write ``r_tables`` under R's file names."""
     tables = r_tables(fit).items()
-    return [write_csv(table, folder / f"{name}_{file_label(fit)}.csv") for name, table in tables]
+    label = file_label(fit.input.settings)
+    return [write_csv(table, folder / f"{name}_{label}.csv") for name, table in tables]
 
 
 def _convergence(mixing: pd.DataFrame | None) -> str:
