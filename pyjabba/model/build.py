@@ -14,6 +14,7 @@ from pyjabba.model import build_data, build_priors, quotas
 from pyjabba.model.bounds import DEFAULT_K_BOUNDS, DEFAULT_Q_BOUNDS
 from pyjabba.model.jabba import JabbaInput
 from pyjabba.model.observation import AUXILIARY_TYPES
+from pyjabba.tables.joined import joined_tables
 
 Table: TypeAlias = pd.DataFrame | PathLike
 Numbers: TypeAlias = Sequence[float]
@@ -147,7 +148,8 @@ def build_jabba(
     """
     args = SimpleNamespace(**locals())
     _check_switches(args)
-    vars(args).update(build_data.joined_tables(args) | build_priors.shape_arguments(args))
+    tables = joined_tables(catch, cpue, se, auxiliary, auxiliary_se, catch_cv)
+    vars(args).update(tables | build_priors.shape_arguments(args))
     data = _data(args)
     jagsdata = _jagsdata(args, data)
     jbinput = JabbaInput(data, jagsdata, _settings(args, data), arguments=vars(args))
