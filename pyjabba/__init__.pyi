@@ -124,7 +124,6 @@ from .results.storage import load_fit as load_fit
 from .select.averaging import average_indices as average_indices
 from .select.build import build_jabba_select as build_jabba_select
 from .select.ebsb import make_ebsb as make_ebsb
-from .select.from_ss3 import ss3_to_select as ss3_to_select
 from .select.model import SelectInput as SelectInput
 from .simulation.aspm import AspmFit as AspmFit
 from .simulation.aspm import fit_aspm as fit_aspm
@@ -135,5 +134,6 @@ from .ss3.convert import SS3Conversion as SS3Conversion
 from .ss3.convert import ss3_to_jabba as ss3_to_jabba
 from .ss3.run import SS3Run as SS3Run
 from .ss3.run import read_ss3 as read_ss3
+from .ss3.to_select import ss3_to_select as ss3_to_select
 from .tables.read import read_table as read_table
 from .workflow import run_assessment as run_assessment

@@ -8,12 +8,11 @@ from typing import Any
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.config.life import SECTION
 from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.files import PathLike
 from pyjabba.priors.asem import AsemPrior, asem_prior
 from pyjabba.ss3 import life, selectivity, series
-from pyjabba.ss3.folder import write_assessment
+from pyjabba.ss3.folder import Section, life_sections, write_assessment
 from pyjabba.ss3.indices import choose_indices
 from pyjabba.ss3.run import SS3Run, read_ss3
 from pyjabba.tables.years import is_year_name
@@ -74,7 +73,7 @@ class SS3Conversion:
         """
         named = {"catch": self.catch, "cpue": self.cpue, "se": self.se}
         tables = {name: table for name, table in named.items() if table is not None}
-        sections = {
+        sections: dict[str, Section] = {
             "data": {name: f"{name}.csv" for name in tables},
             "build": {"assessment": self.name, "psi_prior": self.psi_prior},
             "fit": {"seed": 123},
@@ -82,15 +81,12 @@ class SS3Conversion:
         }
         return write_assessment(folder, self.name, tables, sections, self.remarks(), force)
 
-    def _life_sections(self) -> dict[str, Any]:
+    def _life_sections(self) -> dict[str, Section]:
         if self.prior is None:
             return {}
         arguments = {**self.prior.life.arguments(), **self.drawing}
-        return {
-            SECTION: {name: value for name, value in arguments.items() if name != "cv"},
-            f"{SECTION}.cv": arguments["cv"],
-            f"{SECTION}.selectivity": {"at_age": self.prior.selectivity.at_age},
-        }
+        cv, curves = arguments.pop("cv"), {"at_age": self.prior.selectivity.at_age}
+        return life_sections(arguments, cv=cv, selectivity=curves)
 
     def __repr__(self) -> str:
         return "\n".join([self.summary(), *self.remarks()])

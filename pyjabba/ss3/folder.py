@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,21 @@ from pyjabba.files import PathLike, atomic_path, refuse_overwrite, write_csv
 
 _WIDTH = 100
 
+#: The keys and values of one table of the TOML file.
+Section = Mapping[str, object]
+
+
+def life_sections(arguments: Section, **parts: Section) -> dict[str, Section]:
+    """The ``[life_history]`` table, and those inside it."""
+    inner = {f"life_history.{name}": part for name, part in parts.items()}
+    return {"life_history": arguments, **inner}
+
 
 def write_assessment(
     folder: PathLike,
     run_name: str,
     tables: Mapping[str, pd.DataFrame],
-    sections: Mapping[str, Mapping[str, Any]],
+    sections: Mapping[str, Section],
     remarks: Iterable[str],
     force: bool,
 ) -> Path:
@@ -35,7 +43,7 @@ def write_assessment(
     return path
 
 
-def _toml_text(remarks: Iterable[str], sections: Mapping[str, Mapping[str, Any]]) -> str:
+def _toml_text(remarks: Iterable[str], sections: Mapping[str, Section]) -> str:
     """TOML with the remarks as opening comments, and vectors wrapped rather than one a line."""
     lines = []
     for remark in remarks:
@@ -46,12 +54,15 @@ def _toml_text(remarks: Iterable[str], sections: Mapping[str, Mapping[str, Any]]
     return "\n".join([*lines, ""])
 
 
-def _entry(key: str, value: Any) -> str:
-    if np.ndim(value) == 0:
-        return tomli_w.dumps({key: np.asarray(value).item()}).rstrip("\n")
-    if np.ndim(value) == 1:
-        return _wrapped(f"{key} = ", value)
-    return "\n".join([f"{key} = [  # female, male", *(f"{_wrapped('  ', x)}," for x in value), "]"])
+def _entry(key: str, value: object) -> str:
+    values = np.asarray(value)
+    if values.ndim == 0:
+        return tomli_w.dumps({key: values.item()}).rstrip("\n")
+    if values.ndim == 1:
+        return _wrapped(f"{key} = ", values)
+    return "\n".join(
+        [f"{key} = [  # female, male", *(f"{_wrapped('  ', x)}," for x in values), "]"]
+    )
 
 
 def _wrapped(start: str, vector: Iterable[float]) -> str:

@@ -45,8 +45,8 @@ def command(
     RUN is the run's folder, its Report.sso (gzipped or not), or a saved r4ss object.
     """
     from pyjabba.files import safe_name
-    from pyjabba.select.from_ss3 import SelectConversion, ss3_to_select
     from pyjabba.ss3.convert import SS3Conversion, ss3_to_jabba
+    from pyjabba.ss3.to_select import SelectConversion, ss3_to_select
 
     if select and years:
         raise click.UsageError("--select averages no fleets, so --years has no use. Leave it out.")

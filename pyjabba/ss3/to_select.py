@@ -9,16 +9,15 @@ from typing import Any
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.config.life import SECTION
 from pyjabba.errors import InputError, JabbaWarning, warn
 from pyjabba.files import PathLike
 from pyjabba.life.history import LifeHistory
-from pyjabba.select.ss3_fleets import run_fleets
 from pyjabba.ss3 import life as run_life
 from pyjabba.ss3 import series
 from pyjabba.ss3.convert import SS3Conversion, ss3_to_jabba
-from pyjabba.ss3.folder import write_assessment
+from pyjabba.ss3.folder import Section, life_sections, write_assessment
 from pyjabba.ss3.run import SS3Run, read_ss3
+from pyjabba.ss3.select_fleets import run_fleets
 
 #: SB0's prior takes only its order of magnitude from the run, whose data are fitted again.
 _SB0_CV, _PSI_CV = 2.0, 0.25
@@ -63,13 +62,12 @@ class SelectConversion:
             folder: Where to write them.
             force: Whether to replace files that exist.
         """
-        sections: dict[str, Mapping[str, Any]] = {
+        sections: dict[str, Section] = {
             "data": {name: f"{name}.csv" for name in ("catch", "cpue", "se")},
             "select": {name: f"{name}.csv" for name in ("selex", "select")},
             "build": {"assessment": self.name, **self.priors},
             "fit": {"engine": "nuts", "seed": 123},
-            SECTION: self.life.arguments(),
-            f"{SECTION}.cv": self.cv,
+            **life_sections(self.life.arguments(), cv=self.cv),
         }
         return write_assessment(folder, self.name, self.tables, sections, self.remarks, force)
 
