@@ -1,16 +1,17 @@
 """Argument checks. Each returns a clean value, or raises an InputError that names the cure."""
 
+import contextlib
 import difflib
 import functools
 import inspect
 import math
 import numbers
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
-from pyjabba.errors import InputError
+from pyjabba.errors import InputError, warn
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -48,6 +49,30 @@ def suggests_arguments(function: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
+def r_function(function: Callable[P, T]) -> Callable[P, T]:
+    """As ``suggests_arguments``, but a keyword may be cut short, as R allows."""
+    known = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        complete_keywords(kwargs, known, function.__name__)
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def complete_keywords(keywords: dict[str, T], known: Collection[str], function: str) -> None:
+    """R's partial matching, in place: a keyword stands for the one free name that it begins."""
+    for short in [name for name in keywords if name not in known]:
+        fitting = [name for name in known if name.startswith(short) and name not in keywords]
+        if len(fitting) > 1:
+            raise InputError(f"In {function}, {short!r} could be {' or '.join(fitting)}. Pick one.")
+        if fitting:
+            warn(f"In {function}, {short!r} is taken as short for {fitting[0]!r}.")
+            keywords[fitting[0]] = keywords.pop(short)
+    known_names(keywords, known, f"argument of {function}")
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of a fixed set of strings."""
     if isinstance(value, str) and value in options:
@@ -55,9 +80,14 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     raise InputError(f"{name} cannot be {value!r}. {did_you_mean(value, options)}")
 
 
+def first_choice(name: str, value: object, options: Collection[str]) -> str:
+    """As ``choice``, but a list means its first item, as c("lnorm", "range") does in R."""
+    return choice(name, next(iter(sequence(value)), value), options)
+
+
 def flag(name: str, value: object) -> bool:
-    """True or False. Strings are refused, because "False" would count as true."""
-    if isinstance(value, bool | np.bool_):
+    """True or False, or 1 or 0. Strings are refused, because "False" would count as true."""
+    if isinstance(value, numbers.Real | np.bool_) and value in (0, 1):
         return bool(value)
     raise InputError(f"{name} must be true or false, not {value!r}.")
 
@@ -71,7 +101,11 @@ def number(
     below: float | None = None,
     at_most: float | None = None,
 ) -> float:
-    """A finite number within the given limits."""
+    """A finite number within the given limits. An array of one counts, as R has no scalars."""
+    if getattr(value, "size", None) == 1:
+        value = np.asarray(value).item()
+    if isinstance(value, str) and from_text(value) is not value:
+        raise InputError(f"{name} must be a finite number, not the text {value!r}. Unquote it.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     x = float(value)
@@ -95,14 +129,30 @@ def integer(name: str, value: object, **limits: float | None) -> int:
     return int(value) if isinstance(value, numbers.Integral) else int(x)
 
 
-def sequence(value: Any) -> list[Any]:
+def from_text(value: object) -> object:
+    """The number that a text spells; anything else as it is.
+
+    R's c(0.4, 0.2, 2010, "bk") holds its numbers as text.
+    """
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            return float(value)
+    return value
+
+
+def is_missing(value: object) -> bool:
+    """Whether a value stands for R's NULL or NA: None, NaN, pandas' NA or the text "NA"."""
+    return value is None or str(value) in ("nan", "NA", "<NA>")
+
+
+def sequence(value: object) -> list[Any]:
     """The items of a list, tuple, range or array; any other value becomes a list of one."""
     if isinstance(value, str | bytes | dict) or not np.iterable(value):
         return [value.item() if isinstance(value, np.ndarray) else value]
-    return list(value)
+    return list(cast(Iterable[object], value))
 
 
-def chosen(argument: str, given: Any, names: Sequence[str]) -> list[str]:
+def chosen(argument: str, given: object, names: Sequence[str]) -> list[str]:
     """Some of ``names``, given by name or, as in R, by position from 1; by default all."""
     if given is None:
         return list(names)
