@@ -102,6 +102,8 @@ from .priors.moments import get_gamma as get_gamma
 from .priors.moments import range2prior as range2prior
 from .priors.series import normIndex as normIndex
 from .priors.series import zage as zage
+from .projections.flr import kobeJabba as kobeJabba
+from .projections.flr import kobeJabbaProj as kobeJabbaProj
 from .projections.forecast import fw_jabba as fw_jabba
 from .projections.forecast import fw_jabba_ctrl as fw_jabba_ctrl
 from .projections.kobe import biplot_probabilities as biplot_probabilities

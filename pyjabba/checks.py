@@ -6,8 +6,9 @@ import functools
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +16,11 @@ from pyjabba.errors import InputError, warn
 
 P = ParamSpec("P")
 T = TypeVar("T")
+S = TypeVar("S", bound=str)
+
+#: One value or several. R makes no difference between the two.
+Numbers: TypeAlias = float | Iterable[float]
+Choice: TypeAlias = str | Sequence[str]
 
 
 def did_you_mean(name: object, known: Iterable[str]) -> str:
@@ -51,11 +57,14 @@ def suggests_arguments(function: Callable[P, T]) -> Callable[P, T]:
 
 def r_function(function: Callable[P, T]) -> Callable[P, T]:
     """As ``suggests_arguments``, but a keyword may be cut short, as R allows."""
-    known = list(inspect.signature(function).parameters)
+    parameters = inspect.signature(function).parameters
+    known = [name for name, p in parameters.items() if p.kind is not p.VAR_KEYWORD]
 
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         complete_keywords(kwargs, known, function.__name__)
+        if len(known) == len(parameters):
+            known_names(kwargs, known, f"argument of {function.__name__}")
         return function(*args, **kwargs)
 
     return checked
@@ -70,17 +79,16 @@ def complete_keywords(keywords: dict[str, T], known: Collection[str], function: 
         if fitting:
             warn(f"In {function}, {short!r} is taken as short for {fitting[0]!r}.")
             keywords[fitting[0]] = keywords.pop(short)
-    known_names(keywords, known, f"argument of {function}")
 
 
-def choice(name: str, value: object, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[S]) -> S:
     """One of a fixed set of strings."""
     if isinstance(value, str) and value in options:
-        return value
+        return cast(S, value)
     raise InputError(f"{name} cannot be {value!r}. {did_you_mean(value, options)}")
 
 
-def first_choice(name: str, value: object, options: Collection[str]) -> str:
+def first_choice(name: str, value: object, options: Collection[S]) -> S:
     """As ``choice``, but a list means its first item, as c("lnorm", "range") does in R."""
     return choice(name, next(iter(sequence(value)), value), options)
 
@@ -152,13 +160,23 @@ def sequence(value: object) -> list[Any]:
     return list(cast(Iterable[object], value))
 
 
+def named(argument: str, given: str, names: Collection[str]) -> str:
+    """One of the user's own names, whatever its case and spacing if that leaves no doubt."""
+    alike = [name for name in names if _letters(name) == _letters(given)]
+    return alike[0] if len(alike) == 1 else choice(argument, given, names)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s._]", "", name).casefold()
+
+
 def chosen(argument: str, given: object, names: Sequence[str]) -> list[str]:
     """Some of ``names``, given by name or, as in R, by position from 1; by default all."""
     if given is None:
         return list(names)
     place = f"{argument}, which counts from 1,"
     picked = [
-        choice(argument, item, names)
+        named(argument, item, names)
         if isinstance(item, str)
         else names[integer(place, item, at_least=1, at_most=len(names)) - 1]
         for item in sequence(given)
@@ -166,6 +184,14 @@ def chosen(argument: str, given: object, names: Sequence[str]) -> list[str]:
     if not picked:
         raise InputError(f"{argument} is empty. Choose from {', '.join(names)}.")
     return list(dict.fromkeys(picked))
+
+
+def several(name: str, value: object, **limits: float | None) -> list[float]:
+    """One or more numbers, each within the limits."""
+    items = sequence(value)
+    if not items:
+        raise InputError(f"{name} is empty. Give at least one value.")
+    return [number(f"Each of {name}", item, **limits) for item in items]
 
 
 def pair(name: str, value: object, meaning: str, **limits: float | None) -> tuple[float, float]:

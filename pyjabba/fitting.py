@@ -1,8 +1,8 @@
 """``fit_jabba`` and ``mp_jabba``: from a model's input to its fit."""
 
 import dataclasses
+import secrets
 import time
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyjabba import checks
+from pyjabba.arrays import Array
 from pyjabba.engines import choice
 from pyjabba.engines.jags.engine import jabba2jags
 from pyjabba.engines.mcmc import Request
@@ -23,31 +24,31 @@ _QUICK = {"ni": 8000, "nb": 2000, "nt": 2, "nc": 2}
 _QUICK_PROCEDURE = {"ni": 6000, "nb": 1000, "nt": 2, "nc": 2}
 
 
-@checks.suggests_arguments
+@checks.r_function
 def fit_jabba(
     jbinput: ModelInput,
     ni: int | None = None,
     nt: int | None = None,
     nb: int | None = None,
     nc: int | None = None,
-    *,
-    engine: str | None = None,
-    seed: int = 123,
-    cores: int | None = None,
-    quickmcmc: bool = False,
-    peels: int | None = None,
     init_values: bool = False,
     init_K: float | None = None,
     init_r: float | None = None,
-    init_q: Sequence[float] | None = None,
+    init_q: checks.Numbers | None = None,
+    peels: int | None = None,
     do_ppc: bool = True,
     save_trj: bool = True,
     save_all: bool = False,
     save_jabba: bool = False,
     save_csvs: bool = False,
     output_dir: PathLike = ".",
+    quickmcmc: bool = False,
+    seed: int | None = 123,
     jagsdir: PathLike | None = None,
     verbose: bool = True,
+    *,
+    engine: str | None = None,
+    cores: int | None = None,
 ) -> JabbaFit:
     """Sample a model's posterior, with the chains in parallel.
 
@@ -58,23 +59,23 @@ def fit_jabba(
         nt: Keep every ``nt``-th iteration; 5 by default with JAGS.
         nb: Iterations to discard as burn-in; 5,000 by default with JAGS.
         nc: The number of chains; 2 by default with JAGS.
-        engine: "jags", the default where pyjags is installed, or "nuts".
-        seed: One seed gives the same draws on any number of cores.
-        cores: The most chains to run at once; by default one for each core.
-        quickmcmc: With JAGS, default to ni = 8000, nb = 2000 and nt = 2. NUTS needs no shortcut.
-        peels: Hide this many final years of the indices and auxiliary series.
         init_values: R's switch for the next three, which are used whenever they are given.
         init_K: A starting value for K.
         init_r: A starting value for r.
         init_q: A starting value for each catchability.
+        peels: Hide this many final years of the indices and auxiliary series.
         do_ppc: Accepted for R scripts. ``fit.PPC`` is always available, on demand.
         save_trj: Likewise, for ``fit.kbtrj``.
         save_all: Likewise, for ``fit.posteriors``.
         save_jabba: Whether to save the fit as ASSESSMENT_SCENARIO_jabba.nc in ``output_dir``.
         save_csvs: Whether to write R JABBA's four CSV files there.
         output_dir: An existing folder.
+        quickmcmc: With JAGS, default to ni = 8000, nb = 2000 and nt = 2. NUTS needs no shortcut.
+        seed: One seed gives the same draws on any number of cores. None picks a fresh one.
         jagsdir: A folder in which to leave the model's text, as JABBA.jags.
         verbose: Whether to show a progress bar.
+        engine: "jags", the default where pyjags is installed, or "nuts".
+        cores: The most chains to run at once; by default one for each core.
 
     Raises:
         InputError: If an argument cannot be used.
@@ -90,9 +91,10 @@ def fit_jabba(
     engine = choice.engine_name(engine)
     lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
     if checks.flag("quickmcmc", quickmcmc) and engine == "jags":
-        lengths = _with_defaults(lengths, _QUICK)
+        lengths = _quick(lengths, _QUICK)
     inits = _inits(checks.flag("init_values", init_values), init_K, init_r, init_q)
     progress = checks.flag("verbose", verbose)
+    seed = secrets.randbits(31) if seed is None else seed
     request = Request(**lengths, seed=seed, cores=cores, progress=progress, inits=inits)
     saving = checks.flag("save_jabba", save_jabba) | checks.flag("save_csvs", save_csvs)
     if saving and not Path(output_dir).is_dir():
@@ -119,16 +121,24 @@ class ProcedureFit(NamedTuple):
     B: pd.DataFrame
     #: Biomass (b), harvest rate (f), B/Bmsy (stock), F/Fmsy (harvest) and catch, named in "qname".
     trj: pd.DataFrame
-    #: K, Bmsy, Fmsy and MSY.
-    refpts: pd.Series
+    #: K, Bmsy, Fmsy and MSY; for several quantiles, a table with a row for each.
+    refpts: pd.Series | pd.DataFrame
     #: The p-values of Geweke's and Heidelberger and Welch's tests for those four.
     convergence: pd.DataFrame
 
 
+@checks.r_function
 def mp_jabba(
     jbinput: ModelInput,
-    *,
-    par_quantile: float = 0.5,
+    ni: int | None = None,
+    nt: int | None = None,
+    nb: int | None = None,
+    nc: int | None = None,
+    init_values: bool = False,
+    init_K: float | None = None,
+    init_r: float | None = None,
+    init_q: checks.Numbers | None = None,
+    par_quantile: checks.Numbers = 0.5,
     b_quantile: float = 0.5,
     quickmcmc: bool = True,
     verbose: bool = False,
@@ -136,20 +146,23 @@ def mp_jabba(
 ) -> ProcedureFit:
     """A short fit reduced to point estimates, for use inside a management strategy evaluation.
 
+    The arguments up to ``init_q`` are those of ``fit_jabba``.
+
     Args:
-        jbinput: The result of ``build_jabba``.
-        par_quantile: The quantile of the reference points to return.
+        par_quantile: The quantile, or quantiles, of the reference points to return.
         b_quantile: The quantile of the trajectories to return.
         quickmcmc: With JAGS, default to ni = 6000, nb = 1000 and nt = 2.
         verbose: Whether to show a progress bar.
         **fit_arguments: Passed to ``fit_jabba``.
     """
-    checks.number("par_quantile", par_quantile, at_least=0, at_most=1)
-    checks.number("b_quantile", b_quantile, at_least=0, at_most=1)
+    levels = checks.several("par_quantile", par_quantile, at_least=0, at_most=1)
+    b_quantile = checks.number("b_quantile", b_quantile, at_least=0, at_most=1)
     engine = fit_arguments["engine"] = choice.engine_name(fit_arguments.get("engine"))
+    lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
     if checks.flag("quickmcmc", quickmcmc) and engine == "jags":
-        fit_arguments = _with_defaults(fit_arguments, _QUICK_PROCEDURE)
-    fit = fit_jabba(jbinput, verbose=verbose, **fit_arguments)
+        lengths = _quick(lengths, _QUICK_PROCEDURE)
+    fit_arguments |= {"init_values": init_values, "init_K": init_K, "init_r": init_r, **lengths}
+    fit = fit_jabba(jbinput, init_q=init_q, verbose=verbose, **fit_arguments)
     nodes, years = fit.posteriors, fit.yr
     names = {"b": "SB", "f": "H", "stock": "BtoBmsy", "harvest": "HtoHmsy"}
     paths = {name: np.quantile(nodes[node], b_quantile, axis=0) for name, node in names.items()}
@@ -158,7 +171,7 @@ def mp_jabba(
     return ProcedureFit(
         B=estimates.flr_table(np.append(years, years[-1] + 1), {"b": paths["b"]}),
         trj=estimates.flr_table(years, in_data_years | {"catch": fit.catch}),
-        refpts=points.quantile(par_quantile),
+        refpts=points.quantile(levels if len(levels) > 1 else levels[0]),
         convergence=estimates.parameter_table(points, ordered=True)[["Geweke.p", "Heidel.p"]],
     )
 
@@ -176,18 +189,23 @@ def _sample(jbinput: ModelInput, engine: str, request: Request) -> JabbaFit:
     return JabbaFit(jbinput, sample.draws, run, sample.stats)
 
 
-def _with_defaults(given: dict[str, Any], defaults: dict[str, int]) -> dict[str, Any]:
-    return defaults | {name: value for name, value in given.items() if value is not None}
+def _quick(given: dict[str, int | None], quick: dict[str, int]) -> dict[str, int | None]:
+    """The quick lengths for those left out; or for all, as in R, if that mix keeps no draws."""
+    lengths = quick | {name: checks.integer(name, n) for name, n in given.items() if n is not None}
+    if lengths["ni"] <= lengths["nb"]:
+        warn(f"ni = {lengths['ni']} is all burn-in, so quickmcmc runs {quick['ni']} iterations.")
+        return dict(quick)
+    return dict(lengths)
 
 
-def _inits(required: bool, K: object, r: object, q: object) -> dict[str, Any]:
-    inits: dict[str, Any] = {
+def _inits(required: bool, K: object, r: object, q: object) -> dict[str, float | Array]:
+    inits: dict[str, float | Array] = {
         name: checks.number(f"init_{name}", value, above=0)
         for name, value in (("K", K), ("r", r))
-        if value is not None
+        if not checks.is_missing(value)
     }
-    if q is not None:
-        inits["q"] = np.array([checks.number("init_q", x, above=0) for x in checks.sequence(q)])
+    if not checks.is_missing(q):
+        inits["q"] = np.array(checks.several("init_q", q, above=0))
     if required and not inits:
         raise InputError("init_values is true, so give init_K, init_r or init_q.")
     return inits

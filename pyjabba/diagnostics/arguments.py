@@ -1,7 +1,7 @@
 """The arguments that the diagnostics share: a fit, a hindcast, and a choice of series."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ SeriesChoice: TypeAlias = str | int | Sequence[str | int] | None
 Hindcast: TypeAlias = Mapping[str, JabbaFit]
 
 
-def require_fit(fit: Any) -> JabbaFit:
+def require_fit(fit: object) -> JabbaFit:
     """Refuse anything but a fit."""
     if not isinstance(fit, JabbaFit):
         raise InputError(f"This needs the result of fit_jabba, not a {type(fit).__name__}.")

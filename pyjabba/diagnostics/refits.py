@@ -17,6 +17,7 @@ from pyjabba.model.base import ModelInput
 from pyjabba.results.fit import JabbaFit
 
 
+@checks.r_function
 def hindcast_jabba(
     jbinput: ModelInput,
     fit: JabbaFit,
@@ -93,7 +94,7 @@ def jackknife_jabba(
 
 
 def fit_scenarios(
-    jbinput: ModelInput, scenarios: Mapping[str, Mapping[str, Any]], **batch_arguments: Any
+    jbinput: ModelInput, scenarios: Mapping[str, Mapping[str, object]], **batch_arguments: Any
 ) -> dict[str, JabbaFit]:
     """Fit named variations of a model. ``compare_fits`` tabulates the result.
 
@@ -130,7 +131,7 @@ def jackknife_inputs(jbinput: ModelInput, index: SeriesChoice) -> dict[str, Mode
     return {f"without {name}": jbinput.without_index(name) for name in left_out}
 
 
-def scenario_input(jbinput: ModelInput, name: str, changes: Mapping[str, Any]) -> ModelInput:
+def scenario_input(jbinput: ModelInput, name: str, changes: Mapping[str, object]) -> ModelInput:
     """The input of one scenario."""
     with blamed_on(f"Scenario {name!r}"):
         if not isinstance(changes, Mapping):
@@ -170,12 +171,12 @@ def _peel(jbinput: ModelInput, years: int) -> ModelInput:
     return peeled
 
 
-def _sampling_like(fit: JabbaFit, quickmcmc: bool, given: dict[str, Any]) -> dict[str, Any]:
+def _sampling_like(fit: JabbaFit, quickmcmc: bool, given: dict[str, Any]) -> dict[str, object]:
     """The arguments given, with the rest taken from the fit."""
     run = fit.run
     own_engine = "jags" if run.engine == "R" else run.engine
     engine = given.get("engine") or (None if run.engine == "R" else run.engine)
-    arguments: dict[str, Any] = {"quickmcmc": checks.flag("quickmcmc", quickmcmc)}
+    arguments: dict[str, object] = {"quickmcmc": checks.flag("quickmcmc", quickmcmc)}
     if run.seed is not None:
         arguments["seed"] = run.seed
     # Older releases of R JABBA did not record their chains, and are read as having no burn-in.
@@ -185,7 +186,7 @@ def _sampling_like(fit: JabbaFit, quickmcmc: bool, given: dict[str, Any]) -> dic
     return arguments | given | {"engine": engine}
 
 
-def _require_input(jbinput: Any) -> None:
+def _require_input(jbinput: object) -> None:
     if not isinstance(jbinput, ModelInput):
         raise InputError(
             f"The first argument must be the result of build_jabba, not a {type(jbinput).__name__}."

@@ -10,6 +10,7 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import Hindcast, fits_by_peel, observations
+from pyjabba.projections.draws import named_fits
 from pyjabba.projections.process_errors import ProcessErrors, fitted_autocorrelation, process_errors
 from pyjabba.projections.simulate import Controls, simulate
 from pyjabba.results.estimates import median_and_interval
@@ -25,7 +26,7 @@ _STALE_NODES = {
 _UNCHANGED = ("pars", "refpts", "pfunc", "residuals", "std_residuals", "stats")
 
 
-@checks.suggests_arguments
+@checks.r_function
 def jbhcxval(
     hindcasts: Hindcast,
     stochastic: bool = True,
@@ -33,6 +34,7 @@ def jbhcxval(
     sigma_proc: float | None = None,
     rho: float | None = None,
     ndevs: int = 1,
+    run: str | int | None = None,
     seed: int = 123,
 ) -> dict[str, JabbaFit]:
     """Forecast each peel's hidden years under the reported catches, with other process errors.
@@ -47,6 +49,7 @@ def jbhcxval(
         sigma_proc: The process sd; by default each draw's own.
         rho: The autocorrelation; by default that of the peel's median deviations.
         ndevs: How many of the last fitted deviations to average as the starting error.
+        run: R ignores it. A whole number in this place is the seed.
         seed: The seed of the errors.
 
     Returns:
@@ -54,10 +57,11 @@ def jbhcxval(
     """
     fits = fits_by_peel(hindcasts)
     fewest_years = len(fits[0].yr) - max(fits)
+    seed = int(run) if isinstance(run, int | np.integer) else seed
     errors = process_errors(fewest_years, stochastic, AR1, ndevs, sigma_proc, rho, seed)
     return {
         name: _reforecast(fit, errors) if fit.input.peels else fit
-        for name, fit in hindcasts.items()
+        for name, fit in named_fits(hindcasts).items()
     }
 
 

@@ -29,7 +29,7 @@ class Retrospective(NamedTuple):
     Forecast_rho: pd.DataFrame
 
 
-@checks.suggests_arguments
+@checks.r_function
 def jbretro(
     hc: Hindcast,
     type: str | Sequence[str] = ("B", "F", "BBmsy", "FFmsy", "procB", "SP"),

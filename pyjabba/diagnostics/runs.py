@@ -1,10 +1,10 @@
 """Runs tests: are the residuals in a random order?"""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from pyjabba import checks
@@ -32,8 +32,10 @@ class RunsTest(NamedTuple):
     p_runs: float
 
 
-@checks.suggests_arguments
-def jbruns_sig3(x: ArrayLike, type: str | None = None, mixing: str = "less") -> RunsTest:
+@checks.r_function
+def jbruns_sig3(
+    x: ArrayLike, type: checks.Choice | None = None, mixing: checks.Choice = "less"
+) -> RunsTest:
     """The runs test and the 3-sigma limits of one series.
 
     sigma = mean moving range / 1.128, without ranges of 3.267 times the mean or more.
@@ -44,7 +46,7 @@ def jbruns_sig3(x: ArrayLike, type: str | None = None, mixing: str = "less") -> 
         mixing: "less" looks for too few runs (positive autocorrelation), "greater" for too many,
             and "two.sided" for either.
     """
-    kind = checks.choice("type", "resid" if type is None else type, ("resid", "observations"))
+    kind = checks.first_choice("type", "resid" if type is None else type, ("resid", "observations"))
     values = _series(x)
     centre = 0.0 if kind == "resid" else float(values.mean())
     ranges = np.abs(np.diff(values))
@@ -54,8 +56,10 @@ def jbruns_sig3(x: ArrayLike, type: str | None = None, mixing: str = "less") -> 
     return RunsTest((centre - spread, centre + spread), round(float(p), 3))
 
 
-@checks.suggests_arguments
-def jbrunstest(jabba: JabbaFit, index: SeriesChoice = None, mixing: str = "less") -> pd.DataFrame:
+@checks.r_function
+def jbrunstest(
+    jabba: JabbaFit, index: SeriesChoice = None, mixing: checks.Choice = "less"
+) -> pd.DataFrame:
     """The runs test of each series' log residuals, with their 3-sigma limits.
 
     Args:
@@ -93,13 +97,13 @@ def process_runstest(fit: JabbaFit, mixing: str = "less") -> pd.DataFrame:
     return pd.DataFrame([*rows, ("by draw", p, _verdict(p), low, high)], columns=_COLUMNS)
 
 
-def runs_p(above: Any, mixing: str) -> float:
+def runs_p(above: NDArray[np.bool_], mixing: checks.Choice) -> float:
     """The p-value of Wald and Wolfowitz's test on a sequence of signs, by normal approximation.
 
     With a signs of one kind, b of the other and n = a + b, the number of runs has mean
     1 + 2ab/n and variance 2ab(2ab - n) / (n^2 (n - 1)).
     """
-    checks.choice("mixing", mixing, ("less", "greater", "two.sided"))
+    mixing = checks.first_choice("mixing", mixing, ("less", "greater", "two.sided"))
     n, a = len(above), int(np.sum(above))
     mixed = 2 * a * (n - a)
     if mixed == 0:
@@ -115,7 +119,7 @@ def runs_p(above: Any, mixing: str) -> float:
 
 def _series(x: ArrayLike) -> Array:
     try:
-        values = np.asarray(x, dtype=float)
+        values = np.asarray(x, dtype=float).squeeze()  # a row of fit.residuals may be 2-D
     except (TypeError, ValueError) as error:
         raise InputError(f"x must hold numbers ({error}).") from error
     if values.ndim != 1 or np.isinf(values).any() or np.isfinite(values).sum() < 2:
@@ -123,7 +127,7 @@ def _series(x: ArrayLike) -> Array:
     return values[~np.isnan(values)]
 
 
-def _row(name: str, values: Array, mixing: str) -> tuple[str, float, str, float, float]:
+def _row(name: str, values: Array, mixing: checks.Choice) -> tuple[str, float, str, float, float]:
     if len(values) < _LEAST_POINTS:
         return name, np.nan, _verdict(np.nan), np.nan, np.nan
     limits, p = jbruns_sig3(values, mixing=mixing)

@@ -29,7 +29,7 @@ class Skill(NamedTuple):
     resids: pd.DataFrame
 
 
-@checks.suggests_arguments
+@checks.r_function
 def jbmase(
     hc: Hindcast,
     naive_min: float = 0.1,

@@ -1,17 +1,32 @@
 """Draws of stock status, from wherever they come, as one long table."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pyjabba import checks
+from pyjabba.arrays import Array
 from pyjabba.errors import InputError, MissingResultError
 from pyjabba.results.fit import JabbaFit
 
+#: A fit, or a table of draws such as a forecast.
+Run: TypeAlias = JabbaFit | pd.DataFrame
+Runs: TypeAlias = Run | Sequence[Run] | Mapping[str, Run]
+Fits: TypeAlias = JabbaFit | Sequence[JabbaFit] | Mapping[str, JabbaFit]
 
-def named_runs(given: Any) -> dict[str, Any]:
+
+def named_fits(given: Fits) -> dict[str, JabbaFit]:
+    """As ``named_runs``, where tables will not do."""
+    runs = named_runs(given)
+    fits = {name: run for name, run in runs.items() if isinstance(run, JabbaFit)}
+    if len(fits) < len(runs):
+        raise InputError("This needs fits, not tables. jbplot_ensemble takes tables.")
+    return fits
+
+
+def named_runs(given: Runs) -> dict[str, Run]:
     """Fits or tables by name: a dict's keys, or else whatever tells the fits apart."""
     if isinstance(given, Mapping):
         runs = {str(name): item for name, item in given.items()}
@@ -26,7 +41,7 @@ def named_runs(given: Any) -> dict[str, Any]:
     return runs
 
 
-def _distinct_names(items: list[Any]) -> list[str]:
+def _distinct_names(items: list[Run]) -> list[str]:
     fits = [item if isinstance(item, JabbaFit) else None for item in items]
     short = [fit.scenario if fit else "run" for fit in fits]
     long = [f"{fit.assessment} {fit.scenario}" if fit else "run" for fit in fits]
@@ -34,7 +49,7 @@ def _distinct_names(items: list[Any]) -> list[str]:
     return next(names for names in (short, long, numbered) if len(set(names)) == len(names))
 
 
-def shared_labels(items: Iterable[Any]) -> dict[str, Any]:
+def shared_labels(items: Iterable[Run]) -> dict[str, Any]:
     """The names and units of some fits or forecasts, for labelling plots and their files.
 
     A unit is kept only if all agree on it, and "target" if any has one in place of Bmsy. A
@@ -50,7 +65,7 @@ def shared_labels(items: Iterable[Any]) -> dict[str, Any]:
     return labels | ({"target": targets[0]} if targets else {})
 
 
-def status_draws(given: Any, needs: Sequence[str] = (), *, final: bool = False) -> pd.DataFrame:
+def status_draws(given: Runs, needs: Sequence[str] = (), *, final: bool = False) -> pd.DataFrame:
     """A table with the columns year, run, type and ``needs``, in the layout of ``kbtrj``.
 
     With ``final``, a fit supplies only its last year, from ``fit.kobe``.
@@ -63,7 +78,7 @@ def status_draws(given: Any, needs: Sequence[str] = (), *, final: bool = False) 
 
 
 def _renamed(
-    runs: dict[str, Any], tables: list[pd.DataFrame], keyed: bool
+    runs: dict[str, Run], tables: list[pd.DataFrame], keyed: bool
 ) -> Iterator[pd.DataFrame]:
     """The tables, with run names that keep the draws of different sources apart."""
     own = [[str(run) for run in table["run"].unique()] for table in tables]
@@ -77,10 +92,8 @@ def _renamed(
             yield table
 
 
-def _as_table(item: Any, name: str, needs: Sequence[str], final: bool) -> pd.DataFrame:
-    table = item
-    if isinstance(item, JabbaFit):
-        table = item.kobe if final else item.kbtrj
+def _as_table(item: Run, name: str, needs: Sequence[str], final: bool) -> pd.DataFrame:
+    table = (item.kobe if final else item.kbtrj) if isinstance(item, JabbaFit) else item
     aliases = {"yr": "year", "level": "run", "bk": "BB0"}
     table = table.rename(columns={old: new for old, new in aliases.items() if new not in table})
     absent = [column for column in ("year", *needs) if column not in table]
@@ -94,7 +107,7 @@ def _as_table(item: Any, name: str, needs: Sequence[str], final: bool) -> pd.Dat
     return table.assign(**{key: value for key, value in defaults.items() if key not in table})
 
 
-def projected(given: Any, needs: Sequence[str]) -> pd.DataFrame:
+def projected(given: Runs, needs: Sequence[str]) -> pd.DataFrame:
     """The forecast years of a forecast, or of a fit that was built with ``projection=True``."""
     table = status_draws(given, needs)
     future = table[table["type"] == "prj"]
@@ -112,7 +125,7 @@ def assessed(table: pd.DataFrame) -> pd.DataFrame:
     return table[rest] if rest.any() else table
 
 
-def joint_draws(given: Any, needs: Sequence[str], name: str) -> pd.DataFrame:
+def joint_draws(given: Runs, needs: Sequence[str], name: str) -> pd.DataFrame:
     """One run that pools all others, over the years that they share.
 
     Several fits or tables count equally. The rows of one table are pooled as they stand, since
@@ -137,14 +150,15 @@ def _thinned(table: pd.DataFrame, draws: int) -> pd.DataFrame:
     return table.iloc[np.concatenate([at[np.arange(draws) * len(at) // draws] for at in by_year])]
 
 
-def in_years(table: pd.DataFrame, years: Any) -> pd.DataFrame:
+def in_years(table: pd.DataFrame, years: checks.Numbers | None) -> pd.DataFrame:
     """The rows of some years, all of which must be there; None keeps all."""
     if years is None:
         return table
     first, last = table["year"].min(), table["year"].max()
-    wanted = checks.sequence(years)
-    for year in wanted or [None]:
+    wanted = [
         checks.integer("Each of years", year, at_least=first, at_most=last)
+        for year in checks.sequence(years) or [None]
+    ]
     return table[table["year"].isin(wanted)]
 
 
@@ -153,7 +167,7 @@ def quantiles_by_year(
 ) -> dict[str, pd.DataFrame]:
     """For each run, a table by year whose columns are (column, level). NaN draws are left out."""
     values = [table[column].to_numpy(dtype=float) for column in columns]
-    rows: dict[str, dict[int, Any]] = {str(run): {} for run in table["run"].unique()}
+    rows: dict[str, dict[int, Array]] = {str(run): {} for run in table["run"].unique()}
     for (run, year), at in table.groupby(["run", "year"], observed=True).indices.items():
         rows[str(run)][year] = np.concatenate([_quantiles(x[at], levels) for x in values])
     header = pd.MultiIndex.from_product([columns, levels])
@@ -163,7 +177,7 @@ def quantiles_by_year(
     }
 
 
-def _quantiles(draws: Any, levels: Sequence[float]) -> Any:
+def _quantiles(draws: Array, levels: Sequence[float]) -> Array:
     known = np.sort(draws[np.isfinite(draws)])
     if not len(known):
         return np.full(len(levels), np.nan)

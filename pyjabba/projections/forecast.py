@@ -4,7 +4,6 @@ import inspect
 import warnings
 from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,22 +13,22 @@ from pyjabba.arrays import Array
 from pyjabba.errors import InputError, JabbaWarning, warn
 from pyjabba.model.base import ModelInput
 from pyjabba.projections import strategies
-from pyjabba.projections.draws import shared_labels
+from pyjabba.projections.draws import Fits, shared_labels
 from pyjabba.projections.layout import ForecastTable
-from pyjabba.projections.pool import Pool, check_fleet_mix, pool_fits
+from pyjabba.projections.pool import FleetMix, Pool, Weights, check_fleet_mix, pool_fits
 from pyjabba.projections.process_errors import ProcessErrors, process_errors
 from pyjabba.projections.simulate import Controls, simulate
-from pyjabba.projections.strategies import CONTROLS, Strategy
+from pyjabba.projections.strategies import CONTROLS, ControlTables, Strategy
 
 
-@checks.suggests_arguments
+@checks.r_function
 def fw_jabba(
-    jabba: Any,
-    quant: str = "F",
-    type: str = "msy",
-    initial: Any = None,
+    jabba: Fits,
+    quant: checks.Choice = "F",
+    type: checks.Choice = "msy",
+    initial: checks.Numbers | None = None,
     imp_yr: int | None = None,
-    imp_values: Any = None,
+    imp_values: checks.Numbers | None = None,
     nyears: int = 10,
     nsq: int = 3,
     stochastic: bool = True,
@@ -41,8 +40,8 @@ def fw_jabba(
     thin: int = 1,
     seed: int | None = 123,
     *,
-    weights: Any = None,
-    fleet_mix: Any = None,
+    weights: Weights = None,
+    fleet_mix: FleetMix = None,
 ) -> pd.DataFrame:
     """Project every posterior draw forward under constant catches or harvest rates.
 
@@ -80,14 +79,14 @@ def fw_jabba(
     return _forecast(pool, plans, nsq, errors, run)
 
 
-@checks.suggests_arguments
+@checks.r_function
 def fw_jabba_ctrl(
-    jabba: Any,
-    fwdctrl: Any = None,
-    quant: str = "Fmsy",
-    initial: Any = None,
+    jabba: Fits,
+    fwdctrl: ControlTables | None = None,
+    quant: checks.Choice = "Fmsy",
+    initial: checks.Numbers | None = None,
     imp_yr: int | None = None,
-    imp_values: Any = None,
+    imp_values: checks.Numbers | None = None,
     nyears: int = 5,
     nsq: int = 3,
     stochastic: bool = True,
@@ -99,8 +98,8 @@ def fw_jabba_ctrl(
     seed: int | None = 123,
     thin: int = 1,
     *,
-    weights: Any = None,
-    fleet_mix: Any = None,
+    weights: Weights = None,
+    fleet_mix: FleetMix = None,
 ) -> pd.DataFrame:
     """Project forward under control tables, which can mix catches and harvest rates by year.
 
@@ -116,15 +115,15 @@ def fw_jabba_ctrl(
     pool = pool_fits(jabba, weights, thin, fleet_mix)
     if fwdctrl is None:
         plans = strategies.control_strategies(quant, initial, imp_yr, imp_values, nyears)
-    elif initial is None and imp_yr is None and imp_values is None:
-        plans = strategies.table_strategies(fwdctrl, pool.last_year)
     else:
-        raise InputError("fwdctrl sets every year, so leave out initial, imp_yr and imp_values.")
+        plans = strategies.table_strategies(fwdctrl, pool.last_year)
+        if any(unused is not None for unused in (initial, imp_yr, imp_values)):
+            warn("fwdctrl sets every year, so initial, imp_yr and imp_values are not used.")
     errors = process_errors(pool.years, stochastic, AR1, ndevs, sigma_proc, rho, seed)
     return _forecast(pool, plans, nsq, errors, run)
 
 
-def check_forecast(jbinput: ModelInput, arguments: Mapping[str, Any]) -> None:
+def check_forecast(jbinput: ModelInput, arguments: Mapping[str, object]) -> None:
     """Refuse arguments that ``fw_jabba`` would refuse, before any time is spent on the fit."""
     parameters = inspect.signature(fw_jabba).parameters
     checks.known_names(arguments, parameters, "argument of fw_jabba")

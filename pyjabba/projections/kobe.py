@@ -1,12 +1,13 @@
 """Probabilities of stock status: Kobe quadrants, strategy matrices and risks."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from pyjabba import checks
-from pyjabba.projections.draws import in_years, projected, quantiles_by_year, status_draws
+from pyjabba.projections.draws import Runs, in_years, projected, quantiles_by_year, status_draws
 from pyjabba.projections.reference_points import limit_ratio
 from pyjabba.results.trajectories import TRAJECTORY_NODES
 
@@ -14,7 +15,7 @@ _STATUS = ("stock", "harvest")
 
 
 @checks.suggests_arguments
-def kobe_probabilities(kb: Any, years: Any = None) -> pd.DataFrame:
+def kobe_probabilities(kb: Runs, years: checks.Numbers | None = None) -> pd.DataFrame:
     """The share of draws in each quadrant of the Kobe plot, by run and year.
 
     Green is B >= Bmsy and F <= Fmsy; yellow has B below Bmsy, orange has F above Fmsy, and red
@@ -37,7 +38,7 @@ def kobe_probabilities(kb: Any, years: Any = None) -> pd.DataFrame:
 
 
 @checks.suggests_arguments
-def biplot_probabilities(kb: Any, ftarget: float = 0.8, bthreshold: float = 0.2) -> pd.DataFrame:
+def biplot_probabilities(kb: Runs, ftarget: float = 0.8, bthreshold: float = 0.2) -> pd.DataFrame:
     """The share of draws in each zone of ``jbplot_biplot``, by run and year.
 
     With x = min(1, (B/Bmsy - bthreshold) / (1 - bthreshold)), a draw is red where F/Fmsy > x,
@@ -57,7 +58,7 @@ def biplot_probabilities(kb: Any, ftarget: float = 0.8, bthreshold: float = 0.2)
 
 
 @checks.suggests_arguments
-def kobe_matrices(forecast: Any, years: Any = None) -> dict[str, pd.DataFrame]:
+def kobe_matrices(forecast: Runs, years: checks.Numbers | None = None) -> dict[str, pd.DataFrame]:
     """The Kobe II strategy matrices: probabilities with a row for each run and a column a year.
 
     Args:
@@ -78,7 +79,10 @@ def kobe_matrices(forecast: Any, years: Any = None) -> dict[str, pd.DataFrame]:
 
 @checks.suggests_arguments
 def forecast_risks(
-    forecast: Any, bfrac: float = 0.5, bref: str = "bmsy", years: Any = None
+    forecast: Runs,
+    bfrac: float = 0.5,
+    bref: checks.Choice = "bmsy",
+    years: checks.Numbers | None = None,
 ) -> pd.DataFrame:
     """By run and forecast year, the catch asked for and the probabilities of what may go wrong.
 
@@ -107,7 +111,7 @@ def forecast_risks(
 
 
 @checks.suggests_arguments
-def trajectory_summary(kb: Any, quantiles: Any = (0.025, 0.975)) -> pd.DataFrame:
+def trajectory_summary(kb: Runs, quantiles: Sequence[float] = (0.025, 0.975)) -> pd.DataFrame:
     """By run and year, each quantity's median (mu) and interval (lci, uci).
 
     Args:
@@ -121,7 +125,7 @@ def trajectory_summary(kb: Any, quantiles: Any = (0.025, 0.975)) -> pd.DataFrame
     return summary.set_axis(pd.MultiIndex.from_product([columns, ["mu", "lci", "uci"]]), axis=1)
 
 
-def constant_catches(forecast: Any) -> pd.Series:
+def constant_catches(forecast: Runs) -> pd.Series:
     """Each run's TAC: the last year's catch where all draws ask for the same, otherwise NaN."""
     table = projected(forecast, ("Catch",))
     last = table[table["year"] == table["year"].max()]
@@ -133,7 +137,9 @@ def _catch_asked(table: pd.DataFrame) -> pd.Series:
     return table["Catch"] + table["shortfall"].fillna(0) if "shortfall" in table else table["Catch"]
 
 
-def _by_run_and_year(values: Any, table: pd.DataFrame) -> Any:
+def _by_run_and_year(
+    values: pd.Series | pd.DataFrame, table: pd.DataFrame
+) -> DataFrameGroupBy | SeriesGroupBy:
     return values.groupby([table["run"], table["year"]], observed=True, sort=False)
 
 

@@ -1,11 +1,12 @@
 """The draws from which a forecast starts: those of one fit, or of several pooled."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pyjabba import checks
@@ -13,9 +14,15 @@ from pyjabba.arrays import Array
 from pyjabba.errors import InputError
 from pyjabba.model.base import ModelInput
 from pyjabba.model.dynamics import Dynamics
+from pyjabba.projections.draws import Fits
 from pyjabba.projections.process_errors import fitted_autocorrelation
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.trajectories import fitted_columns
+
+#: A weight for each pooled fit, in order or by name.
+Weights: TypeAlias = Iterable[float] | Mapping[str, float] | None
+#: Each fleet's share of the catch, or the name of the one that takes it all.
+FleetMix: TypeAlias = Mapping[str, float] | str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +83,7 @@ class Pool:
         return float(sum(member.weight * quantity(member.fit) for member in self.members))
 
 
-def pool_fits(jabba: Any, weights: Any, thin: int, fleet_mix: Any) -> Pool:
+def pool_fits(jabba: Fits, weights: Weights, thin: int, fleet_mix: FleetMix) -> Pool:
     """Check the fits, and choose each one's draws."""
     fits = list(jabba.values()) if isinstance(jabba, Mapping) else checks.sequence(jabba)
     if not fits or not all(isinstance(fit, JabbaFit) for fit in fits):
@@ -87,8 +94,8 @@ def pool_fits(jabba: Any, weights: Any, thin: int, fleet_mix: Any) -> Pool:
     units = sorted({fit.input.settings["catch.metric"] for fit in fits})
     if len(units) > 1:
         raise InputError(f"Pooled fits must share one catch_metric, but these have {units}.")
-    if isinstance(jabba, Mapping) and hasattr(weights, "keys"):
-        weights = _in_order(dict(weights), list(jabba))
+    if isinstance(jabba, Mapping) and isinstance(weights, Mapping | pd.Series):
+        weights = _in_order(dict(weights.items()), list(jabba))
     shares = _shares(weights, len(fits))
     thin = checks.integer("thin", thin, at_least=1)
     available = [np.arange(0, len(fit.posteriors["K"]), thin) for fit in fits]
@@ -97,7 +104,7 @@ def pool_fits(jabba: Any, weights: Any, thin: int, fleet_mix: Any) -> Pool:
     return Pool([_member(fit, share, rows, fleet_mix) for fit, share, rows in members if share > 0])
 
 
-def check_fleet_mix(jbinput: ModelInput, fleet_mix: Any) -> None:
+def check_fleet_mix(jbinput: ModelInput, fleet_mix: FleetMix) -> None:
     """Refuse a fleet mix for a model whose dynamics take none."""
     if fleet_mix is not None and "fleet_mix" not in inspect.signature(jbinput.dynamics).parameters:
         raise InputError(
@@ -106,13 +113,13 @@ def check_fleet_mix(jbinput: ModelInput, fleet_mix: Any) -> None:
         )
 
 
-def _in_order(weights: dict[Any, Any], names: list[Any]) -> list[Any]:
+def _in_order(weights: dict[str, float], names: list[str]) -> list[float]:
     if set(weights) != set(names):
         raise InputError(f"weights must name the fits {names}, not {list(weights)}.")
     return [weights[name] for name in names]
 
 
-def _shares(weights: Any, count: int) -> Array:
+def _shares(weights: Weights, count: int) -> Array:
     given = [1.0] * count if weights is None else checks.sequence(weights)
     values = np.array([checks.number("Each of weights", x, at_least=0) for x in given])
     if len(values) != count or values.sum() == 0:
@@ -134,9 +141,9 @@ def _allocate(available: list[NDArray[np.intp]], shares: Array) -> list[NDArray[
     ]
 
 
-def _member(fit: JabbaFit, weight: float, rows: NDArray[np.intp], fleet_mix: Any) -> Member:
+def _member(fit: JabbaFit, weight: float, rows: NDArray[np.intp], fleet_mix: FleetMix) -> Member:
     every_draw = len(rows) == len(fit.posteriors["K"])
-    nodes: Any = fit.posteriors if every_draw else _Subset(fit.posteriors, rows)
+    nodes = fit.posteriors if every_draw else _Subset(fit.posteriors, rows)
     check_fleet_mix(fit.input, fleet_mix)
     last = fit.input.dynamics(nodes)
     mix = {"fleet_mix": fleet_mix}
@@ -156,7 +163,7 @@ class _Subset(Mapping[str, Array]):
     def __contains__(self, name: object) -> bool:
         return name in self._nodes
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._nodes)
 
     def __len__(self) -> int:

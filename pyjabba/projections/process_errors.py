@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -30,20 +29,24 @@ class ProcessErrors:
 
 
 def process_errors(
-    fitted_years: int, stochastic: Any, AR1: Any, ndevs: Any, sigma_proc: Any, rho: Any, seed: Any
+    fitted_years: int,
+    stochastic: object,
+    AR1: object,
+    ndevs: object,
+    sigma_proc: object,
+    rho: object,
+    seed: object,
 ) -> ProcessErrors:
     """Check the arguments of ``fw_jabba`` that have these names."""
-    if sigma_proc is not None:
-        sigma_proc = checks.number("sigma_proc", sigma_proc, at_least=0)
-    if rho is not None:
-        rho = checks.number("rho", rho, at_least=-1, at_most=1)
+    if not checks.flag("stochastic", stochastic):
+        sigma_proc = 0.0
     if not checks.flag("AR1", AR1):
-        if rho:
+        if not checks.is_missing(rho) and rho:
             warn("rho is not used unless AR1 is true.")
         rho = 0.0
     return ProcessErrors(
-        sigma=sigma_proc if checks.flag("stochastic", stochastic) else 0.0,
-        rho=rho,
+        sigma=None if sigma_proc is None else checks.number("sigma_proc", sigma_proc, at_least=0),
+        rho=None if rho is None else checks.number("rho", rho, at_least=-1, at_most=1),
         ndevs=checks.integer("ndevs", ndevs, at_least=1, at_most=fitted_years),
         seed=None if seed is None else checks.integer("seed", seed, at_least=0),
     )

@@ -1,13 +1,14 @@
 """Biomass limits, and a harvest control rule."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import MissingResultError
-from pyjabba.projections.draws import projected, status_draws
+from pyjabba.projections.draws import Runs, projected, status_draws
 
 _RATIOS = {"bmsy": "stock", "b0": "BB0"}
 
@@ -21,9 +22,12 @@ class BiomassLimit(NamedTuple):
     bref: pd.DataFrame
 
 
-@checks.suggests_arguments
+@checks.r_function
 def addBfrac(
-    kb: Any, bfrac: float = 0.5, bref: str = "bmsy", quantiles: Any = (0.025, 0.975)
+    kb: Runs,
+    bfrac: float = 0.5,
+    bref: checks.Choice = "bmsy",
+    quantiles: Sequence[float] = (0.025, 0.975),
 ) -> BiomassLimit:
     """Add a biomass limit, such as Blim or MSST, to a table of draws.
 
@@ -41,17 +45,17 @@ def addBfrac(
     return BiomassLimit(table, summary)
 
 
-def limit_ratio(table: pd.DataFrame, bfrac: float, bref: str) -> pd.Series:
+def limit_ratio(table: pd.DataFrame, bfrac: float, bref: checks.Choice) -> pd.Series:
     """B / (bfrac Bmsy), or B / (bfrac B0)."""
-    column = _RATIOS[checks.choice("bref", bref, _RATIOS)]
+    column = _RATIOS[checks.first_choice("bref", bref, _RATIOS)]
     if column not in table:
         raise MissingResultError(f"bref = {bref!r} needs the column {column!r}.")
     return table[column] / checks.number("bfrac", bfrac, above=0)
 
 
-@checks.suggests_arguments
+@checks.r_function
 def jb_hockeystick(
-    fwd: Any,
+    fwd: Runs,
     fyr: int = 3,
     btrigger: float = 0.5,
     fmsy: float = 1,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,10 @@ from pyjabba.tables.limits import MAX_YEARS
 
 #: What each kind of value controls. MSY and Fmsy, Csq and Fsq are multiples of those quantities.
 CONTROLS = {"Catch": "Catch", "F": "F", "Fmsy": "F", "Fsq": "F", "Csq": "Catch", "MSY": "Catch"}
+
+#: A table with the columns year, quant and value, or a dict of those columns.
+ControlTable: TypeAlias = pd.DataFrame | Mapping[str, object]
+ControlTables: TypeAlias = ControlTable | Sequence[ControlTable] | Mapping[str, ControlTable]
 
 _MULTIPLIERS = (0.8, 0.9, 1.0, 1.1, 1.2)
 _TABLE_LABELS = {"Catch": "C={}", "F": "F={}", "Fmsy": "{}Fmsy", "MSY": "{}MSY"}
@@ -40,11 +44,14 @@ def unit(pool: Pool, kind: str, nsq: int) -> float:
 
 
 def typed_strategies(
-    quant: str, type: str, initial: Any, imp_yr: Any, imp_values: Any, nyears: Any
+    quant: object, type: object, initial: object, imp_yr: object, imp_values: object, nyears: object
 ) -> list[Strategy]:
     """The strategies that ``fw_jabba``'s arguments describe, under R's names."""
-    checks.choice("quant", quant, ("Catch", "F"))
-    checks.choice("type", type, ("ratio", "msy", "abs"))
+    quant = checks.first_choice("quant", quant, ("Catch", "F"))
+    type = checks.first_choice("type", type, ("ratio", "msy", "abs"))
+    interim, remaining = _interim(quant, initial, imp_yr, nyears)
+    if not remaining:
+        return _interim_only(interim)
     values = _values(imp_values, absolute=type == "abs")
     status_quo, at_msy = ("Csq", "MSY") if quant == "Catch" else ("Fsq", "Fmsy")
     if type != "abs":
@@ -54,46 +61,47 @@ def typed_strategies(
     kind = {"abs": quant, "ratio": status_quo, "msy": at_msy}[type]
     targets = [(status_quo, status_quo, 1.0)] if type == "msy" else []
     targets += [(name, kind, value) for name, value in zip(names, values, strict=True)]
-    return _constant_strategies(targets, initial, imp_yr, nyears)
+    return [Strategy(name, interim + [(kind, x)] * remaining) for name, kind, x in targets]
 
 
 def control_strategies(
-    quant: str, initial: Any, imp_yr: Any, imp_values: Any, nyears: Any
+    quant: object, initial: object, imp_yr: object, imp_values: object, nyears: object
 ) -> list[Strategy]:
     """The strategies that ``fw_jabba_ctrl``'s arguments describe, where it has no table."""
-    checks.choice("quant", quant, CONTROLS)
+    quant = checks.first_choice("quant", quant, CONTROLS)
+    interim, remaining = _interim(CONTROLS[quant], initial, imp_yr, nyears)
+    if not remaining:
+        return _interim_only(interim)
     values = _values(imp_values, absolute=quant in ("Catch", "F"))
     names = _catch_names(values) if quant == "Catch" else [_step_name(quant, x) for x in values]
-    targets = [(name, quant, value) for name, value in zip(names, values, strict=True)]
-    return _constant_strategies(targets, initial, imp_yr, nyears)
-
-
-def _values(imp_values: Any, absolute: bool) -> list[float]:
-    if imp_values is None and absolute:
-        raise InputError("Give imp_values: absolute catches or harvest rates have no default.")
-    return _amounts("imp_values", _MULTIPLIERS if imp_values is None else imp_values)
-
-
-def _constant_strategies(
-    targets: list[tuple[str, str, float]], initial: Any, imp_yr: Any, nyears: Any
-) -> list[Strategy]:
-    """For each (name, kind, value): the interim years, then that value from ``imp_yr`` on."""
-    nyears = checks.integer("nyears", nyears, at_least=1, at_most=MAX_YEARS)
-    interim = _interim(CONTROLS[targets[0][1]], initial, imp_yr, nyears)
-    if len(interim) == nyears:
-        warn(f"imp_values are not used, as all {nyears} forecast years come before imp_yr.")
-        return [Strategy("Forecast", interim)]
     return [
-        Strategy(name, interim + [(kind, value)] * (nyears - len(interim)))
-        for name, kind, value in targets
+        Strategy(name, interim + [(quant, value)] * remaining)
+        for name, value in zip(names, values, strict=True)
     ]
 
 
-def _interim(quant: str, initial: Any, imp_yr: Any, nyears: int) -> list[tuple[str, float]]:
+def _values(imp_values: object, absolute: bool) -> list[float]:
+    if imp_values is None and absolute:
+        raise InputError("Give imp_values: absolute catches or harvest rates have no default.")
+    return checks.several(
+        "imp_values", _MULTIPLIERS if imp_values is None else imp_values, at_least=0
+    )
+
+
+def _interim_only(interim: list[tuple[str, float]]) -> list[Strategy]:
+    warn(f"imp_values are not used, as all {len(interim)} forecast years come before imp_yr.")
+    return [Strategy("Forecast", interim)]
+
+
+def _interim(
+    quant: str, initial: object, imp_yr: object, nyears: object
+) -> tuple[list[tuple[str, float]], int]:
+    """The steps before ``imp_yr``, and the number of years from it on."""
+    nyears = checks.integer("nyears", nyears, at_least=1, at_most=MAX_YEARS)
     if initial is None:
         steps = [("Csq" if quant == "Catch" else "Fsq", 1.0)]
     else:
-        steps = [(quant, value) for value in _amounts("initial", initial)]
+        steps = [(quant, value) for value in checks.several("initial", initial, at_least=0)]
     imp_yr = len(steps) + 1 if imp_yr is None else checks.integer("imp_yr", imp_yr, at_least=1)
     if imp_yr > nyears + 1:
         raise InputError(
@@ -107,15 +115,7 @@ def _interim(quant: str, initial: Any, imp_yr: Any, nyears: int) -> list[tuple[s
         )
     if imp_yr == 1 and initial is not None:
         warn("initial is not used, as imp_yr = 1 leaves no interim year.")
-    return steps * (imp_yr - 1) if len(steps) == 1 else steps
-
-
-def _amounts(name: str, given: Any) -> list[float]:
-    """One or more catches, harvest rates or multipliers."""
-    items = checks.sequence(given)
-    if not items:
-        raise InputError(f"{name} is empty. Give at least one value.")
-    return [checks.number(f"Each of {name}", item, at_least=0) for item in items]
+    return steps * (imp_yr - 1) if len(steps) == 1 else steps, nyears - imp_yr + 1
 
 
 def _short(value: float) -> str:
@@ -129,7 +129,7 @@ def _catch_names(catches: list[float]) -> list[str]:
     return [f"C{_short(catch / scale)}" for catch in catches]
 
 
-def table_strategies(fwdctrl: Any, last_year: int) -> list[Strategy]:
+def table_strategies(fwdctrl: ControlTables, last_year: int) -> list[Strategy]:
     """The strategies in a control table, or in a list or dict of them."""
     if isinstance(fwdctrl, pd.DataFrame) or (isinstance(fwdctrl, Mapping) and "quant" in fwdctrl):
         fwdctrl = [fwdctrl]
@@ -143,10 +143,10 @@ def table_strategies(fwdctrl: Any, last_year: int) -> list[Strategy]:
     return strategies
 
 
-def _from_table(name: str, given: Any, last_year: int) -> Strategy:
+def _from_table(name: str, given: object, last_year: int) -> Strategy:
     place = f"fwdctrl {name!r}" if name else "fwdctrl"
     try:
-        table = pd.DataFrame(given).rename(columns={"val": "value"})
+        table = pd.DataFrame(given).rename(columns=dict.fromkeys(("val", "values"), "value"))
         table = table.sort_values("year")[["year", "quant", "value", *table.filter(["run"])]]
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{place} must be a table with columns year, quant and value.") from error
