@@ -21,6 +21,10 @@ class MissingResultError(InputError):
     """A fit does not hold what was asked of it, as when R saved it without all its draws."""
 
 
+class OutputError(InputError):
+    """A file or folder cannot be written. What was there before is unchanged."""
+
+
 class SamplerError(RuntimeError):
     """An engine could not run the model. The message names the likely cause."""
 

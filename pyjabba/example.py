@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from pyjabba.files import PathLike, atomic_path, refuse_overwrite, write_csv
+from pyjabba.files import PathLike, write_csv, write_text
 from pyjabba.simulation.example import example_data
+from pyjabba.staging import staged
 
 _ASSESSMENT = """\
 # An assessment of a simulated stock. Run it with:  pyjabba run assessment.toml -o results
@@ -42,11 +43,8 @@ scenarios = ["base"]
 
 def write_example(folder: PathLike, force: bool = False) -> Path:
     """Write the example's tables and its assessment.toml, and return the path of the latter."""
-    tables = {Path(folder, f"{name}.csv"): table for name, table in example_data().items()}
-    assessment = Path(folder, "assessment.toml")
-    refuse_overwrite([assessment, *tables], force)
-    for path, table in tables.items():
-        write_csv(table, path, index=False)
-    with atomic_path(assessment) as scratch:
-        scratch.write_text(_ASSESSMENT, encoding="utf-8")
-    return assessment
+    with staged(folder, force=force) as new:
+        for name, table in example_data().items():
+            write_csv(table, new / f"{name}.csv", index=False)
+        write_text(_ASSESSMENT, new / "assessment.toml")
+    return Path(folder, "assessment.toml")

@@ -7,7 +7,6 @@ another fingerprint, so nothing that is still valid is ever overwritten.
 
 import dataclasses
 import json
-import tempfile
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -18,21 +17,18 @@ from pyjabba.batch.fingerprint import file_digest, fingerprint
 from pyjabba.batch.outcomes import Outcome
 from pyjabba.batch.task import Task
 from pyjabba.errors import InputError, warn
-from pyjabba.files import PathLike, atomic_path, safe_name
+from pyjabba.files import PathLike, safe_name, write_text, writing_to
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.records import pack, unpack
+from pyjabba.staging import prepare
 
 
 def prepared_folder(output_dir: PathLike) -> Path:
-    """Create the folder, and find out before any fit whether it can be written to."""
+    """Find out before any fit whether the folder can be written to, and create it."""
     folder = Path(output_dir).absolute()
-    try:
+    prepare(folder)
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to output_dir {output_dir}: {error.strerror}. Choose another folder."
-        ) from error
     return folder
 
 
@@ -51,7 +47,7 @@ def record_path(folder: Path, name: Hashable, task: Task) -> Path:
 
 def save_outcome(path: Path, outcome: Outcome) -> Outcome:
     """Write a result, and return the outcome as a later run will find it."""
-    record: dict[str, Any] = {
+    record: dict[str, object] = {
         name: getattr(outcome, name) for name in ("seed", "seconds", "warnings")
     }
     try:
@@ -67,8 +63,7 @@ def save_outcome(path: Path, outcome: Outcome) -> Outcome:
             f"Cannot save {path}: {error} With output_dir, a result must be a fit, or be made of "
             "numbers, text, arrays, tables, lists and dicts. Use summarise to make it so."
         ) from error
-    with atomic_path(path) as scratch:
-        scratch.write_text(text)
+    write_text(text, path)
     return _outcome(path, json.loads(text))
 
 

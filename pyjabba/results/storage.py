@@ -1,10 +1,11 @@
 """Saving a fit as NetCDF, and loading it. docs/files.md describes the format."""
 
 import dataclasses
+import io
 import json
 import pkgutil
 from pathlib import Path
-from typing import Any
+from typing import SupportsInt
 
 import numpy as np
 import xarray as xr
@@ -35,8 +36,11 @@ def save_fit(fit: JabbaFit, path: PathLike) -> Path:
             "record": _record(fit),
         }
     )
+    # HDF5 cannot close a file that it failed to write, and crashes at exit, so it writes to memory.
+    contents = io.BytesIO()
+    tree.to_netcdf(contents, engine="h5netcdf")
     with atomic_path(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(contents.getbuffer())
     return Path(path)
 
 
@@ -50,7 +54,7 @@ def load_fit(path: PathLike) -> JabbaFit:
         raise InputError(f"There is no file {path}. Check its name and folder.")
     try:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            _check_version(tree.attrs.get("pyjabba_format_version"), path)
+            _check_version(tree.attrs["pyjabba_format_version"], path)
             return _fit(tree.load())
     except InputError:
         raise
@@ -60,7 +64,7 @@ def load_fit(path: PathLike) -> JabbaFit:
         ) from error
 
 
-def _check_version(version: Any, path: PathLike) -> None:
+def _check_version(version: SupportsInt, path: PathLike) -> None:
     if int(version) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this release reads up to "
@@ -68,7 +72,7 @@ def _check_version(version: Any, path: PathLike) -> None:
         )
 
 
-def _attributes(fit: JabbaFit) -> dict[str, Any]:
+def _attributes(fit: JabbaFit) -> dict[str, int | str]:
     return {
         "pyjabba_format_version": FORMAT_VERSION,
         "model": fit.input.kind,

@@ -26,13 +26,13 @@ def command(files: tuple[Path, ...], with_r: bool, output: Path | None, force: b
     """
     from pyjabba.comparison.comparing import FILES, compare
     from pyjabba.errors import InputError
-    from pyjabba.files import refuse_overwrite
+    from pyjabba.staging import prepare
 
     is_toml = [file.suffix.lower() == ".toml" for file in files]
     if is_toml != [True] if with_r else any(is_toml):
         raise InputError("Give two or more results, or one TOML file together with --with-r.")
     if output is not None:
-        refuse_overwrite([output / name for name in FILES], force)
+        prepare(output, FILES, force=force)
     comparison = (
         compare(*_both_fits(files[0]), names=["R", "pyjabba"]) if with_r else compare(*files)
     )

@@ -13,16 +13,16 @@ import click
 def command(source: Path, target: Path, name: str | None, force: bool) -> None:
     """Convert a fit between .nc, .rds and .rdata, as the file names say. Needs no R."""
     from pyjabba.errors import InputError
-    from pyjabba.files import refuse_overwrite
     from pyjabba.r.exchange import read_r, write_r
     from pyjabba.results.fit import JabbaFit
     from pyjabba.results.storage import load_fit
+    from pyjabba.staging import prepare
     from r_compat.rfiles import SUFFIXES
 
     for path in (source, target):
         if path.suffix.lower() not in (".nc", *SUFFIXES):
             raise InputError(f"The name of {path} must end in .nc, .rds or .rdata.")
-    refuse_overwrite([target], force)
+    prepare(target.parent, [target.name], force=force)
     value = load_fit(source) if source.suffix.lower() == ".nc" else read_r(source, name)
     if target.suffix.lower() in SUFFIXES:
         write_r(value, target, name)

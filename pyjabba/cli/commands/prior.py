@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import click
 
 from pyjabba.errors import InputError
-from pyjabba.files import refuse_overwrite, write_csv
+from pyjabba.files import write_csv
+from pyjabba.staging import prepare, staged
 
 if TYPE_CHECKING:
     from pyjabba.priors.asem import AsemPrior
@@ -37,10 +38,11 @@ def command(file: Path, output: Path | None, force: bool) -> None:
     if section is None:
         raise InputError(f"{file} has no [{SECTION}] table. Put that line above the parameters.")
     folder = output or file.with_name(f"{file.stem}_prior")
-    refuse_overwrite((folder / name for name in _TABLES + _PLOTS), force)
+    prepare(folder, _TABLES + _PLOTS, force=force)
     priors = priors_from_section(section, file.parent)
     click.echo(prior_table(priors).to_string(index=False, float_format="{:.3f}".format))
-    _save(priors, folder)
+    with staged(folder, force=force) as new:
+        _save(priors, new)
     click.echo(f"\nThe plots and tables are in {folder}")
 
 

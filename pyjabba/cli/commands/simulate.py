@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pyjabba.files import refuse_overwrite, write_csv
+from pyjabba.files import write_csv
+from pyjabba.staging import prepare, staged
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pyjabba.simulation.scores import SimulationTest
 
 _TABLES = ("summary", "by_year", "convergence", "estimates", "truth", "reference_points", "log")
@@ -47,7 +50,7 @@ def command(
     from pyjabba.simulation.testing import simulation_test
 
     folder = output or file.with_name(f"{file.stem}_results")
-    refuse_overwrite((folder / f"{name}.csv" for name in _TABLES), force)
+    prepare(folder, (f"{name}.csv" for name in _TABLES), force=force)
     arguments = read_simulation(file)
     arguments |= {name: x for name, x in {"n": n, "cores": cores}.items() if x is not None}
     with scheduler_client(scheduler) as executor:
@@ -55,19 +58,24 @@ def command(
             **arguments, output_dir=folder / "fits", executor=executor, verbose=not quiet
         )
     click.echo(test)
-    _save_plots(test, folder)
+    with staged(folder, force=force) as new:
+        _save_plots(test, new)
+        _save_tables(test, arguments["operating_model"].reference_points, new)
+    click.echo(f"\nThe results are in {folder}")
+
+
+def _save_tables(test: "SimulationTest", reference_points: "pd.DataFrame", folder: Path) -> None:
     tables = [
         test.summary(),
         test.by_year(),
         test.convergence,
         test.estimates.set_index("estimator"),
         test.replicates.truth,
-        arguments["operating_model"].reference_points,
+        reference_points,
         test.log,
     ]
     for name, table in zip(_TABLES, tables, strict=True):
         write_csv(table.reset_index(), folder / f"{name}.csv", index=False)
-    click.echo(f"\nThe results are in {folder}")
 
 
 def _save_plots(test: "SimulationTest", folder: Path) -> None:
