@@ -12,7 +12,14 @@ from pyjabba.batch.many import fit_many
 from pyjabba.config.assessment import Assessment, read_assessment
 from pyjabba.diagnostics.refits import hindcast_jabba, jackknife_jabba
 from pyjabba.errors import warn
-from pyjabba.files import PathLike, refuse_overwrite, require_writable, safe_name, write_text, writing_to
+from pyjabba.files import (
+    PathLike,
+    refuse_overwrite,
+    require_writable,
+    safe_name,
+    write_text,
+    writing_to,
+)
 from pyjabba.fitting import fit_jabba
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.report.analysis import Analysis
@@ -115,9 +122,7 @@ def _analyse(fit: JabbaFit, assessment: Assessment, refits: _Refits) -> Analysis
     )
 
 
-def _ensemble(
-    assessment: Assessment, base: JabbaFit, page: Page, refits: _Refits
-) -> list[Section]:
+def _ensemble(assessment: Assessment, base: JabbaFit, page: Page, refits: _Refits) -> list[Section]:
     """Fit the ensemble, open the page with its status, and return its own section."""
     if (plan := assessment.ensemble) is None:
         return []

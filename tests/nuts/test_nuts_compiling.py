@@ -1,7 +1,9 @@
 """Compiled code is kept outside the installation, and is never stale."""
 
+import errno
 import runpy
 
+import numba
 import pytest
 
 import pyjabba as jb
@@ -62,3 +64,18 @@ def test_a_damaged_cache_is_replaced(compiled, tmp_path):
         path.write_bytes(path.read_bytes()[:40])
     assert compiled(helper=double, SHIFT=1.0).ctypes(5) == 11
     assert compiled(helper=double, SHIFT=1.0).cache_hits == 1
+
+
+def test_a_cache_on_a_full_disk_is_done_without(compiled, monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", full)
+    with pytest.warns(jb.JabbaWarning, match="NUMBA_CACHE_DIR"):
+        assert compiled(helper=double, SHIFT=1.0).ctypes(5) == 11
+
+
+def test_it_compiles_where_the_user_has_turned_numba_off(compiled, monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    assert compiled(helper=kernel(double.py_func), SHIFT=1.0).ctypes(5) == 11
+    assert numba.config.DISABLE_JIT == 1

@@ -63,13 +63,12 @@ def test_records_survive_json(value):
 
 
 def test_a_failed_write_leaves_the_old_file(example_fit, tmp_path, monkeypatch):
-    def disk_full(tree, path, **options):
-        path.write_bytes(b"half")
+    def disk_full(descriptor):
         raise OSError(28, "No space left on device")
 
     target = tmp_path / "fit.nc"
     target.write_bytes(b"old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", disk_full)
+    monkeypatch.setattr("os.fsync", disk_full)
     with pytest.raises(jb.InputError, match="No space left"):
         example_fit.save(target)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

@@ -5,18 +5,20 @@ at once.
 """
 
 import contextlib
+import os
 import re
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from pyjabba.arrays import Array
+from pyjabba.engines.libraries import import_library
 from pyjabba.engines.mcmc import Request, Sample, Schedule
 from pyjabba.engines.threads import SECONDS_PER_LOOK, run_chains
 from pyjabba.errors import SamplerError
@@ -40,9 +42,9 @@ class Program:
 
     text: str
     #: NaN marks a missing value. Entries that the text does not name are left out.
-    data: Mapping[str, Any]
+    data: Mapping[str, object]
     #: Draws one chain's starting values.
-    inits: Callable[[np.random.Generator], dict[str, Any]]
+    inits: Callable[[np.random.Generator], Mapping[str, object]]
     #: The nodes to record, with the shape of one draw of each.
     monitors: Mapping[str, tuple[int, ...]]
 
@@ -105,18 +107,25 @@ def _compile(program: Program, rng: np.random.Generator) -> Any:
     }
     inits = {name: value for name, value in program.inits(rng).items() if name in names}
     inits |= {".RNG.name": "base::Mersenne-Twister", ".RNG.seed": int(rng.integers(1, 2**31))}
-    pyjags = _import_pyjags()
     with _COMPILER, _explained_errors():
-        return pyjags.Model(
+        return load_pyjags().Model(
             code=program.text, data=data, init=inits, chains=1, adapt=0, progress_bar=False
         )
 
 
-def _import_pyjags() -> ModuleType:
+def load_pyjags() -> ModuleType:
+    """pyjags, with JAGS's modules loaded. Raises ``SamplerError`` if it cannot be used."""
     try:
-        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # from ArviZ 0.23
-            import pyjags
-    except ImportError as error:
+        pyjags = import_library("pyjags")
+        bundled = Path(str(pyjags.__file__)).with_name("jags_modules")
+        # On macOS, pyjags 2.4 looks for its modules as .dylib files, though it ships them as .so.
+        unchosen = pyjags.modules.modules_dir is None and not os.environ.get("JAGS_MODULE_PATH")
+        if unchosen and (bundled / "basemod.so").is_file():
+            pyjags.set_modules_dir(str(bundled))
+        for module in ("basemod", "bugs"):
+            if module not in pyjags.list_modules():
+                pyjags.load_module(module)
+    except (ImportError, OSError, RuntimeError) as error:
         raise SamplerError(
             f"JAGS is not available ({error}). Install pyjags (pyjags-jw on Python 3.11), or fit "
             'with engine="nuts".'
@@ -126,9 +135,10 @@ def _import_pyjags() -> ModuleType:
 
 @contextlib.contextmanager
 def _explained_errors() -> Iterator[None]:
+    pyjags = load_pyjags()
     try:
         yield
-    except _import_pyjags().console.JagsError as error:
+    except pyjags.console.JagsError as error:
         report = " ".join(str(error).split())
         causes = (cause for sign, cause in _LIKELY_CAUSES.items() if sign in report)
         cause = next(causes, "Check the priors and bounds against the units of the data.")

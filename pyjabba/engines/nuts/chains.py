@@ -6,7 +6,6 @@ run at once.
 
 import math
 import threading
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,14 +14,14 @@ import numpy as np
 import pyarrow
 
 from pyjabba.arrays import Array
+from pyjabba.engines.libraries import import_library
 from pyjabba.engines.nuts.compiling import ARRAY, Struct, c_function, floats, layout, rows
 from pyjabba.engines.nuts.whitening import FRAME, Posterior, log_density, unwhiten
 from pyjabba.engines.threads import SECONDS_PER_LOOK
 from pyjabba.errors import SamplerError
 
-with warnings.catch_warnings(action="ignore", category=FutureWarning):  # from ArviZ 0.23
-    import nutpie
-    from nutpie import _lib
+nutpie = import_library("nutpie")
+_lib = import_library("nutpie._lib")
 
 #: nutpie's name for each of ArviZ's statistics.
 _STATS = {

@@ -3,6 +3,7 @@
 Data travel as one C struct behind a pointer, so a single compiled function serves every input.
 """
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -11,7 +12,7 @@ import pickle
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -35,15 +36,29 @@ ARRAY = np.dtype((np.int64, 2))
 
 _COMPILER = threading.Lock()
 
-# numba's annotations leave out these settings, and the typing context of an intrinsic.
-_config: Any = numba.config
+# numba's annotations leave out the typing context of an intrinsic.
 _intrinsic: Any = extending.intrinsic
+
+
+@contextlib.contextmanager
+def _settings(**values: object) -> Iterator[None]:
+    """Change numba's settings for our code alone.
+
+    NUMBA_DISABLE_JIT is set aside in this way: nutpie can call only machine code.
+    """
+    users = {name: getattr(numba.config, name) for name in values}
+    vars(numba.config).update(values)
+    try:
+        yield
+    finally:
+        vars(numba.config).update(users)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Mark a function for use inside compiled code. Python can call only its ``py_func``."""
     inner: Any = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**_OPTIONS | inner)(function)
+    with _settings(DISABLE_JIT=0):
+        return numba.njit(**_OPTIONS | inner)(function)
 
 
 def layout(**fields: Any) -> np.dtype:
@@ -111,12 +126,7 @@ def c_function(result: Any, *arguments: Any) -> Callable[[Any], Callable[[], Any
     def decorate(function: Any) -> Callable[[], Any]:
         @functools.cache
         def load() -> Any:
-            folder = _cache_folder(_fingerprint(function, str(signature)))
-            try:
-                return _compile(function, signature, folder)
-            except (EOFError, pickle.UnpicklingError):  # numba's files were cut short
-                shutil.rmtree(str(folder), ignore_errors=True)
-                return _compile(function, signature, folder)
+            return _compile_cached(function, signature, _fingerprint(function, str(signature)))
 
         def get() -> Any:
             with _COMPILER:
@@ -127,28 +137,30 @@ def c_function(result: Any, *arguments: Any) -> Callable[[Any], Callable[[], Any
     return decorate
 
 
-def _compile(function: Any, signature: Any, folder: Path | None) -> Any:
-    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder or "")
-    try:
-        return numba.cfunc(signature, cache=folder is not None, **_OPTIONS)(function)
-    finally:
-        _config.CACHE_DIR = users_folder
-
-
-def _cache_folder(name: str) -> Path | None:
-    """A writable folder for compiled code, outside the installation; None if there is none."""
+def _compile_cached(function: Any, signature: Any, name: str) -> Any:
+    """The cache lies outside the installation. One that is read-only or full stops nothing."""
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("pyjabba"))
     folder = root / "nuts" / name
     try:
+        # Left to itself, numba would fall back on the installation.
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+        try:
+            return _compile(function, signature, folder)
+        except (EOFError, pickle.UnpicklingError):  # numba's files were cut short
+            shutil.rmtree(folder, ignore_errors=True)
+            return _compile(function, signature, folder)
     except OSError:
         warn(
             f"{root} cannot be written to, so the NUTS engine is compiled anew in each session. "
             "Set the environment variable NUMBA_CACHE_DIR to a folder that can."
         )
-        return None
-    return folder
+        return _compile(function, signature, None)
+
+
+def _compile(function: Any, signature: Any, folder: Path | None) -> Any:
+    with _settings(DISABLE_JIT=0, CACHE_DIR=str(folder or "")):
+        return numba.cfunc(signature, cache=folder is not None, **_OPTIONS)(function)
 
 
 def _fingerprint(function: Any, context: str = "") -> str:
