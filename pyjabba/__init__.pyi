@@ -99,6 +99,7 @@ from .priors.cmsy import cmsy_rprior as cmsy_rprior
 from .priors.grid import asem_grid as asem_grid
 from .priors.moments import get_beta as get_beta
 from .priors.moments import get_gamma as get_gamma
+from .priors.moments import plot_lnorm as plot_lnorm
 from .priors.moments import range2prior as range2prior
 from .priors.series import normIndex as normIndex
 from .priors.series import zage as zage

@@ -22,7 +22,7 @@ class Leslie(NamedTuple):
     gt: float
 
 
-@checks.suggests_arguments
+@checks.r_function
 def jbspr0(bio: Biology | LifeHistory | None = None, byage: bool = False) -> float | Array:
     """Unfished spawning biomass per female recruit: the sum of survival, maturity and weight.
 
@@ -36,7 +36,7 @@ def jbspr0(bio: Biology | LifeHistory | None = None, byage: bool = False) -> flo
     return at_age if checks.flag("byage", byage) else float(at_age.sum())
 
 
-@checks.suggests_arguments
+@checks.r_function
 def jbleslie(bio: Biology | LifeHistory) -> Leslie:
     """The log of the Leslie matrix's dominant eigenvalue, and the mean age of the mothers.
 

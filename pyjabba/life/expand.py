@@ -1,6 +1,6 @@
 """From a life history and draws of its parameters to arrays at age."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,8 +28,8 @@ def expand(life: "LifeHistory", drawn: Nodes) -> Stock:
         length = grid.length()
         weight = grid.overlaid("weight", grid.weight(length))
         maturity = grid.overlaid("maturity", grid.maturity(length), sexes=1)
-        fecundity = grid.vector(life.fecundity_at_age, otherwise=maturity * weight[:, :1])
-        catch_weight = grid.vector(life.catch_weight_at_age, otherwise=weight)
+        fecundity = grid.vector_or(life.fecundity_at_age, maturity * weight[:, :1])
+        catch_weight = grid.vector_or(life.catch_weight_at_age, weight)
         return Stock(
             ages=ages,
             sex_ratio=np.array(
@@ -57,8 +57,11 @@ class _Grid:
         life = self.life
         return [varying.by_sex(x, getattr(life, x), life.nsexes, self.drawn) for x in names]
 
-    def vector(self, given: Any, otherwise: Any = None) -> Array:
-        return otherwise if given is None else inputs.resized(given, len(self.ages))
+    def vector(self, given: inputs.BySex | inputs.AtAge) -> Array:
+        return inputs.resized(given, len(self.ages))
+
+    def vector_or(self, given: inputs.AtAge | None, otherwise: Array) -> Array:
+        return otherwise if given is None else self.vector(given)
 
     def overlaid(self, name: str, values: Array, sexes: int | None = None) -> Array:
         shape = (varying.count(self.drawn), sexes or self.life.nsexes, len(self.ages))
@@ -83,8 +86,9 @@ class _Grid:
 
     def maturity(self, length: Array | None) -> Array:
         life = self.life
-        if life.mat is None:
+        if life.maturity_at_age is not None:
             return self.vector(life.maturity_at_age)
+        assert life.mat is not None  # a life history has one or the other
         x = self.ages if life.mat_by == "age" else required(length, "Maturity at length")[:, :1]
         return curves.logistic(x, *varying.ogive(life.maturity_names, life.mat, self.drawn))
 
@@ -92,7 +96,7 @@ class _Grid:
         """M at age keeps its pattern, and a draw of M sets its mean over the ages."""
         if not inputs.is_vector(self.life.M):
             return self.parameters("M")[0]
-        mean = np.mean(self.life.M, axis=-1)
+        mean = np.asarray(self.life.M).mean(axis=-1)
         pattern = self.vector(self.life.M) / mean[..., None]
         return pattern * varying.by_sex("M", mean, self.life.nsexes, self.drawn)
 

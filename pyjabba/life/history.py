@@ -1,7 +1,7 @@
 """A species' life history, as the user describes it."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from pyjabba.arrays import Array, Nodes
 from pyjabba.errors import InputError, warn
 from pyjabba.life import inputs, varying
 from pyjabba.life.expand import MAX_AGE, MIN_AGES, expand
+from pyjabba.life.inputs import AtAge, BySex
 from pyjabba.life.stock import NEVER, Stock
 
 _BY_SEX: dict[str, dict[str, float]] = {
@@ -25,6 +26,8 @@ _AT_AGE: dict[str, dict[str, float]] = {
     "maturity_at_age": {"at_least": 0, "at_most": 1},
     "fecundity_at_age": {"at_least": 0},
 }
+#: The default of a field that is filled in, or else refused, before anything reads it.
+_UNSET: Any = None
 _FEMALE_ONLY = ("maturity_at_age", "fecundity_at_age")
 
 #: The complete ways to describe each part of the biology. Growth may be left out.
@@ -62,32 +65,32 @@ class LifeHistory:
         female_fraction: The females' share of the recruits in a two-sex stock.
     """
 
-    Linf: Any = None
-    k: Any = None
-    t0: Any = None
-    L1: Any = None
-    L2: Any = None
-    A1: Any = None
-    A2: Any = None
-    schnute_b: Any = None
-    aW: Any = None
-    bW: Any = None
-    mat: Any = None
+    Linf: BySex | None = None
+    k: BySex | None = None
+    t0: BySex | None = None
+    L1: BySex | None = None
+    L2: BySex | None = None
+    A1: BySex | None = None
+    A2: BySex | None = None
+    schnute_b: BySex | None = None
+    aW: BySex | None = None
+    bW: BySex | None = None
+    mat: Sequence[float] | None = None
     mat_by: str | None = None
-    M: Any = None
-    h: Any = None
+    M: BySex | AtAge = _UNSET
+    h: float = _UNSET
     amin: int = 0
-    amax: Any = None
+    amax: int = _UNSET
     plus_group: bool = False
-    length_at_age: Any = None
-    weight_at_age: Any = None
-    maturity_at_age: Any = None
-    fecundity_at_age: Any = None
-    catch_weight_at_age: Any = None
-    nsexes: Any = None
+    length_at_age: AtAge | None = None
+    weight_at_age: AtAge | None = None
+    maturity_at_age: AtAge | None = None
+    fecundity_at_age: AtAge | None = None
+    catch_weight_at_age: AtAge | None = None
+    nsexes: int = _UNSET
     female_fraction: float = 0.5
 
-    def __new__(cls, **arguments: Any) -> "LifeHistory":
+    def __new__(cls, **arguments: object) -> "LifeHistory":
         checks.known_names(arguments, cls.__dataclass_fields__, "argument of LifeHistory")
         return super().__new__(cls)
 
@@ -132,7 +135,8 @@ class LifeHistory:
     def parameters(self) -> dict[str, float]:
         """The parameters that can be drawn, and their values. M at age counts as its mean."""
         given = self.arguments()
-        given["M"] = np.mean(self.M, axis=-1) if inputs.is_vector(self.M) else self.M
+        if inputs.is_vector(self.M):
+            given["M"] = np.asarray(self.M).mean(axis=-1)
         found = {"h": self.h, "amax": float(self.amax)}
         for name in ("M", *_BY_SEX):
             if name in given and name not in ("A1", "A2"):
@@ -157,7 +161,7 @@ class LifeHistory:
             female_fraction=self.female_fraction,
         )
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
         vars(self).update(values)
 
     def _check_complete(self) -> None:
@@ -195,13 +199,13 @@ class LifeHistory:
         pairs = []
         for name, value in self.arguments().items():
             if name in _AT_AGE or (name == "M" and inputs.is_vector(value)):
-                clean: Any = inputs.at_age(name, value, self.ages, **limits[name])
+                clean: object = inputs.at_age(name, value, self.ages, **limits[name])
             elif name in limits:
                 clean = inputs.by_sex(name, value, **limits[name])
             else:
                 continue
             self._set(**{name: clean})
-            if np.shape(clean)[:1] == (2,):
+            if isinstance(clean, tuple) and len(clean) == 2:
                 pairs.append(name)
         self._clean_sexes(pairs)
 

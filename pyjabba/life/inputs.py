@@ -1,12 +1,19 @@
 """Checks for values that are given by sex, or by sex and age."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError
+
+#: One number for both sexes, or a (female, male) pair.
+BySex: TypeAlias = float | Sequence[float]
+#: A value for each age, or a (female, male) pair of such vectors.
+AtAge: TypeAlias = Sequence[float] | Sequence[Sequence[float]] | Array
 
 
 def by_sex(name: str, value: object, **limits: float | None) -> float | tuple[float, float]:
@@ -23,7 +30,7 @@ def is_vector(value: object) -> bool:
     return table.size > 2 or any(np.ndim(x) for x in table.flat)
 
 
-def at_age(name: str, value: Any, ages: Array | None = None, **limits: float | None) -> tuple:
+def at_age(name: str, value: object, ages: Array | None = None, **limits: float | None) -> tuple:
     """A vector at age, or a (female, male) pair of them, from rows or from columns."""
     table = np.asarray(value, dtype=object)
     if table.ndim == 2 and table.shape[1] <= 2 < table.shape[0]:
@@ -45,7 +52,7 @@ def at_age(name: str, value: Any, ages: Array | None = None, **limits: float | N
     return clean if len(clean) == 2 else clean[0]
 
 
-def resized(vectors: Any, n_ages: int) -> Array:
+def resized(vectors: ArrayLike, n_ages: int) -> Array:
     """Vectors at age cut to ``n_ages``, or extended with their last value."""
     return np.take(np.asarray(vectors, dtype=float), np.arange(n_ages), axis=-1, mode="clip")
 

@@ -1,16 +1,16 @@
 """R JABBA's life-history helpers. Their matrices have a row per age and columns (female, male)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pyjabba import checks
 from pyjabba.arrays import Array
-from pyjabba.errors import InputError
+from pyjabba.errors import InputError, warn
 from pyjabba.life import curves, inputs
 from pyjabba.life.history import LifeHistory
+from pyjabba.life.inputs import AtAge, BySex
 from pyjabba.life.selectivity import Selectivity
 
 _MODELS = {"vb": ("Linf", "k", "t0"), "schnute": ("L1", "L2", "A1", "A2", "k", "schnute_b")}
@@ -26,7 +26,7 @@ class Growth:
     age: Array
     nsexes: int
     La: Array
-    param: dict[str, Any]
+    param: dict[str, BySex | None]
 
 
 @dataclass
@@ -52,12 +52,12 @@ class SelectivityAtAge:
     selpars: tuple[float, ...]
 
 
-@checks.suggests_arguments
+@checks.r_function
 def jgrow(
-    param: Mapping[str, Any] | None = None,
-    age: Any = range(13),
+    param: Mapping[str, BySex | None] | None = None,
+    age: checks.Numbers = range(13),
     nsexes: int | None = None,
-    model: str = "vb",
+    model: checks.Choice = "vb",
 ) -> Growth:
     """Length at age, never below 0.01.
 
@@ -68,8 +68,8 @@ def jgrow(
         nsexes: 1 gives the males the females' growth. By default, 2 if any value is a pair.
         model: "vb" for von Bertalanffy, or "schnute".
     """
-    names = _MODELS[checks.choice("model", model, _MODELS)]
-    param = dict(_DEFAULT_GROWTH if param is None else param)
+    model = checks.first_choice("model", model, _MODELS)
+    names, param = _MODELS[model], _used(_DEFAULT_GROWTH if param is None else param)
     checks.known_names(param, (*names, "L0") if model == "vb" else names, f"{model} parameter")
     given = {name: inputs.by_sex(name, x) for name, x in param.items() if x is not None}
     if nsexes is None:
@@ -84,34 +84,45 @@ def jgrow(
     return Growth(model, ages, nsexes, np.maximum(length, _SHORTEST), param)
 
 
+def _used(param: Mapping[str, BySex | None]) -> dict[str, BySex | None]:
+    """The growth parameters, without the entries that R passes over."""
+    unused = [name for name in ("age", "nsexes") if name in param]
+    for name in unused:
+        warn(f"jgrow does not read {name} from param. Give it as an argument.")
+    if param.get("t0") is not None and param.get("L0") is not None:
+        warn("L0 is not used, as t0 is given. Leave one of them out.")
+        unused.append("L0")
+    return {name: value for name, value in param.items() if name not in unused}
+
+
 def _length(model: str, age: Array, values: dict[str, Array]) -> Array:
     if values.keys() == {"Linf", "k", "L0"}:
         values["t0"] = np.log1p(-values.pop("L0") / values["Linf"]) / values["k"]
     if values.keys() != set(_MODELS[model]):
         needs = "Linf, k, and one of t0 and L0" if model == "vb" else ", ".join(_MODELS[model])
         raise InputError(f"The {model} model needs {needs}, but has {', '.join(values) or 'none'}.")
-    curve: Any = curves.von_bertalanffy if model == "vb" else curves.schnute
+    curve: Callable[..., Array] = curves.von_bertalanffy if model == "vb" else curves.schnute
     return curve(age, *(values[name] for name in _MODELS[model]))
 
 
-@checks.suggests_arguments
+@checks.r_function
 def jbio(
     amin: int = 0,
     amax: int = 10,
     nsexes: int = 2,
     grow: Growth | None = None,
-    model: str = "vb",
-    *,
-    Linf: Any = (80, 65),
-    k: Any = (0.2, 0.25),
-    t0: Any = None,
-    L0: Any = None,
-    aW: Any = 0.01,
-    bW: Any = 3.04,
-    mat: Any = (40, 45, 0),
-    M: Any = (0.3, 0.4),
+    model: checks.Choice = "vb",
+    Linf: BySex = (80, 65),
+    k: BySex = (0.2, 0.25),
+    t0: BySex | None = None,
+    L0: BySex | None = None,
+    aW: BySex = 0.01,
+    bW: BySex = 3.04,
+    mat: Sequence[float] = (40, 45, 0),
+    M: BySex | AtAge = (0.3, 0.4),
     h: float = 0.7,
-    fec: Any = None,
+    fec: float | AtAge | None = None,
+    empty: bool = False,
 ) -> Biology:
     """Biology at age, for ``jbspr0`` and ``jbleslie``. Pairs are (female, male).
 
@@ -126,11 +137,19 @@ def jbio(
         M: Natural mortality: a number, a pair, or vectors at age.
         h: Steepness.
         fec: Offspring a year per mature female, or a vector of offspring per female at age.
+        empty: Leave the matrices NaN, for you to fill in.
     """
+    if checks.flag("empty", empty):
+        blank = jbio(amin, amax, nsexes, h=h, mat=(amin, amax, 1))
+        matrices = (np.full_like(blank.La, np.nan) for _ in range(4))
+        blank.La, blank.Wa, blank.Mat, blank.M = matrices
+        return blank
     if grow is None:
-        if checks.choice("model", model, _MODELS) != "vb":
+        if checks.first_choice("model", model, _MODELS) != "vb":
             raise InputError('For Schnute growth, give grow=jgrow(param, age, model="schnute").')
-        start = {"t0": (-0.5, -0.7)} if t0 is None and L0 is None else {"t0": t0, "L0": L0}
+        if t0 is None and L0 is None:
+            t0 = (-0.5, -0.7)
+        start = {name: x for name, x in (("t0", t0), ("L0", L0)) if x is not None}
         ages = range(checks.integer("amin", amin), checks.integer("amax", amax, above=amin) + 1)
         grow = jgrow({"Linf": Linf, "k": k} | start, ages, nsexes)
     if len(grow.age) == 0 or (np.diff(grow.age) != 1).any():
@@ -142,22 +161,22 @@ def jbio(
     stock = life.at_age()
     La, Wa, mortality = grow.La[:, sexes], stock.weight[0, sexes].T, stock.M[0, sexes].T
     x = La if life.mat_by == "length" else np.column_stack([grow.age] * 2)
-    Mat = curves.logistic(x, *life.mat)
+    Mat = curves.logistic(x, *checks.sequence(life.mat))
     return Biology(
         nsexes, grow.age, La, Wa, Mat, mortality, life.h, grow, _offspring(fec, Mat, life)
     )
 
 
-def _offspring(fec: Any, maturity: Array, life: LifeHistory) -> Array | None:
-    if fec is None:
+def _offspring(fec: float | AtAge | None, maturity: Array, life: LifeHistory) -> Array | None:
+    if fec is None or checks.is_missing(fec):
         return None
     if np.ndim(fec) == 0:
         return checks.number("fec", fec, above=0) * maturity
     return np.broadcast_to(inputs.at_age("fec", fec, life.ages, at_least=0), maturity.T.shape).T
 
 
-@checks.suggests_arguments
-def jselex(grow: Growth | Biology, selpars: Any) -> SelectivityAtAge:
+@checks.r_function
+def jselex(grow: Growth | Biology, selpars: Sequence[float]) -> SelectivityAtAge:
     """Selectivity at the lengths in ``grow``, which comes from ``jgrow`` or ``jbio``.
 
     ``selpars`` is (SL50, SL95), or those and (SL_desc, CV_desc, min_desc) for a dome.

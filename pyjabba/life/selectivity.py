@@ -1,10 +1,9 @@
 """Selectivity: logistic, dome-shaped, or a vector at age."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -38,22 +37,22 @@ class Selectivity:
             or a (female, male) pair of such vectors.
     """
 
-    SL50: Any = None
-    SL95: Any = None
-    SL_desc: Any = None
-    CV_desc: Any = None
-    min_desc: Any = None
+    SL50: float | None = None
+    SL95: float | None = None
+    SL_desc: float | None = None
+    CV_desc: float | None = None
+    min_desc: float | None = None
     by: str = "length"
-    at_age: Any = None
+    at_age: inputs.AtAge | None = None
 
-    def __new__(cls, *values: Any, **arguments: Any) -> "Selectivity":
+    def __new__(cls, *values: object, **arguments: object) -> "Selectivity":
         checks.known_names(arguments, cls.__dataclass_fields__, "argument of Selectivity")
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
         own = vars(self)
         checks.choice("The selectivity's by", self.by, ("length", "age"))
-        own.update({name: None for name in _FALLING if _is_nan(own[name])})
+        own.update({name: None for name in _FALLING if checks.is_missing(own[name])})
         given = self.parameters()
         if self.at_age is not None:
             if given:
@@ -76,10 +75,13 @@ class Selectivity:
         values = {name: getattr(self, name) for name in (*_RISING, *_FALLING)}
         return {name: value for name, value in values.items() if value is not None}
 
+    def _rising(self, drawn: Nodes) -> tuple[Array, Array]:
+        return varying.ogive(_RISING, [self.parameters()[name] for name in _RISING], drawn)
+
     def curve(self, x: Array, drawn: Nodes | None = None) -> Array:
         """The parametric curve at lengths (or ages) ``x``, with axes (draw, sex, x)."""
         drawn = drawn or {}
-        rising = varying.ogive(_RISING, (self.SL50, self.SL95), drawn)
+        rising = self._rising(drawn)
         if self.SL_desc is None:
             return curves.logistic(x, *rising)
         falling = [varying.by_sex(name, getattr(self, name), 1, drawn) for name in _FALLING]
@@ -90,7 +92,7 @@ class Selectivity:
         if self.at_age is not None:
             return self
         drawn = {name: np.array([x], dtype=float) for name, x in values.items()}
-        rising = [x.item() for x in varying.ogive(_RISING, (self.SL50, self.SL95), drawn)]
+        rising = [x.item() for x in self._rising(drawn)]
         falling: dict[str, Any] = {name: values[name] for name in _FALLING if name in values}
         return dataclasses.replace(self, SL50=rising[0], SL95=rising[1], **falling)
 
@@ -111,12 +113,14 @@ class Selectivity:
         return np.broadcast_to(values, stock.M.shape)
 
 
-def as_selectivity(given: Any, life: LifeHistory, name: str = "selectivity") -> Selectivity:
-    """A ``Selectivity`` that suits ``life``.
+#: A ``Selectivity``, a mapping of its arguments, its two or five parameters, or values at age.
+SelectivityLike: TypeAlias = Selectivity | Mapping[str, Any] | inputs.AtAge
 
-    ``given`` is a ``Selectivity``, a mapping of its arguments, its two or five parameters, or
-    values at age. ``name`` is what an error calls it.
-    """
+
+def as_selectivity(
+    given: SelectivityLike, life: LifeHistory, name: str = "selectivity"
+) -> Selectivity:
+    """A ``Selectivity`` that suits ``life``. ``name`` is what an error calls it."""
     selectivity = _interpret(given, checked_life(life), name)
     if selectivity.at_age is not None:
         inputs.at_age(name, selectivity.at_age, life.ages)
@@ -133,7 +137,7 @@ def as_selectivity(given: Any, life: LifeHistory, name: str = "selectivity") -> 
     return selectivity
 
 
-def _interpret(given: Any, life: LifeHistory, name: str) -> Selectivity:
+def _interpret(given: SelectivityLike, life: LifeHistory, name: str) -> Selectivity:
     if isinstance(given, Selectivity):
         return given
     if isinstance(given, Mapping):
@@ -152,7 +156,3 @@ def _interpret(given: Any, life: LifeHistory, name: str) -> Selectivity:
         f"{name} must be (SL50, SL95), the five numbers of a dome, or {len(life.ages)} values "
         f"for ages {life.amin} to {life.amax}, not {given!r}."
     )
-
-
-def _is_nan(value: object) -> bool:
-    return isinstance(value, float) and math.isnan(value)

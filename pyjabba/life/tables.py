@@ -1,7 +1,5 @@
 """A life history's curves and reference points, as tables."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,14 +8,14 @@ from pyjabba.errors import InputError
 from pyjabba.life import msy
 from pyjabba.life.equilibrium import Equilibrium
 from pyjabba.life.history import LifeHistory, checked_life
-from pyjabba.life.selectivity import as_selectivity
+from pyjabba.life.selectivity import SelectivityLike, as_selectivity
 from pyjabba.model.production import surplus_production
 
 _CURVE_POINTS = 200
 
 
 @checks.suggests_arguments
-def life_table(life: LifeHistory, selectivity: Any = None) -> pd.DataFrame:
+def life_table(life: LifeHistory, selectivity: SelectivityLike | None = None) -> pd.DataFrame:
     """Length, weight, maturity, fecundity, M and any ``selectivity`` of ``life``, by sex and age.
 
     The males' maturity and fecundity play no part in the model, and are NaN.
@@ -33,7 +31,7 @@ def life_table(life: LifeHistory, selectivity: Any = None) -> pd.DataFrame:
 
 
 @checks.suggests_arguments
-def asem_refpts(life: LifeHistory, selectivity: Any, biomass: str = "EB") -> pd.Series:
+def asem_refpts(life: LifeHistory, selectivity: SelectivityLike, biomass: str = "EB") -> pd.Series:
     """r, m, Hmsy, BmsyK and the reference points per unfished recruit, without uncertainty.
 
     The arguments are those of ``asem_prior``.
@@ -51,7 +49,10 @@ def asem_refpts(life: LifeHistory, selectivity: Any, biomass: str = "EB") -> pd.
 
 @checks.suggests_arguments
 def yield_curve(
-    life: LifeHistory, selectivity: Any, biomass: str = "EB", F: Any = None
+    life: LifeHistory,
+    selectivity: SelectivityLike,
+    biomass: str = "EB",
+    F: checks.Numbers | None = None,
 ) -> pd.DataFrame:
     """The equilibrium at each F, per unfished recruit, beside its Pella-Tomlinson approximation.
 

@@ -4,10 +4,10 @@ For a stock with two sexes, ``Linf_f`` and ``Linf_m`` each set one sex, and ``Li
 females and moves the males in proportion. ``M_3``, ``M_f_3`` and ``M_m_3`` set a value at age 3.
 """
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyjabba.arrays import Array, Nodes
 from pyjabba.life.inputs import resized
@@ -23,7 +23,7 @@ def count(drawn: Nodes) -> int:
     return max(map(len, drawn.values()), default=1)
 
 
-def levels(name: str, value: Any, nsexes: int) -> dict[str, float]:
+def levels(name: str, value: ArrayLike, nsexes: int) -> dict[str, float]:
     """The names under which a parameter can be drawn, with the value that each stands for."""
     female, male = np.broadcast_to(value, 2).tolist()
     if nsexes == 1:
@@ -31,7 +31,7 @@ def levels(name: str, value: Any, nsexes: int) -> dict[str, float]:
     return {name: female, name + SEXES[0]: female, name + SEXES[1]: male}
 
 
-def by_sex(name: str, value: Any, nsexes: int, drawn: Nodes) -> Array:
+def by_sex(name: str, value: ArrayLike, nsexes: int, drawn: Nodes) -> Array:
     """A parameter with axes (draw, sex, 1)."""
     own = np.broadcast_to(np.asarray(value, dtype=float), nsexes)
     result = np.tile(own, (count(drawn), 1))
@@ -44,7 +44,7 @@ def by_sex(name: str, value: Any, nsexes: int, drawn: Nodes) -> Array:
     return result[..., None]
 
 
-def ogive(names: tuple[str, str], points: Any, drawn: Nodes) -> tuple[Array, Array]:
+def ogive(names: tuple[str, str], points: Sequence[float], drawn: Nodes) -> tuple[Array, Array]:
     """An ogive's 50% and 95% points. Unless it is drawn too, the second follows the first."""
     x50, x95 = (by_sex(name, x, 1, drawn) for name, x in zip(names, points, strict=True))
     if names[1] not in drawn:

@@ -5,7 +5,7 @@ Source: Winker, Mourato and Chang (2020), section 2.1.2.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,10 @@ from pyjabba.errors import InputError, warn
 from pyjabba.life import msy
 from pyjabba.life.expand import MAX_AGE
 from pyjabba.life.history import LifeHistory
-from pyjabba.life.selectivity import Selectivity, as_selectivity
+from pyjabba.life.selectivity import Selectivity, SelectivityLike, as_selectivity
 from pyjabba.model.production import shape_for
-from pyjabba.priors.sampling import draw_parameters
+from pyjabba.priors.joint_draws import Source
+from pyjabba.priors.sampling import Distributions, draw_parameters
 
 # Draws are solved in batches of about this many ages. Larger arrays are slower, because the
 # allocator gets fresh pages from the system for each of them.
@@ -134,11 +135,11 @@ class AsemPrior:
 @checks.suggests_arguments
 def asem_prior(
     life: LifeHistory,
-    selectivity: Any,
+    selectivity: SelectivityLike,
     *,
     cv: Mapping[str, float] | None = None,
-    dist: Mapping[str, Any] | None = None,
-    draws: Any = None,
+    dist: Distributions | None = None,
+    draws: Source | None = None,
     biomass: str = "EB",
     n: int | None = None,
     seed: int | None = 123,

@@ -1,12 +1,14 @@
 """CMSY's default priors, from a stock's resilience and its early catches."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from pyjabba import checks
 from pyjabba.arrays import Array
+from pyjabba.files import PathLike
 from pyjabba.priors.distributions import RESILIENCE
 from pyjabba.priors.moments import range2prior
 from pyjabba.tables.align import catch_table
@@ -24,15 +26,15 @@ class DepletionPrior(NamedTuple):
     mu_cv: tuple[float, float]
 
 
-@checks.suggests_arguments
-def cmsy_rprior(res: str) -> tuple[float, float]:
+@checks.r_function
+def cmsy_rprior(res: checks.Choice) -> tuple[float, float]:
     """The range of r for FishBase resilience ``res``: "High", "Medium", "Low" or "Very low"."""
-    return RESILIENCE[checks.choice("The resilience", res, RESILIENCE)]
+    return RESILIENCE[checks.first_choice("The resilience", res, RESILIENCE)]
 
 
-@checks.suggests_arguments
+@checks.r_function
 def cmsy_bkprior(
-    catch: Any, bw: float = 3, prior_r: tuple[float, float] = (0.05, 0.5)
+    catch: pd.DataFrame | PathLike, bw: float = 3, prior_r: tuple[float, float] = (0.05, 0.5)
 ) -> DepletionPrior:
     """CMSY++'s prior on initial depletion, from the first three years' catch relative to the peak.
 

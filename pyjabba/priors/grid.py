@@ -1,19 +1,35 @@
 """ASEM priors over a grid of steepness and maximum age."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TypedDict, Unpack
 
 import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.life.history import LifeHistory
-from pyjabba.life.selectivity import as_selectivity
+from pyjabba.life.selectivity import SelectivityLike, as_selectivity
 from pyjabba.priors.asem import AsemPrior, asem_prior
+from pyjabba.priors.joint_draws import Source
+from pyjabba.priors.sampling import Distributions
+
+
+class _PriorOptions(TypedDict, total=False):
+    cv: Mapping[str, float] | None
+    dist: Distributions | None
+    draws: Source | None
+    biomass: str
+    n: int | None
+    seed: int | None
 
 
 def asem_grid(
-    life: LifeHistory, selectivity: Any, *, h: Any = None, amax: Any = None, **options: Any
+    life: LifeHistory,
+    selectivity: SelectivityLike,
+    *,
+    h: checks.Numbers | None = None,
+    amax: checks.Numbers | None = None,
+    **options: Unpack[_PriorOptions],
 ) -> pd.DataFrame:
     """A table of priors, with a row for each steepness at each maximum age.
 
@@ -30,7 +46,12 @@ def asem_grid(
 
 
 def grid_priors(
-    life: LifeHistory, selectivity: Any, *, h: Any = None, amax: Any = None, **options: Any
+    life: LifeHistory,
+    selectivity: SelectivityLike,
+    *,
+    h: checks.Numbers | None = None,
+    amax: checks.Numbers | None = None,
+    **options: Unpack[_PriorOptions],
 ) -> list[AsemPrior]:
     """The priors behind the rows of ``asem_grid``."""
     selectivity = as_selectivity(selectivity, life)
@@ -53,7 +74,7 @@ def prior_table(priors: Iterable[AsemPrior]) -> pd.DataFrame:
     return pd.concat([prior.summary() for prior in priors], ignore_index=True)
 
 
-def _values(name: str, given: Any, life: LifeHistory) -> list[Any]:
+def _values(name: str, given: checks.Numbers | None, life: LifeHistory) -> list[float]:
     values = checks.sequence(getattr(life, name) if given is None else given)
     if not values:
         raise InputError(f"The grid's {name} is empty. Give at least one value, or leave it out.")

@@ -3,14 +3,15 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import InputError
+from pyjabba.files import PathLike
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.varying import SEXES, names_at_age
 from pyjabba.tables.read import read_table
@@ -19,7 +20,11 @@ from pyjabba.tables.read import read_table
 _LABEL = re.compile(r"(chain|draw|iter|iteration|unnamed.*|)", re.IGNORECASE)
 
 
-def read(source: Any, life: LifeHistory, parameters: Collection[str]) -> pd.DataFrame:
+#: A table with a row for each draw, a dict of its columns, or its path.
+Source: TypeAlias = pd.DataFrame | Mapping[str, Iterable[float]] | PathLike
+
+
+def read(source: Source, life: LifeHistory, parameters: Collection[str]) -> pd.DataFrame:
     """The numbers in a DataFrame, a mapping of columns or a file, checked against ``life``."""
     if isinstance(source, str | os.PathLike):
         place, table = os.fspath(source), read_table(source, by_year=False)
@@ -65,7 +70,7 @@ def refuse_overlap(names: list[str]) -> None:
                 raise InputError(f"{first} and {match.string} both set {quantity}. Keep one.")
 
 
-def _frame(source: Any) -> pd.DataFrame:
+def _frame(source: Source) -> pd.DataFrame:
     try:
         return pd.DataFrame(source)
     except (TypeError, ValueError) as error:

@@ -2,10 +2,11 @@
 
 import zlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pyjabba import checks
 from pyjabba.arrays import Array
@@ -23,13 +24,24 @@ DEFAULT_DRAWS, MAX_DRAWS = 5000, 2_000_000
 _USUAL = {"M": "gamma", "h": "beta", "min_desc": "beta"} | dict.fromkeys(SIGNED, "normal")
 
 
+@runtime_checkable
+class Drawable(Protocol):
+    """A frozen SciPy distribution."""
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> ArrayLike: ...
+
+
+#: By parameter, the name of a family or a whole distribution.
+Distributions: TypeAlias = Mapping[str, str | Drawable]
+
+
 def draw_parameters(
     life: LifeHistory,
     others: Mapping[str, float] | None = None,
     *,
     cv: Mapping[str, float] | None = None,
-    dist: Mapping[str, Any] | None = None,
-    draws: Any = None,
+    dist: Distributions | None = None,
+    draws: joint_draws.Source | None = None,
     n: int | None = None,
     seed: int | None = 123,
 ) -> pd.DataFrame:
@@ -40,13 +52,13 @@ def draw_parameters(
     so that varying one more leaves the draws of the others as they were.
     """
     means = life.parameters() | dict(others or {})
-    cv, dist = _by_parameter("cv", cv, means), _by_parameter("dist", dist, means)
+    cvs, dists = _by_parameter("cv", cv, means), _by_parameter("dist", dist, means)
     table = None if draws is None else joint_draws.read(draws, life, means)
     if n is None:
         n = DEFAULT_DRAWS if table is None else len(table)
     n = checks.integer("n, the number of draws,", n, at_least=2, at_most=MAX_DRAWS)
     seed = None if seed is None else checks.integer("seed", seed, at_least=0)
-    independent = list(dict.fromkeys([*cv, *dist]))
+    independent = list(dict.fromkeys([*cvs, *dists]))
     joint_draws.refuse_overlap([*independent, *([] if table is None else table.columns)])
 
     def stream(name: str) -> np.random.Generator:
@@ -55,11 +67,11 @@ def draw_parameters(
 
     result = pd.DataFrame(index=range(n)) if table is None else _rows(table, n, stream("rows"))
     for name in independent:
-        result[name] = _draw(name, means[name], cv.get(name), dist.get(name), n, stream(name))
+        result[name] = _draw(name, means[name], cvs.get(name), dists.get(name), n, stream(name))
     return result.rename_axis("draw")
 
 
-def _by_parameter(argument: str, given: Any, means: Mapping[str, float]) -> Mapping[str, Any]:
+def _by_parameter(argument: str, given: object, means: Mapping[str, float]) -> Mapping[str, object]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -74,10 +86,12 @@ def _rows(table: pd.DataFrame, n: int, rng: np.random.Generator) -> pd.DataFrame
     return table.iloc[rows].reset_index(drop=True)
 
 
-def _draw(name: str, mean: float, cv: Any, dist: Any, n: int, rng: np.random.Generator) -> Array:
-    if hasattr(cv, "rvs"):
+def _draw(
+    name: str, mean: float, cv: object, dist: object, n: int, rng: np.random.Generator
+) -> Array:
+    if isinstance(cv, Drawable):
         raise InputError(f"cv holds numbers. Give the distribution of {name} in dist.")
-    if hasattr(dist, "rvs"):
+    if isinstance(dist, Drawable):
         if cv is not None:
             raise InputError(f"{name} has a full distribution in dist, so remove it from cv.")
         return _from_scipy(name, dist, n, rng)
@@ -106,7 +120,7 @@ def _draw(name: str, mean: float, cv: Any, dist: Any, n: int, rng: np.random.Gen
             return rng.lognormal(np.log(median), sd, n)
 
 
-def _from_scipy(name: str, distribution: Any, n: int, rng: np.random.Generator) -> Array:
+def _from_scipy(name: str, distribution: Drawable, n: int, rng: np.random.Generator) -> Array:
     cure = "It must be univariate and frozen with valid parameters, like scipy.stats.norm(2, 0.1)."
     try:
         values = np.asarray(distribution.rvs(size=n, random_state=rng), dtype=float)

@@ -1,20 +1,20 @@
 """JABBA's helpers that prepare a time series for a fit."""
 
 import os
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import InputError, warn
+from pyjabba.files import PathLike
 from pyjabba.tables.read import read_table, year_table
 
 _COLUMNS = ["year", "age", "data"]
 
 
-@checks.suggests_arguments
-def normIndex(cpue: Any) -> pd.DataFrame:
+@checks.r_function
+def normIndex(cpue: pd.DataFrame | PathLike) -> pd.DataFrame:
     """Each index in ``cpue`` divided by its mean. It is a table or a path, with the years first."""
     table = year_table(cpue, "the cpue table")
     indices = table.iloc[:, 1:]
@@ -26,8 +26,8 @@ def normIndex(cpue: Any) -> pd.DataFrame:
     return table.iloc[:, :1].join(indices / indices.mean())
 
 
-@checks.suggests_arguments
-def zage(ca: Any, ages: Any = None) -> pd.DataFrame:
+@checks.r_function
+def zage(ca: pd.DataFrame | PathLike, ages: checks.Numbers | str | None = None) -> pd.DataFrame:
     """Total mortality Z in each year: minus the slope of log catch on age.
 
     Args:
@@ -39,11 +39,11 @@ def zage(ca: Any, ages: Any = None) -> pd.DataFrame:
         The columns year, age ("all") and data (Z), as in R.
     """
     table = _catch_at_age(ca)
-    if ages is None:
+    if ages is None or str(ages) == "missing":  # R's default
         fully_selected = table.groupby("age")["data"].mean().idxmax()
         used = table[table["age"].between(fully_selected, table["age"].max(), inclusive="left")]
     else:
-        used = table[table["age"].isin([checks.number("ages", x) for x in checks.sequence(ages)])]
+        used = table[table["age"].isin(checks.several("ages", ages))]
     if used["age"].nunique() < 2:
         raise InputError("A catch curve needs at least two ages that are in ca. Choose other ages.")
     caught = used[used["data"] > 0]
@@ -57,7 +57,7 @@ def zage(ca: Any, ages: Any = None) -> pd.DataFrame:
     return pd.DataFrame({"year": years, "age": "all", "data": Z})
 
 
-def _catch_at_age(ca: Any) -> pd.DataFrame:
+def _catch_at_age(ca: pd.DataFrame | PathLike) -> pd.DataFrame:
     table = read_table(ca, by_year=False) if isinstance(ca, str | os.PathLike) else pd.DataFrame(ca)
     missing = [name for name in _COLUMNS if name not in table]
     if missing:

@@ -92,7 +92,6 @@ def test_leslie_takes_a_life_history_and_follows_edits():
         (lambda: jgrow({"Linf": 80, "K": 0.2, "t0": 0}), "Did you mean 'k'"),
         (lambda: jgrow({"Linf": 80, "k": 0.2}), "one of t0 and L0"),
         (lambda: jgrow({"Linf": 80, "k": 0.2, "L0": 90}), "do not give a length"),
-        (lambda: jbio(t0=0, L0=5), "one of t0 and L0"),
         (lambda: jbio(grow=jgrow(age=[0, 2, 4])), "steps of one year"),
         (lambda: jbio(model="schnute"), "give grow"),
         (lambda: jbio(fec=[1, 2, 3]), "needs 11 values"),

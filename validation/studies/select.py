@@ -79,7 +79,8 @@ def _pella_tomlinson(kob: jb.SelectInput) -> bool:
 
     The one difference is the bias correction, which JABBA's process deviations lack.
     """
-    at_maturity = jb.Selectivity(SILVER_KOB.mat[0], SILVER_KOB.mat[1], by="age")
+    biology = SILVER_KOB.parameters()
+    at_maturity = jb.Selectivity(biology["A50"], biology["A95"], by="age")
     select = _fit(kob.rebuild(selex=at_maturity, select=None, SBmsy_SB0=None), "nuts")
     data, ours = select.input.data, select.posteriors
     catch = data["catch"].iloc[:, :1].assign(catch=select.catch)
