@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from r_compat.errors import RError, RUnavailableError
 from r_compat.session.calls import package_versions
-from r_compat.session.requirements import INSTALL, require_r
+from r_compat.session.requirements import INSTALL, require_r, rpy2_caution
 
 _R_PACKAGES = ("rjags", "JABBA", "r4ss")
 _INSTALL_JAGS = (
@@ -58,7 +58,10 @@ def _through_rpy2() -> list[Finding]:
         packages = package_versions(*_R_PACKAGES)
     except (RUnavailableError, RError) as error:
         return [Finding("rpy2", False, str(error)), *(_blocked(x, "rpy2") for x in _R_PACKAGES)]
-    return [Finding("rpy2", True, importlib.metadata.version("rpy2"))] + [
+    version = importlib.metadata.version("rpy2")
+    if caution := rpy2_caution():
+        version += f". It starts R, but may fail later. {caution}"
+    return [Finding("rpy2", True, version)] + [
         Finding(name, True, state["version"])
         if "version" in state
         else Finding(name, False, f"{' '.join(state['problem'].split())}. {INSTALL[name]}")

@@ -75,8 +75,8 @@ def _run_worker(folder: Path) -> None:
     with (
         console.open("wb") as output,
         subprocess.Popen(
-            [sys.executable, "-P", "-Wignore", _WORKER],
-            stdin=subprocess.PIPE,
+            [sys.executable, "-P", "-Wignore", _WORKER, str(os.getpid())],
+            stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
             cwd=folder,

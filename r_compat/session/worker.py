@@ -3,24 +3,32 @@
 It runs as a script and imports little, so that its memory and start-up time are mostly R's.
 """
 
+import contextlib
 import os
 import shutil
 import sys
 import threading
+import time
 from pathlib import Path
 
+import psutil
 
-def _exit_with_parent(folder: Path) -> None:
-    """Standard input closes however the parent ends, even when it is killed."""
-    os.read(0, 1)
+
+def _exit_with_parent(pid: int, folder: Path) -> None:
+    """End however the parent ends, even when it is killed.
+
+    This polls, because on Windows a thread that waits on standard input hangs the loading of R.
+    """
+    with contextlib.suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
 def _peak_bytes() -> int:
     if sys.platform == "win32":
-        import psutil
-
         return psutil.Process().memory_info().peak_wset
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, ru_maxrss starts from the parent's peak
@@ -32,7 +40,8 @@ def _peak_bytes() -> int:
 
 
 def main() -> None:
-    threading.Thread(target=_exit_with_parent, args=(Path.cwd(),), daemon=True).start()
+    parent = int(sys.argv[1])
+    threading.Thread(target=_exit_with_parent, args=(parent, Path.cwd()), daemon=True).start()
     from rpy2 import rinterface
     from rpy2.rinterface_lib import callbacks
 
@@ -41,6 +50,9 @@ def main() -> None:
     )
     rinterface.initr()
     Path("started").touch()
+    # What rpy2 said while loading would pass for R's last words.
+    os.ftruncate(2, 0)
+    os.lseek(2, 0, os.SEEK_SET)
     rinterface.baseenv["source"](str(Path(__file__).with_name("serve.R")))
     Path("peak").write_text(str(_peak_bytes()))
 

@@ -210,7 +210,7 @@ def test_doctor_says_what_to_install(monkeypatch, tmp_path):
     report = CliRunner().invoke(main, ["doctor"]).output
     assert re.search(r"JAGS +usable +4\.", report)
     assert len(re.findall("UNUSABLE", report)) == 5
-    for advice in ("R_HOME is set to", "pip install rpy2", "jabbamodel/JABBA", "r4ss/r4ss"):
+    for advice in ("R_HOME is set", "rpy2>=3.6.7", "rpy2==3.5.17", "jabbamodel/JABBA", "r4ss/r4ss"):
         assert advice in report
 
 

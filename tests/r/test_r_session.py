@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 from r_compat.errors import RError, RUnavailableError
+from r_compat.session import requirements
 from r_compat.session.child import run_r
 
 PROJECT = Path(__file__).parents[2]
@@ -68,6 +69,47 @@ def test_no_r_says_what_to_install(monkeypatch, tmp_path, variable, advice):
     monkeypatch.setenv(variable, str(tmp_path))
     with pytest.raises(RUnavailableError, match=advice):
         run_r(tmp_path / "task.R")
+
+
+OLD_RPY2 = {"rpy2": (3, 5, 17)}
+NEW_RPY2 = {"rpy2": (3, 6, 9), "rpy2-rinterface": (3, 6, 7), "rpy2-robjects": (3, 6, 6)}
+
+
+@pytest.mark.parametrize(
+    ("r", "installed", "cause", "wanted"),
+    [
+        ((4, 2), NEW_RPY2, "need R 4.5, and this is R 4.2", "rpy2==3.5.17"),
+        ((4, 6), OLD_RPY2, "R 4.6 needs rpy2 3.6.7", "rpy2>=3.6.7"),
+        ((4, 6), NEW_RPY2 | {"rpy2-rinterface": (3, 6, 2)}, "R 4.6 needs", "rpy2>=3.6.7"),
+        ((4, 4), NEW_RPY2 | OLD_RPY2, "installed over each other", "rpy2==3.5.17"),
+        ((4, 2), {"rpy2": (3, 4, 5)}, "3.5.17 or later", "rpy2==3.5.17"),
+        ((4, 2), OLD_RPY2, None, "rpy2==3.5.17"),
+        ((4, 5), OLD_RPY2, None, "rpy2>=3.6.7"),
+        ((4, 6), NEW_RPY2, None, "rpy2>=3.6.7"),
+    ],
+)
+def test_each_mismatch_of_r_and_rpy2_has_its_cure(monkeypatch, r, installed, cause, wanted):
+    monkeypatch.setattr(requirements, "r_version", lambda: r)
+    monkeypatch.setattr(requirements, "rpy2_versions", lambda: installed)
+    failure = str(requirements.load_failure("no symbol"))
+    assert (cause or "built for another R") in failure
+    assert f"pip uninstall -y {' '.join(installed)}`" in failure
+    assert f'--no-cache-dir "{wanted}' in failure
+    assert (requirements.rpy2_caution() is None) == (cause is None)
+
+
+def test_a_c_library_that_is_too_old_is_named():
+    assert "same conda environment" in str(requirements.load_failure("`CXXABI_1.3.15' not found"))
+
+
+def test_the_versions_are_those_that_run(call):
+    running = call("function() unlist(getRversion())[1:2]").value
+    assert requirements.r_version() == tuple(running)
+    assert requirements.rpy2_versions()["rpy2"] >= (3, 5, 17)
+
+
+def test_the_child_has_no_input_to_wait_on(call):
+    assert call('function() length(readLines("stdin"))').value == [0]
 
 
 def _wait_until(condition):
