@@ -24,6 +24,11 @@ class MissingResultError(InputError):
 class OutputError(InputError):
     """A file or folder cannot be written. What was there before is unchanged."""
 
+    def __init__(self, message: str, fit: object = None) -> None:
+        super().__init__(message)
+        #: The fit that could not be saved, if the caller has no other way to reach it.
+        self.fit = fit
+
 
 class SamplerError(RuntimeError):
     """An engine could not run the model. The message names the likely cause."""

@@ -76,9 +76,11 @@ class Dispatcher:
                 outcome = future.result()
             except Exception as error:  # from the executor: a task returns its own errors
                 outcome = Outcome(seed=seed, **described(error))
-            if record and outcome.error is None:
-                outcome = save_outcome(record, outcome)
-            self._keep(name, outcome)
+            try:
+                if record and outcome.error is None:
+                    outcome = save_outcome(record, outcome)
+            finally:  # a result that cannot be saved still reaches the caller, in the error
+                self._keep(name, outcome)
 
     def _keep(self, name: Hashable, outcome: Outcome) -> None:
         self._outcomes[name] = outcome

@@ -7,17 +7,18 @@ numerical libraries inside their functions, which keeps ``--help`` instant.
 import importlib
 import io
 import pkgutil
+import signal
 import sys
 import warnings
-from typing import Any
 
 import click
 
 from pyjabba import __version__
 from pyjabba.cli import commands
+from pyjabba.cli.ending import Stopped, orderly_end
 from pyjabba.errors import InputError, JabbaWarning, SamplerError
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+BAD_INPUT, FAILED, BY_SIGNAL = 2, 1, 128
 
 
 class _Commands(click.Group):
@@ -31,23 +32,28 @@ class _Commands(click.Group):
             return None
         return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a user's letters
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            with warnings.catch_warnings():
+            with orderly_end(), warnings.catch_warnings():
                 warnings.simplefilter("default", JabbaWarning)
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except (InputError, SamplerError) as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
-        except KeyboardInterrupt:
+        except BrokenPipeError:  # as from `| head`, which click ends quietly
+            raise
+        except OSError as error:  # such as a full disk under a library's temporary file
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(FAILED)
+        except KeyboardInterrupt as stop:
             click.echo("\nInterrupted.", err=True)
-            ctx.exit(INTERRUPTED)
+            ctx.exit(BY_SIGNAL + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT))
 
 
-def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+def _show_warning(message: Warning | str, *args: object, **kwargs: object) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.batch.outcomes import Fits
 from pyjabba.errors import MissingResultError
+from pyjabba.printing import printable
 from pyjabba.simulation.estimators import LEVELS, QUANTILES
 from pyjabba.simulation.replicates import Replicates
 
@@ -81,7 +82,7 @@ class SimulationTest:
             pairs = zip(table[f"cover{level}"], table[f"se{level}"], strict=True)
             shown[f"{level}% cover"] = [f"{share:.2f} ± {error:.2f}" for share, error in pairs]
         scores = shown.to_string() if len(shown) else "No fit converged."
-        return (
+        return printable(
             f"Simulation test of {len(self.replicates)} replicates, scored in the last year "
             f"({self.replicates.years[-1]})\n\n{scores}\n\n{self.convergence.to_string()}"
         )
