@@ -15,7 +15,7 @@ NA is NaN, so an integer or logical vector with an NA is read as floats. In text
 write an integer or logical NA, use pandas' ``Int64`` or ``boolean`` type.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class RList(Mapping[str, Any]):
         self.exact: dict[str, RObject] = {}
         for name, element in zip(source.strings("names"), source.value, strict=True):
             self.exact.setdefault(name, element)
-        self._converted: dict[str, Any] = {}
+        self._converted: dict[str, object] = {}
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._converted:
@@ -64,16 +64,25 @@ def to_python(item: RObject, label: str = "The R object") -> Any:
     """Convert an R object. ``label`` names it in the error if its parts do not agree."""
     try:
         return _convert(item)
+    except FormatError as error:
+        raise FormatError(f"{label} {error}") from error
     except _MALFORMED as error:
-        raise FormatError(f"{label} is damaged ({error}). Save it again from R.") from error
+        raise FormatError(f"{label} has no counterpart in Python ({error}).") from error
 
 
-def _convert(item: RObject) -> Any:
+def has_elements(item: RObject, *names: str) -> bool:
+    """Whether an object is a list with all these names. Unlike converting it, this cannot fail."""
+    return item.type in _LISTS and set(names) <= set(item.strings("names"))
+
+
+def _convert(item: RObject) -> object:
     if item.type in _LISTS:
         if "data.frame" in item.strings("class"):
             return _data_frame(item)
         return RList(item) if any(item.strings("names")) else [_convert(x) for x in item.value]
-    if item.type not in DTYPES and item.type is not Type.CHARACTER:
+    if item.type is Type.UNREAD:
+        raise FormatError("does not fit in the size limit. In R, save it alone, with saveRDS().")
+    if item.type not in (*DTYPES, Type.CHARACTER, Type.ALTREP):
         return None
     values = _vector(item)
     if "dim" in item.attributes:
@@ -83,7 +92,12 @@ def _convert(item: RObject) -> Any:
     return values
 
 
-def _vector(item: RObject) -> Any:
+def _vector(item: RObject) -> np.ndarray | pd.Categorical:
+    if item.type is Type.ALTREP:
+        raise FormatError(
+            f"holds a vector that only the R package {item.value} can unpack. In R, replace each "
+            "such vector x by x[seq_along(x)], and save again."
+        )
     if item.type is Type.CHARACTER:
         return np.array(item.value, dtype=object)
     values = item.value.astype(item.value.dtype.newbyteorder("="))
@@ -117,17 +131,23 @@ def _array(values: np.ndarray, item: RObject) -> np.ndarray | xr.DataArray:
     )
 
 
-def _data_frame(item: RObject) -> pd.DataFrame:
-    columns: list[tuple[str, Any]] = []
-    names = item.strings("names") or [""] * len(item.value)
-    for name, column in zip(names, item.value, strict=True):
-        if column.type in _LISTS:
-            columns.append((name, pd.Series([_convert(x) for x in column.value], dtype=object)))
+def _columns(frame: RObject) -> Iterator[tuple[str, object]]:
+    """A column that is itself a matrix or a data frame is spread out, as R prints it."""
+    names = frame.strings("names") or [""] * len(frame.value)
+    for name, column in zip(names, frame.value, strict=True):
+        if "data.frame" in column.strings("class"):
+            yield from ((f"{name}.{inner}", values) for inner, values in _columns(column))
+        elif column.type in _LISTS:
+            yield name, pd.Series([_convert(x) for x in column.value], dtype=object)
         elif "dim" in column.attributes and column.attributes["dim"].value[1:].prod() != 1:
             matrix = _vector(column).reshape(-1, column.attributes["dim"].value[0])
-            columns += [(f"{name}.{i}", part) for i, part in enumerate(matrix, 1)]
+            yield from ((f"{name}.{i}", part) for i, part in enumerate(matrix, 1))
         else:
-            columns.append((name, _vector(column)))
+            yield name, _vector(column)
+
+
+def _data_frame(item: RObject) -> pd.DataFrame:
+    columns = list(_columns(item))
     frame = pd.DataFrame({position: values for position, (_, values) in enumerate(columns)})
     frame.columns = pd.Index([name for name, _ in columns])
     rows = item.attributes.get("row.names")
@@ -137,7 +157,7 @@ def _data_frame(item: RObject) -> pd.DataFrame:
     return frame
 
 
-def from_python(value: Any) -> RObject:
+def from_python(value: object) -> RObject:
     """Convert plain data. Python's types decide R's: ``1`` is an integer and ``1.0`` a double."""
     match value:
         case RObject():
@@ -168,14 +188,14 @@ def from_python(value: Any) -> RObject:
     return _from_array(np.asarray(value))
 
 
-def with_attributes(value: Any, **attributes: Any) -> RObject:
+def with_attributes(value: object, **attributes: object) -> RObject:
     """Convert plain data and set attributes on it. Those given as None are left out."""
     item = from_python(value)
     extra = {name: from_python(x) for name, x in attributes.items() if x is not None}
     return RObject(item.type, item.value, item.attributes | extra)
 
 
-def _text(labels: Any) -> RObject:
+def _text(labels: Iterable[object]) -> RObject:
     return RObject(Type.CHARACTER, [str(label) for label in labels])
 
 

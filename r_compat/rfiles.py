@@ -31,7 +31,7 @@ _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _CUT_SHORT = (EOFError, struct.error)
 _DAMAGED = (
-    *(ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError),
+    *(ValueError, TypeError, LookupError, AttributeError, OverflowError),
     *(OSError, zlib.error, lzma.LZMAError),
 )
 
@@ -45,24 +45,28 @@ def load_r_file(path: str | os.PathLike[str]) -> Any:
     Raises:
         FormatError: The file is missing, foreign, damaged, or over 1 GB when unpacked.
     """
+    return to_python(load_r_object(path), str(path))
+
+
+def load_r_object(path: str | os.PathLike[str], only: str | None = None) -> RObject:
+    """``load_r_file`` without the conversion. ``only`` leaves a workspace's other objects unread."""
     try:
         with Path(path).open("rb") as file:
-            item = _decode_packed(file)
+            return _decode_packed(file, only)
     except OSError as error:
         raise FormatError(f"Cannot read {path}: {error.strerror}.") from error
     except FormatError as error:
         raise FormatError(f"Cannot read {path}: {error}.") from error
-    return to_python(item, str(path))
 
 
-def _decode_packed(file: io.BufferedReader) -> RObject:
+def _decode_packed(file: io.BufferedReader, only: str | None) -> RObject:
     start = file.peek(8)
     if start.startswith(_ZSTD):
         raise FormatError('it is packed with zstd. In R, save it with compress = "gzip"')
     unpack = next((opener for mark, opener in _UNPACKERS.items() if start.startswith(mark)), None)
     try:
         # The outer buffer keeps the many small reads out of the decompressors' Python code.
-        return decode(io.BufferedReader(unpack(file), 2**16) if unpack else file)
+        return decode(io.BufferedReader(unpack(file), 2**16) if unpack else file, only)
     except FormatError:
         raise
     except _CUT_SHORT as error:
@@ -71,17 +75,17 @@ def _decode_packed(file: io.BufferedReader) -> RObject:
         raise FormatError(f"it is damaged ({error}). Copy or save it again") from error
 
 
-def save_rds(value: Any, path: str | os.PathLike[str], *, compress: bool = True) -> None:
+def save_rds(value: object, path: str | os.PathLike[str], *, compress: bool = True) -> None:
     """Write one object, as R's ``saveRDS`` does."""
     _write(encode(from_python(value)), path, compress)
 
 
-def save_rdata(values: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+def save_rdata(values: Mapping[str, object], path: str | os.PathLike[str]) -> None:
     """Write named objects, as R's ``save`` does."""
     _write(encode_workspace({name: from_python(x) for name, x in values.items()}), path, True)
 
 
-def save_r_file(value: Any, path: str | os.PathLike[str], name: str) -> None:
+def save_r_file(value: object, path: str | os.PathLike[str], name: str) -> None:
     """Write a workspace that holds ``name`` if the suffix is ``.rdata``, else an ``.rds``."""
     if Path(path).suffix.lower() in WORKSPACE_SUFFIXES:
         save_rdata({name: value}, path)

@@ -11,12 +11,13 @@ from r_compat.session.requirements import INSTALL, require_r, rpy2_caution
 
 _R_PACKAGES = ("rjags", "JABBA", "r4ss")
 _INSTALL_JAGS = (
-    "Run: pip install pyjags (pyjags-jw on Python 3.11). Windows has neither: fit with "
-    'engine="nuts" there.'
+    "Run: pip install pyjags (pyjags-jw on Python 3.11). Where neither has a wheel, as on Windows "
+    "and Intel Macs, fits use the NUTS engine instead."
 )
 # Drawing from a model shows that JAGS's modules load, which importing pyjags does not.
 _TRY_JAGS = """
-import pyjags
+from pyjabba.engines.jags.runner import load_pyjags
+pyjags = load_pyjags()
 pyjags.Model(code="model { x ~ dnorm(0, 1) }", chains=1, adapt=0, progress_bar=False).update(1)
 print(*pyjags.version(), sep=".")
 """

@@ -3,9 +3,6 @@
 R shuffles its draws once, so row i is the same draw in every element.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -15,9 +12,10 @@ from pyjabba.model.jabba import JabbaInput
 from pyjabba.model.production import hmsy
 from pyjabba.r.elements import numbers
 from pyjabba.r.fit_layout import PROJECTION_NODES, SCALAR_NODES
+from r_compat.plain import RList
 
 
-def recover_draws(source: Mapping[str, Any], jbinput: JabbaInput) -> dict[str, Array]:
+def recover_draws(source: RList, jbinput: JabbaInput) -> dict[str, Array]:
     """Every node that the fit holds, with draws along the first axis."""
     count = len(source["pars_posterior"])
     if count < 2:
@@ -25,6 +23,9 @@ def recover_draws(source: Mapping[str, Any], jbinput: JabbaInput) -> dict[str, A
     shapes = _shapes(jbinput)
     if "posteriors" in source:
         nodes = source["posteriors"]
+        # Releases before April 2022 stopped at the last year of data.
+        if nodes["P"].shape[1] == len(jbinput.years):
+            shapes |= dict.fromkeys(("P", "SB", "BtoBmsy"), (len(jbinput.years),))
         if "eta2" in nodes:  # R draws one for each series, and pyjabba one for each group
             shapes["eta2"] = (nodes["eta2"].shape[1],)
         return {x: numbers(nodes[x], x, count, *shapes[x]) for x in shapes if x in nodes}
@@ -80,7 +81,8 @@ def _trajectories(table: pd.DataFrame, jbinput: JabbaInput, count: int) -> dict[
         return {}  # it was thinned or sorted, and no longer matches the parameters
     columns = {"P": "BB0", "Proc.Dev": "Bdev"}
     if jbinput.settings["add.catch.CV"]:
-        columns["estC"] = "Catch"
+        # Before July 2023 the harvest rate used the reported catch, so it does not follow.
+        columns |= {"estC": "Catch", "H": "H"}
     draws = {
         node: fitted[column].to_numpy(dtype=float).reshape(-1, count).T.copy()
         for node, column in columns.items()

@@ -27,26 +27,18 @@ def reading(where: object) -> Iterator[None]:
     """Report an object whose parts do not fit together as bad input, and name its source."""
     try:
         yield
-    except KeyError as error:
-        raise InputError(
-            f"Cannot read {where}: it lacks the element {error}, which JABBA always writes. "
-            "Save it again from R, unaltered."
-        ) from error
     except (InputError, FormatError) as error:
         raise InputError(f"Cannot read {where}: {error}") from error
-    except (ValueError, TypeError, IndexError, AttributeError, ArithmeticError) as error:
+    except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as error:
+        detail = f"it has no element {error}" if isinstance(error, KeyError) else error
         raise InputError(
-            f"Cannot read {where}: it is not laid out as JABBA lays it out ({error}). "
-            "Save it again from R, unaltered."
+            f"Cannot read {where}: its layout is not one that pyjabba knows ({detail}). It may "
+            "come from a fork of JABBA, or a release after 2.3.5. build_jabba can rebuild the "
+            "model from its tables."
         ) from error
 
 
-def has(value: object, *names: str) -> bool:
-    """Whether a value is a named list with all these elements."""
-    return isinstance(value, Mapping) and all(name in value for name in names)
-
-
-def numbers(value: Any, name: str, *shape: int) -> np.ndarray:
+def numbers(value: object, name: str, *shape: int) -> np.ndarray:
     """An element as floats of the given shape. R drops, and R2jags adds, axes of length 1."""
     array = np.asarray(value, dtype=float)
     if array.squeeze().shape != tuple(length for length in shape if length != 1):
@@ -54,7 +46,7 @@ def numbers(value: Any, name: str, *shape: int) -> np.ndarray:
     return np.ascontiguousarray(array).reshape(shape)
 
 
-def whole_numbers(value: Any, name: str, *shape: int) -> np.ndarray:
+def whole_numbers(value: object, name: str, *shape: int) -> np.ndarray:
     """An element as integers of the given shape."""
     array = numbers(value, name, *shape)
     if not (np.abs(array) < 2**31).all() or (array != array.round()).any():

@@ -8,13 +8,13 @@ from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike, atomic_path
 from pyjabba.r.elements import translated_errors
-from pyjabba.r.objects import from_r, to_r
-from r_compat.rfiles import SUFFIXES, load_r_file, save_r_file
+from pyjabba.r.objects import from_r, is_workspace, to_r
+from r_compat.rfiles import SUFFIXES, load_r_object, save_r_file
 from r_compat.session.live import from_live, is_live, to_live
 
 
 @checks.suggests_arguments
-def read_r(path: Any, name: str | None = None) -> Any:
+def read_r(path: object, name: str | None = None) -> Any:
     """Read an input, fit, hindcast or forecast that R JABBA made, in this or an older release.
 
     Reading a file needs no R, and runs none of the code that the file may hold.
@@ -34,11 +34,14 @@ def read_r(path: Any, name: str | None = None) -> Any:
             return from_r(from_live(path), "the R object", name)
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"read_r needs a path or an rpy2 object, not a {type(path).__name__}.")
-        return from_r(load_r_file(path), path, name)
+        source = load_r_object(path, only=name)
+        if name is not None and name not in source.strings("names") and is_workspace(source):
+            source = load_r_object(path)  # to say which names there are
+        return from_r(source, path, name)
 
 
 @checks.suggests_arguments
-def write_r(value: Any, path: PathLike, name: str | None = None, *, save_all: bool = True) -> Path:
+def write_r(value: object, path: PathLike, name: str | None = None, *, save_all: bool = True) -> Path:
     """Write an input, fit, hindcast or forecast as R JABBA would have saved it. Needs no R.
 
     Args:
@@ -65,7 +68,7 @@ def write_r(value: Any, path: PathLike, name: str | None = None, *, save_all: bo
 
 
 @checks.suggests_arguments
-def to_rpy2(value: Any, *, save_all: bool = True) -> Any:
+def to_rpy2(value: object, *, save_all: bool = True) -> Any:
     """Make a live R object, in the R that rpy2 embeds in this process. ``read_r`` reverses it.
 
     Do not load rjags, R2jags or JABBA's fitting functions in that R: they break pyjags. Use

@@ -2,10 +2,10 @@
 
 import dataclasses
 import json
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from pyjabba.errors import MissingResultError
 from pyjabba.model.jabba import JabbaInput
@@ -53,28 +53,51 @@ def known_parameters(fit: JabbaFit) -> pd.DataFrame:
 
 def _input(source: RList) -> JabbaInput:
     settings = source["settings"]
-    switches = {name: settings[name] for name in settings if name != "mcmc"}
-    switches |= {name: source[name] for name in ("assessment", "scenario")}
+    saved = {name: settings[name] for name in settings if name != "mcmc"}
+    saved |= {name: source[name] for name in ("assessment", "scenario")}
+    if "sigma.est" not in saved and (adds := _adds_variance(source)) is not None:
+        saved["sigma.est"] = adds
     tables = {"yr": source["yr"]} | dict(source["inputseries"])
     diags = source["diags"]
     has_peels = isinstance(diags, pd.DataFrame) and "retro.peels" in diags
     peels = whole_numbers(diags["retro.peels"].iloc[0], "retro.peels").item() if has_peels else 0
     if "A" in settings:
         tables |= _auxiliary_tables(source)
-    return assemble_input(tables, settings, switches, peels)
+    return assemble_input(tables, saved, peels)
 
 
-def _own_settings(source: RList) -> dict[str, Any]:
+def _adds_variance(source: RList) -> bool | None:
+    """Whether tau2 was estimated, which the first releases did not record; None if unclear.
+
+    Where it was not, they drew it from an inverse gamma (4, 0.01) that no data informed.
+    """
+    pars = source["pars"].filter(regex="^tau2", axis="index")[["Median", "LCI", "UCI"]]
+    unused = stats.invgamma(4, scale=0.01).ppf([0.5, 0.025, 0.975])
+    if pars.empty:
+        return None
+    # Their table is rounded to three decimals.
+    return not np.allclose(pars, unused, rtol=0.2, atol=0.0005)
+
+
+def _own_settings(source: RList) -> dict[str, object]:
     """The record of the run, and any label that differs from the fit's, as a peel's does."""
     settings = source["settings"]
-    labels = [x for x in ("assessment", "scenario") if not np.array_equal(settings[x], source[x])]
+    labels = [
+        name
+        for name in ("assessment", "scenario")
+        if name in settings and not np.array_equal(settings[name], source[name])
+    ]
+    if np.array_equal(settings.get("catch.error"), ["fdev"]):
+        labels.append("catch.error")
     return {name: settings.get(name) for name in (*labels, "mcmc")}
 
 
 def _auxiliary_tables(source: RList) -> dict[str, pd.DataFrame]:
     """A fit leaves these out of ``inputseries``, but ``diags`` has every observation."""
     years, settings, diags = source["yr"], source["settings"], source["diags"]
-    names = source["cpue.hat"]["dim_2"].to_numpy()[-int(settings["nA"][0]) :]
+    layers = source["cpue.hat"].coords
+    names = layers["dim_2"].to_numpy() if "dim_2" in layers else diags["name"].unique()
+    names = names[-(np.size(settings["A"]) // len(years)) :]
     table = pd.DataFrame({"Year": years})
     for name in names:
         table[name] = table["Year"].map(diags[diags["name"] == name].set_index("year")["obs"])
@@ -98,9 +121,9 @@ def _run(settings: RList, count: int) -> Run:
     return run
 
 
-def _corrected(fit: JabbaFit) -> dict[str, Any]:
+def _corrected(fit: JabbaFit) -> dict[str, object]:
     """The summaries that would mislead as R saved them."""
-    corrected: dict[str, Any] = {}
+    corrected: dict[str, object] = {}
     if not fit.run.ordered:
         # R tested shuffled draws for convergence, and old releases rounded a small q to 0.
         pars = fit.stored["pars"].assign(**dict.fromkeys(("Geweke.p", "Heidel.p"), np.nan))

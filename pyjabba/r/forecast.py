@@ -1,18 +1,18 @@
 """Forecasts, which in both languages are long tables of draws."""
 
-from typing import Any
+from typing import TypeGuard
 
 import pandas as pd
 
 from pyjabba.r.summaries import typed_table
 from pyjabba.results.trajectories import TRAJECTORY_NODES
 
-_KEYS = ["year", "run", "type", "iter"]
+FORECAST_COLUMNS = ("year", "run", "type", "iter", "stock", "harvest")
 
 
-def is_forecast(value: Any) -> bool:
+def is_forecast(value: object) -> TypeGuard[pd.DataFrame]:
     """Whether a value is laid out like the result of ``fw_jabba``."""
-    return isinstance(value, pd.DataFrame) and {*_KEYS, "stock", "harvest"} <= set(value.columns)
+    return isinstance(value, pd.DataFrame) and set(FORECAST_COLUMNS) <= set(value.columns)
 
 
 def forecast_from_r(table: pd.DataFrame) -> pd.DataFrame:

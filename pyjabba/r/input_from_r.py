@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from pyjabba.errors import InputError, JabbaWarning, warn
 from pyjabba.model.build_data import values
@@ -14,32 +16,41 @@ from pyjabba.model.production import bmsy_over_k
 from pyjabba.r.arguments import build_arguments
 from pyjabba.r.departures import warn_of_departures
 from pyjabba.r.elements import numbers, unboxed, whole_numbers
-from pyjabba.r.input_layout import JAGSDATA, OLD_SETTINGS, SE_HEADERS, WHOLE_NUMBERS
+from pyjabba.r.input_layout import JAGSDATA, SE_HEADERS, WHOLE_NUMBERS
+from pyjabba.r.releases import current_b_prior, current_settings, label
 from pyjabba.tables.limits import MAX_YEARS
+from r_compat.plain import RList
 
 
-def input_from_r(source: Mapping[str, Any]) -> JabbaInput:
+def input_from_r(source: RList) -> JabbaInput:
     """What R's ``build_jabba`` returned, put through the checks of pyjabba's."""
-    jbinput = assemble_input(source["data"], source["jagsdata"], source["settings"])
+    jbinput = input_as_built(source)
     edited = edited_entries(jbinput)
     if edited:
         warn(
             f"In this R input, jagsdata's {', '.join(edited)} does not follow from the tables and "
-            "settings; it may have been edited. A fit uses jagsdata as it stands, but runs that "
+            "settings as pyjabba reads them. A fit uses jagsdata as it stands, but runs that "
             "rebuild the input, such as sensitivities, will not."
         )
     warn_of_departures(jbinput)
     return jbinput
 
 
+def input_as_built(source: RList) -> JabbaInput:
+    """What R's ``build_jabba`` returned, unchecked."""
+    return assemble_input(source["data"], {**source["jagsdata"], **source["settings"]})
+
+
 def edited_entries(jbinput: JabbaInput) -> list[str]:
     """The entries of ``jagsdata`` that building the input again would not reproduce."""
     with warnings.catch_warnings(action="ignore", category=JabbaWarning):
-        rebuilt = jbinput.rebuild().jagsdata
+        rebuilt = dict(jbinput.rebuild().jagsdata)
+    if jbinput.settings["CatchOnly"]:
+        del rebuilt["SE2"]  # of the dummy index: it differs between releases, and has no effect
     return [name for name in rebuilt if not _same(rebuilt[name], jbinput.jagsdata[name], name)]
 
 
-def _same(ours: Any, theirs: Any, name: str) -> bool:
+def _same(ours: ArrayLike, theirs: ArrayLike, name: str) -> bool:
     tolerance = 0.01 if name == "psi.pr" else 1e-6  # R finds a beta prior's shapes on a grid
     return np.shape(ours) == np.shape(theirs) and np.allclose(
         ours, theirs, rtol=tolerance, atol=0, equal_nan=True
@@ -47,42 +58,29 @@ def _same(ours: Any, theirs: Any, name: str) -> bool:
 
 
 def assemble_input(
-    tables: Mapping[str, Any],
-    model_data: Mapping[str, Any],
-    switches: Mapping[str, Any],
-    peels: int = 0,
+    tables: Mapping[str, Any], saved: Mapping[str, object], peels: int = 0
 ) -> JabbaInput:
-    """An input from R's three lists, of any release. Only their layout is checked."""
-    settings = {name: unboxed(x) for name, x in switches.items() if name not in JAGSDATA}
-    settings = OLD_SETTINGS | settings
+    """An input from R's tables, jagsdata and settings, of any release. Only layout is checked."""
+    entries = current_settings(saved)
+    settings = {name: unboxed(x) for name, x in entries.items() if name not in JAGSDATA}
     years = whole_numbers(tables["yr"], "yr", len(tables["yr"]))
     if not 2 <= len(years) <= MAX_YEARS or (np.diff(years) != 1).any():
         raise InputError(f"its years must be consecutive, and from 2 to {MAX_YEARS:,} in number.")
-    jagsdata = _jagsdata(_with_new_entries(model_data, years), settings["projection"])
+    entries["b.pr"] = current_b_prior(entries["b.pr"], entries["b.yr"], years)
+    jagsdata = _jagsdata(entries, settings["projection"])
     if jagsdata["N"] != len(years):
         raise ValueError(f"N is {jagsdata['N']}, but there are {len(years)} years")
     settings.setdefault("BmsyK", float(bmsy_over_k(jagsdata["mu.m"])))
     for name in ("auxiliary.lag", "TAC.implementation"):
         settings[name] = whole_numbers(settings[name], name).item()
     for name in ("assessment", "scenario"):
-        settings[name] = str(settings[name])
+        settings[name] = label(settings[name])
     data, settings[SE_HEADERS] = _data(tables, years, jagsdata, settings)
     arguments = build_arguments(data, jagsdata, settings)
     return JabbaInput(data, jagsdata, settings, arguments, peels)
 
 
-def _with_new_entries(model_data: Mapping[str, Any], years: np.ndarray) -> dict[str, Any]:
-    """Older releases had no prior for the first q, and a biomass prior only on B/K."""
-    entries = {"q1.pr": model_data["q_bounds"]} | {
-        name: model_data[name] for name in JAGSDATA if name in model_data
-    }
-    active = np.asarray(entries["b.yr"]) > 0
-    b_prior = np.array([0, 0, years[active][0] if active.any() else 0, 0], dtype=float)
-    b_prior[: len(entries["b.pr"])] = entries["b.pr"]
-    return entries | {"b.pr": b_prior}
-
-
-def _jagsdata(entries: dict[str, Any], projection: bool) -> dict[str, Any]:
+def _jagsdata(entries: dict[str, object], projection: bool) -> dict[str, Any]:
     jagsdata = {}
     for name, axes in JAGSDATA.items():
         if name in entries:
@@ -104,7 +102,10 @@ def _data(
     headers = {}
     kinds = [("cpue", "se", "I"), ("auxiliary", "auxiliary.se", "A")]
     for name, se_name, node in kinds[: 1 + bool(settings["Auxiliary"])]:
-        data[name] = series = _table(tables[name], name, years)
+        series = _table(tables[name], name, years)
+        if name == "auxiliary" and series.columns[-1] == "se2":  # in the first release to have it
+            tables = {**tables, se_name: series.iloc[:, [0]].assign(se=np.sqrt(series.pop("se2")))}
+        data[name] = series
         numbers(values(series), name, *jagsdata[node].shape)
         # Without an se table, R keeps a copy of the indices in its place.
         if settings["SE.I"] if name == "cpue" else se_name in tables:
@@ -114,7 +115,9 @@ def _data(
     return data, headers
 
 
-def _table(frame: pd.DataFrame, name: str, years: np.ndarray) -> pd.DataFrame:
+def _table(given: pd.DataFrame | ArrayLike, name: str, years: np.ndarray) -> pd.DataFrame:
+    frame = given.to_pandas() if isinstance(given, xr.DataArray) else pd.DataFrame(given)
+    frame = frame.rename_axis(columns=None).rename(columns=str)
     table = pd.DataFrame(frame.iloc[:, 1:].to_numpy(dtype=float), columns=frame.columns[1:])
     table.insert(0, frame.columns[0], years, allow_duplicates=True)
     if not np.array_equal(frame.iloc[:, 0], years):

@@ -1,7 +1,5 @@
 """The names, order and shapes of the list that R JABBA 2.3.5's ``build_jabba`` returns."""
 
-from typing import Any
-
 #: Each entry of ``jagsdata``, in order, with its shape. A name in a shape stands for that entry.
 JAGSDATA: dict[str, tuple[int | str, ...]] = {
     "N": (),
@@ -44,20 +42,6 @@ SETTINGS = (
     *("auxiliary.sigma", "projection", "TAC.implementation", "catch.metric", "harvest.label"),
     *("assessment", "scenario", "cols"),
 )
-
-#: What older releases did before these settings existed.
-OLD_SETTINGS: dict[str, Any] = {
-    "q1.dist": "range",
-    "proc.dyn": False,
-    "catch.error": "random",
-    "CatchOnly": False,
-    "Auxiliary": False,
-    "auxiliary.type": "z",
-    "auxiliary.lag": 1,
-    "auxiliary.sigma": True,
-    "catch.metric": "(t)",
-    "harvest.label": "Fmsy",
-}
 
 #: The nodes that R monitors in every model.
 PARAMS = (

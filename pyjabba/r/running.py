@@ -17,7 +17,7 @@ from pyjabba.r.chain_order import in_chain_order
 from pyjabba.r.departures import warn_of_departures
 from pyjabba.r.elements import translated_errors
 from pyjabba.r.fit_from_r import fit_from_r
-from pyjabba.r.input_from_r import assemble_input
+from pyjabba.r.input_from_r import input_as_built
 from pyjabba.r.input_to_r import r_typed
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.summary import convergence_problem
@@ -48,7 +48,7 @@ def build_in_r(jbinput: JabbaInput) -> JabbaInput:
         SamplerError: If R stops with an error.
     """
     built = _in_r(calls.run_jabba, build=r_arguments(_checked(jbinput))).value["input"]
-    return assemble_input(built["data"], built["jagsdata"], built["settings"]).peeled(jbinput.peels)
+    return input_as_built(built).peeled(jbinput.peels)
 
 
 @checks.suggests_arguments

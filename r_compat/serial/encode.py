@@ -37,7 +37,7 @@ def _integers(*values: int) -> bytes:
 
 
 def _item(item: RObject) -> Iterator[bytes]:
-    if item.value is None or item.type is Type.SYMBOL:  # NULL, or code that was never read
+    if item.value is None or item.type in (Type.SYMBOL, Type.ALTREP):  # NULL, or never read
         yield _integers(Type.NULL)
         return
     if item.type is Type.PAIRLIST:

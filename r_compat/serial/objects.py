@@ -8,11 +8,14 @@ import numpy as np
 
 NA_INTEGER = -(2**31)
 NA_REAL = np.array(0x7FF00000000007A2, dtype=np.uint64).view(np.float64)
+#: R's own overhead for an object, which limits their number too.
+BYTES_PER_ITEM = 56
 
 
 class Type(enum.IntEnum):
     """The code that starts each serialized item."""
 
+    UNREAD = -1  # not one of R's: an object of a workspace that was passed over
     SYMBOL = 1
     PAIRLIST = 2
     CLOSURE = 3
@@ -73,7 +76,8 @@ class RObject:
 
     ``value`` is a flat array for the numeric types, with R's own codes for NA; a list of ``str``
     or None for a character vector; a list of objects for a list; and None for code and
-    environments, which are passed over and never run.
+    environments, which are passed over and never run. For an ALTREP vector that could not be
+    expanded, it is the name of the R package that can.
     """
 
     type: Type

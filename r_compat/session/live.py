@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from r_compat.rfiles import load_r_file, save_rds
+from r_compat.rfiles import load_r_object, save_rds
+from r_compat.serial.objects import RObject
 from r_compat.session.requirements import load_failure, require_rpy2
 
 _R_LOCK = threading.Lock()  # R is single-threaded
@@ -22,18 +23,18 @@ def is_live(value: object) -> bool:
     return hasattr(type(value), "__sexp__")
 
 
-def to_live(value: Any) -> Any:
+def to_live(value: object) -> object:
     """Plain data as an rpy2 object."""
     with _exchange() as (base, path):
         save_rds(value, path, compress=False)
         return base["readRDS"](path)
 
 
-def from_live(value: Any) -> Any:
-    """An rpy2 object as plain data."""
+def from_live(value: object) -> RObject:
+    """An rpy2 object, as a file would hold it."""
     with _exchange() as (base, path):
         base["saveRDS"](value, path, compress=False)
-        return load_r_file(path)
+        return load_r_object(path)
 
 
 @contextlib.contextmanager

@@ -104,7 +104,7 @@ def test_damage_to_a_packed_file_is_always_noticed(path, intact, pack, place, cu
         (b"\x28\xb5\x2f\xfd....", "zstd"),
         (b"X\n" + struct.pack(">iii", 4, 0, 0), "new version"),
         (HEADER, "cut short"),
-        (HEADER + struct.pack(">ii", 19, 1) * 5000, "damaged"),
+        (HEADER + struct.pack(">ii", 19, 1) * 5000, "cut short"),
     ],
     ids=["empty", "table", "report", "pickle", "zstd", "future", "header", "nested"],
 )

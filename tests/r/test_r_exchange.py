@@ -92,8 +92,7 @@ def test_a_workspace_gives_its_one_result(small_fit, tmp_path):
     save_rds([fit, fit], path)
     assert list(read_r(path)) == ["base 1", "base 2"]
     save_rds(with_attributes([fit, fit], names=np.array(["a", "a"])), path)
-    with pytest.raises(jb.InputError, match="same name"):
-        read_r(path)
+    assert list(read_r(path)) == ["base 1", "base 2"]
 
 
 @pytest.mark.parametrize(
@@ -101,7 +100,8 @@ def test_a_workspace_gives_its_one_result(small_fit, tmp_path):
     [
         (pd.DataFrame({"a": [1]}), "no JABBA input"),
         ({"replist": {"derived_quants": 1}}, "Use read_ss3"),
-        ({"peels": 1, "timeseries": 1, "diags": 1}, "former jabba_hindcast"),
+        ({"posteriors": {"K": 1, "SBmsy": 1, "BtoBmsy": 1}}, "ends in _jabba.rdata"),
+        ({"refpts": 1, "convergence": 1}, "mp_jabba"),
     ],
 )
 def test_other_objects_are_named_for_what_they_are(tmp_path, value, message):
@@ -218,6 +218,7 @@ LIVE = """
 from concurrent.futures import ThreadPoolExecutor
 import pyjabba as jb
 from pyjabba.r.exchange import read_r, to_rpy2
+from r_compat.plain import to_python
 from r_compat.session.live import from_live
 from rpy2 import robjects
 
@@ -227,7 +228,7 @@ def exchange():
 
 live, again = ThreadPoolExecutor().submit(exchange).result()
 print(again.settings["scenario"] == "Año", robjects.r("function(x) dim(x$jagsdata$I)")(live)[0])
-print(from_live(robjects.r("data.frame(a = c(1L, NA), b = NA)")).to_numpy().tolist())
+print(to_python(from_live(robjects.r("data.frame(a = c(1L, NA), b = NA)"))).to_numpy().tolist())
 """
 
 

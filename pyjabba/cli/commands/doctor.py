@@ -3,7 +3,7 @@
 import click
 
 _PURPOSES = {
-    "JAGS": "fitting with the default engine",
+    "JAGS": 'engine="jags"; NUTS works without it',
     "R": "running R from Python; its files are read and written without it",
     "rpy2": "running R from Python",
     "rjags": "R JABBA",
