@@ -49,7 +49,7 @@ def load_r_file(path: str | os.PathLike[str]) -> Any:
 
 
 def load_r_object(path: str | os.PathLike[str], only: str | None = None) -> RObject:
-    """``load_r_file`` without the conversion. ``only`` leaves a workspace's other objects unread."""
+    """``load_r_file`` without the conversion. Of a workspace, ``only`` reads one object."""
     try:
         with Path(path).open("rb") as file:
             return _decode_packed(file, only)

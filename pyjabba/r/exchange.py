@@ -41,7 +41,9 @@ def read_r(path: object, name: str | None = None) -> Any:
 
 
 @checks.suggests_arguments
-def write_r(value: object, path: PathLike, name: str | None = None, *, save_all: bool = True) -> Path:
+def write_r(
+    value: object, path: PathLike, name: str | None = None, *, save_all: bool = True
+) -> Path:
     """Write an input, fit, hindcast or forecast as R JABBA would have saved it. Needs no R.
 
     Args:
