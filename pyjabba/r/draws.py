@@ -53,12 +53,13 @@ def _shapes(jbinput: JabbaInput) -> dict[str, tuple[int, ...]]:
 
 
 def _parameters(table: pd.DataFrame, shapes: dict[str, tuple[int, ...]]) -> dict[str, Array]:
+    """The first release with auxiliary series left qA out of this table."""
     return {
         node: numbers(
             table[node_labels(node, *shapes[node] or [1])], node, len(table), *shapes[node]
         )
         for node in JabbaInput.posterior_nodes
-        if node in shapes
+        if node in shapes and (node != "qA" or not table.filter(regex="^qA").empty)
     }
 
 

@@ -37,7 +37,7 @@ def read_r(path: object, name: str | None = None) -> Any:
         source = load_r_object(path, only=name)
         if name is not None and name not in source.strings("names") and is_workspace(source):
             source = load_r_object(path)  # to say which names there are
-        return from_r(source, path, name)
+        return from_r(source, Path(path), name)
 
 
 @checks.suggests_arguments

@@ -69,8 +69,13 @@ def _input(source: RList) -> JabbaInput:
 def _adds_variance(source: RList) -> bool | None:
     """Whether tau2 was estimated, which the first releases did not record; None if unclear.
 
-    Where it was not, they drew it from an inverse gamma (4, 0.01) that no data informed.
+    The total sd shows it. The very first did not save that either, but drew an unused tau2 from
+    an inverse gamma (4, 0.01) that no data informed.
     """
+    fitted = source["cpue.hat"]
+    if "obserror" in fitted["dim_1"]:
+        variance = fitted.sel(dim_1="obserror").to_numpy() ** 2
+        return not np.allclose(variance, source["settings"]["SE2"], rtol=1e-9, atol=0)
     pars = source["pars"].filter(regex="^tau2", axis="index")[["Median", "LCI", "UCI"]]
     unused = stats.invgamma(4, scale=0.01).ppf([0.5, 0.025, 0.975])
     if pars.empty:

@@ -4,12 +4,14 @@ Objects are recognised by their names alone, so nothing else in a workspace is e
 """
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from pyjabba import checks
 from pyjabba.errors import InputError, warn
 from pyjabba.model.jabba import JabbaInput
 from pyjabba.projections.draws import named_runs
+from pyjabba.r.companion import with_companion_draws
 from pyjabba.r.departures import warn_of_departures
 from pyjabba.r.elements import reading
 from pyjabba.r.fit_from_r import fit_from_r
@@ -43,13 +45,16 @@ _NEAR_MISSES = {
 }
 
 
-def from_r(source: RObject, where: object, name: str | None) -> object:
+def from_r(source: RObject, where: Path | str, name: str | None) -> object:
     """The JABBA object that ``source`` is, or holds as a workspace or a list."""
     with reading(where):
         kind = _kind(source)
         if kind is None or (name is not None and kind == "list of fits"):
             source = _member(source, name)
-        return _READERS[_kind(source)](to_python(source))
+        kind, value = _kind(source), to_python(source)
+        if kind == "fit" and isinstance(where, Path):
+            value = with_companion_draws(value, where)
+        return _READERS[kind](value)
 
 
 def is_workspace(source: RObject) -> bool:
