@@ -23,7 +23,7 @@ from r_compat.serial.objects import RObject
 WORKSPACE_SUFFIXES = (".rdata", ".rda")
 SUFFIXES = (".rds", *WORKSPACE_SUFFIXES)
 
-_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -14,8 +14,10 @@ from pyjabba.comparison.inputs import input_differences
 from pyjabba.comparison.subjects import RATIOS, FitSubject, Subject, as_subject
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike, write_csv
+from pyjabba.printing import printable
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.summary import convergence_problem, rounded, target_note
+from pyjabba.staging import staged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +62,7 @@ class Verdict:
             self.table.to_string(float_format="{:.3f}".format),
             conclusion,
         ]
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +103,12 @@ class Comparison:
         """Write the table as comparison.csv, and each figure as a PNG."""
         from pyjabba.plots import style
 
-        paths = [Path(output_dir, name) for name in FILES]
         figures = self.figures()
-        write_csv(self.table, paths[0])
-        return paths[:1] + [style.save(figures[path.stem], path) for path in paths[1:]]
+        with staged(output_dir) as new:
+            write_csv(self.table, new / FILES[0])
+            for name in FILES[1:]:
+                style.save(figures[Path(name).stem], new / name)
+        return [Path(output_dir, name) for name in FILES]
 
     def __repr__(self) -> str:
         first = next(iter(self._subjects))
@@ -121,12 +125,14 @@ class Comparison:
         if any(subject.maker == "SS3" for subject in self._subjects.values()):
             parts.append(textwrap.fill(_SS3_NOTE, 100))
         parts += [f"{name} against {first}\n{verdict}" for name, verdict in self.verdicts.items()]
-        return "\n\n".join(parts if self.verdicts else [*parts, "Different models get no verdict."])
+        if not self.verdicts:
+            parts.append("Different models get no verdict.")
+        return printable("\n\n".join(parts))
 
 
 @checks.suggests_arguments
 def compare(
-    *runs: Any, names: Sequence[str] | None = None, tolerance: float = TOLERANCE
+    *runs: object, names: Sequence[str] | None = None, tolerance: float = TOLERANCE
 ) -> Comparison:
     """Set fits from pyjabba or R, and Stock Synthesis runs, side by side.
 

@@ -3,7 +3,6 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +34,7 @@ class FitSubject:
 
     def trajectory(self, quantity: str) -> pd.DataFrame:
         """The median and 95% interval of "B", "B/Bmsy" or "F/Fmsy", by year."""
-        table: Any = self.fit.timeseries.sel(quantity=quantity.replace("/", "")).to_pandas()
+        table = self.fit.timeseries.sel(quantity=quantity.replace("/", "")).to_pandas()
         return table
 
     def draws(self, quantity: str, year: int) -> Array | None:
@@ -48,7 +47,7 @@ class FitSubject:
         node = self.fit.posteriors.get("BtoBmsy" if quantity == "B/Bmsy" else "HtoHmsy")
         return None if node is None else node[:, year - self.years[0]]
 
-    def status_draws(self) -> Any:
+    def status_draws(self) -> pd.DataFrame:
         """What the Kobe plot takes."""
         return self.fit
 
@@ -99,7 +98,7 @@ class SS3Subject:
 Subject = FitSubject | SS3Subject
 
 
-def as_subject(given: Any) -> Subject:
+def as_subject(given: object) -> Subject:
     """A fit, a run, or whichever of the two a path holds."""
     item = _read(Path(given)) if isinstance(given, str | os.PathLike) else given
     if isinstance(item, JabbaFit):
@@ -113,7 +112,7 @@ def as_subject(given: Any) -> Subject:
     )
 
 
-def _read(path: Path) -> Any:
+def _read(path: Path) -> object:
     if path.is_dir() and (path / "fit.nc").exists():
         return load_fit(path / "fit.nc")
     if path.suffix.lower() == ".nc":

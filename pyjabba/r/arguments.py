@@ -5,7 +5,6 @@ that data makes a rebuilt input, as in a sensitivity run, start from the model t
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import pandas as pd
 from pyjabba.arrays import Array
 from pyjabba.model.build_data import first_process_year, values
 from pyjabba.model.observation import STATUS_NODES
+from pyjabba.r.input_layout import Entries
 from pyjabba.tables.align import MISSING_SE, Years
 
 _FROM_SETTINGS = (
@@ -26,9 +26,7 @@ _FROM_JAGSDATA = (
 )
 
 
-def build_arguments(
-    data: dict[str, Any], jagsdata: dict[str, Any], settings: dict[str, Any]
-) -> dict[str, Any]:
+def build_arguments(data: Entries, jagsdata: Entries, settings: Entries) -> dict[str, object]:
     """The arguments, under pyjabba's names. R's ``build_jabba`` takes the same values."""
     direct = {name: settings[name] for name in _FROM_SETTINGS if name in settings}
     direct |= {name: jagsdata[name] for name in _FROM_JAGSDATA if name in jagsdata}
@@ -41,9 +39,7 @@ def build_arguments(
     )
 
 
-def _tables(
-    data: dict[str, Any], jagsdata: dict[str, Any], settings: dict[str, Any]
-) -> dict[str, Any]:
+def _tables(data: Entries, jagsdata: Entries, settings: Entries) -> dict[str, object]:
     tables = {"catch": data["catch"], "cpue": None, "se": None}
     if not settings["CatchOnly"]:
         tables |= {"cpue": data["cpue"], "se": data["se"]}
@@ -68,10 +64,10 @@ def _cv(log_sd: float) -> float:
     return math.sqrt(math.expm1(log_sd**2))
 
 
-def _priors(years: Years, jagsdata: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
+def _priors(years: Years, jagsdata: Entries, settings: Entries) -> dict[str, object]:
     K, K_sd = jagsdata["K.pr"]
     psi, psi_sd = jagsdata["psi.pr"]
-    priors: dict[str, Any] = {"r_prior": jagsdata["r.pr"], "K_prior": (K, _cv(K_sd))}
+    priors: dict[str, object] = {"r_prior": jagsdata["r.pr"], "K_prior": (K, _cv(K_sd))}
     if settings["psi.dist"] == "beta":
         priors["psi_prior"] = settings["psi.prior.raw"]
     else:
@@ -86,9 +82,7 @@ def _priors(years: Years, jagsdata: dict[str, Any], settings: dict[str, Any]) ->
     return priors | {"b_prior": b_prior_argument(years, jagsdata)}
 
 
-def b_prior_argument(
-    years: Years, jagsdata: dict[str, Any]
-) -> tuple[float, float, int, str] | None:
+def b_prior_argument(years: Years, jagsdata: Entries) -> tuple[float, float, int, str] | None:
     """(value, log sd, year, type), or None without that prior."""
     if not jagsdata["b.yr"].any():
         return None
@@ -96,7 +90,7 @@ def b_prior_argument(
     return value, sd, int(years[np.argmax(jagsdata["b.yr"])]), list(STATUS_NODES)[int(code)]
 
 
-def _process(years: Years, jagsdata: dict[str, Any]) -> dict[str, Any]:
+def _process(years: Years, jagsdata: Entries) -> dict[str, object]:
     start = int(years[jagsdata["stI"] - 1])
     switches = {first_process_year(x, years, jagsdata["I"]): x for x in (False, True)}
     return {
@@ -105,9 +99,7 @@ def _process(years: Years, jagsdata: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def quota_arguments(
-    years: Years, jagsdata: dict[str, Any], settings: dict[str, Any]
-) -> dict[str, Any]:
+def quota_arguments(years: Years, jagsdata: Entries, settings: Entries) -> dict[str, object]:
     """The arguments of the in-model projections."""
     TAC, first = jagsdata["TAC"], int(settings["TAC.implementation"])
     interim = TAC[: first - int(years[-1]) - 1, 0]

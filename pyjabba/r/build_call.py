@@ -1,7 +1,5 @@
 """The call to R JABBA's ``build_jabba`` that corresponds to an input."""
 
-from typing import Any
-
 import numpy as np
 
 from pyjabba.model.jabba import JabbaInput
@@ -10,7 +8,7 @@ from pyjabba.r.input_from_r import edited_entries
 from pyjabba.r.input_to_r import input_to_r, r_typed
 
 
-def input_step(jbinput: JabbaInput) -> dict[str, Any]:
+def input_step(jbinput: JabbaInput) -> dict[str, object]:
     """The step that gives R its input: its own build, or ours where that cannot express it."""
     starts_in_a_year = not isinstance(jbinput.arguments["proc_dev_all"], bool | np.bool_)
     if starts_in_a_year or edited_entries(jbinput):
@@ -18,7 +16,7 @@ def input_step(jbinput: JabbaInput) -> dict[str, Any]:
     return {"build": r_arguments(jbinput)}
 
 
-def r_arguments(jbinput: JabbaInput) -> dict[str, Any]:
+def r_arguments(jbinput: JabbaInput) -> dict[str, object]:
     """The user's arguments under R's names, with the tables joined on year as R needs them."""
     years, jagsdata, settings = jbinput.years, jbinput.jagsdata, jbinput.settings
     arguments = jbinput.arguments | {"verbose": None, "q_dist": None}

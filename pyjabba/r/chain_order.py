@@ -29,14 +29,15 @@ def in_chain_order(fit: JabbaFit, rows: np.ndarray, **run: Any) -> JabbaFit:
     }
     ordered = JabbaFit(fit.input, draws, dataclasses.replace(fit.run, ordered=True, **run))
     # The convergence tests now mean something, so R's are not kept.
-    stored["pars"] = pars = stored["pars"].copy()
+    stored["pars"] = pars = fit.stored["pars"].copy()
     pars.update(parameter_table(known_parameters(ordered), ordered=True))
-    verbatim = {x: value for x, value in stored[ORIGIN]["verbatim"].items() if x != "pars"}
-    stored[ORIGIN] = stored[ORIGIN] | {"verbatim": verbatim}
+    origin = fit.stored[ORIGIN]
+    verbatim = {x: value for x, value in origin["verbatim"].items() if x != "pars"}
+    stored[ORIGIN] = origin | {"verbatim": verbatim}
     return dataclasses.replace(ordered, stored=stored)
 
 
-def _reordered(element: Any, order: np.ndarray) -> Any:
+def _reordered(element: pd.DataFrame | np.ndarray, order: np.ndarray) -> pd.DataFrame | np.ndarray:
     rows = np.arange(len(element)).reshape(-1, len(order))[:, order].ravel()
     if not isinstance(element, pd.DataFrame):
         return element[rows]

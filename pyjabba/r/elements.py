@@ -54,7 +54,7 @@ def whole_numbers(value: object, name: str, *shape: int) -> np.ndarray:
     return array.astype(np.int64)
 
 
-def unboxed(value: Any) -> Any:
+def unboxed(value: object) -> Any:
     """R has no scalars: make one of a vector of length 1. Factors become text."""
     if isinstance(value, Mapping):
         return {name: unboxed(element) for name, element in value.items()}

@@ -1,11 +1,13 @@
 """A ``JabbaFit`` as the list that R JABBA's ``fit_jabba`` returns."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pyjabba.errors import InputError, MissingResultError
 from pyjabba.model.jabba import JabbaInput
@@ -18,6 +20,7 @@ from pyjabba.r.fit_layout import (
     SCALAR_NODES,
     python_name,
 )
+from pyjabba.r.input_layout import Entries
 from pyjabba.r.input_to_r import input_to_r, r_typed
 from pyjabba.results.fit import JabbaFit
 from r_compat.plain import with_attributes
@@ -25,7 +28,7 @@ from r_compat.plain import with_attributes
 _DOUBLE_COLUMNS = {"diags": ["season", "retro.peels"], "flqs": ["year", "iter"], "stats": ["Value"]}
 
 
-def fit_to_r(fit: JabbaFit, save_all: bool) -> dict[str, Any]:
+def fit_to_r(fit: JabbaFit, save_all: bool) -> dict[str, object]:
     """Plain data with R's names, order and types. An imported fit gets back the elements it had.
 
     ``save_all`` says whether to include ``posteriors``.
@@ -38,10 +41,10 @@ def fit_to_r(fit: JabbaFit, save_all: bool) -> dict[str, Any]:
         "settings": _settings(fit, inputs, origin.get("settings", {})),
         "inputseries": {name: inputs["data"][name] for name in ("cpue", "se", "catch")},
     }
-    result = {}
+    result: dict[str, object] = {}
     for name in origin.get("names", ELEMENTS):
         if name == "posteriors":
-            value = _posteriors(fit, inputs["settings"]["params"]) if save_all else None
+            value: object = _posteriors(fit, inputs["settings"]["params"]) if save_all else None
         else:
             value = ready[name] if name in ready else _element(fit, name)
         if value is not None:
@@ -50,7 +53,7 @@ def fit_to_r(fit: JabbaFit, save_all: bool) -> dict[str, Any]:
     return result
 
 
-def _settings(fit: JabbaFit, inputs: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+def _settings(fit: JabbaFit, inputs: Entries, overrides: Entries) -> dict[str, object]:
     mcmc = r_typed(fit.settings["mcmc"])
     settings = inputs["jagsdata"] | inputs["settings"] | {"mcmc": mcmc} | overrides
     if fit.run.ordered:
@@ -60,7 +63,7 @@ def _settings(fit: JabbaFit, inputs: dict[str, Any], overrides: dict[str, Any]) 
     return {name: value for name, value in settings.items() if value is not None}
 
 
-def _element(fit: JabbaFit, name: str) -> Any:
+def _element(fit: JabbaFit, name: str) -> object:
     try:
         value = getattr(fit, python_name(name))
     except MissingResultError:
@@ -81,7 +84,7 @@ def _element(fit: JabbaFit, name: str) -> Any:
     return value
 
 
-def _matrix(values: np.ndarray, labels: list[Any]) -> xr.DataArray:
+def _matrix(values: np.ndarray, labels: Sequence[ArrayLike]) -> xr.DataArray:
     """An array whose dimnames have no names."""
     dims = [f"dim_{axis}" for axis in range(values.ndim)]
     return xr.DataArray(values, dict(zip(dims, map(np.asarray, labels), strict=False)), dims)

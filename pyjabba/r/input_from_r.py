@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from pyjabba.model.production import bmsy_over_k
 from pyjabba.r.arguments import build_arguments
 from pyjabba.r.departures import warn_of_departures
 from pyjabba.r.elements import numbers, unboxed, whole_numbers
-from pyjabba.r.input_layout import JAGSDATA, SE_HEADERS, WHOLE_NUMBERS
+from pyjabba.r.input_layout import JAGSDATA, SE_HEADERS, WHOLE_NUMBERS, Entries
 from pyjabba.r.releases import current_b_prior, current_settings, label
 from pyjabba.tables.limits import MAX_YEARS
 from r_compat.plain import RList
@@ -57,9 +56,7 @@ def _same(ours: ArrayLike, theirs: ArrayLike, name: str) -> bool:
     )
 
 
-def assemble_input(
-    tables: Mapping[str, Any], saved: Mapping[str, object], peels: int = 0
-) -> JabbaInput:
+def assemble_input(tables: Entries, saved: Mapping[str, object], peels: int = 0) -> JabbaInput:
     """An input from R's tables, jagsdata and settings, of any release. Only layout is checked."""
     entries = current_settings(saved)
     settings = {name: unboxed(x) for name, x in entries.items() if name not in JAGSDATA}
@@ -80,7 +77,7 @@ def assemble_input(
     return JabbaInput(data, jagsdata, settings, arguments, peels)
 
 
-def _jagsdata(entries: dict[str, object], projection: bool) -> dict[str, Any]:
+def _jagsdata(entries: dict[str, object], projection: bool) -> dict[str, np.ndarray | float]:
     jagsdata = {}
     for name, axes in JAGSDATA.items():
         if name in entries:
@@ -94,10 +91,12 @@ def _jagsdata(entries: dict[str, object], projection: bool) -> dict[str, Any]:
 
 
 def _data(
-    tables: Mapping[str, Any], years: np.ndarray, jagsdata: dict[str, Any], settings: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    tables: Entries, years: np.ndarray, jagsdata: Entries, settings: Entries
+) -> tuple[dict[str, object], dict[str, list[str]]]:
     """The tables as pyjabba holds them, and the se tables' own headers."""
-    data: dict[str, Any] = dict.fromkeys(("yr", "catch", "cpue", "se", "auxiliary", "auxiliary.se"))
+    data: dict[str, object] = dict.fromkeys(
+        ("yr", "catch", "cpue", "se", "auxiliary", "auxiliary.se")
+    )
     data |= {"yr": years, "catch": _table(tables["catch"], "catch", years)}
     headers = {}
     kinds = [("cpue", "se", "I"), ("auxiliary", "auxiliary.se", "A")]

@@ -1,5 +1,11 @@
 """The names, order and shapes of the list that R JABBA 2.3.5's ``build_jabba`` returns."""
 
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+#: One of R's lists, in which the name of an entry decides its type.
+Entries: TypeAlias = Mapping[str, Any]
+
 #: Each entry of ``jagsdata``, in order, with its shape. A name in a shape stands for that entry.
 JAGSDATA: dict[str, tuple[int | str, ...]] = {
     "N": (),

@@ -6,10 +6,18 @@ import numpy as np
 import pandas as pd
 
 from pyjabba.model.jabba import JabbaInput
-from pyjabba.r.input_layout import COLOURS, JAGSDATA, PARAMS, R_INTEGERS, SE_HEADERS, SETTINGS
+from pyjabba.r.input_layout import (
+    COLOURS,
+    JAGSDATA,
+    PARAMS,
+    R_INTEGERS,
+    SE_HEADERS,
+    SETTINGS,
+    Entries,
+)
 
 
-def input_to_r(jbinput: JabbaInput) -> dict[str, dict[str, Any]]:
+def input_to_r(jbinput: JabbaInput) -> dict[str, Entries]:
     """Plain data with R's names, order and types."""
     jagsdata = {
         name: r_typed(jbinput.jagsdata[name], name) for name in JAGSDATA if name in jbinput.jagsdata
@@ -17,7 +25,7 @@ def input_to_r(jbinput: JabbaInput) -> dict[str, dict[str, Any]]:
     return {"data": _data(jbinput), "jagsdata": jagsdata, "settings": _settings(jbinput)}
 
 
-def r_typed(value: Any, name: str = "") -> Any:
+def r_typed(value: object, name: str = "") -> Any:
     """A setting as R would hold it: numbers are doubles, unless R counts them as integers."""
     if value is None or isinstance(value, pd.DataFrame):
         return value
@@ -29,8 +37,8 @@ def r_typed(value: Any, name: str = "") -> Any:
     return array.astype(int if name in R_INTEGERS else float)
 
 
-def _data(jbinput: JabbaInput) -> dict[str, Any]:
-    data = {"yr": jbinput.years}
+def _data(jbinput: JabbaInput) -> dict[str, object]:
+    data: dict[str, object] = {"yr": jbinput.years}
     for name in ("catch", "cpue", "se", "auxiliary", "auxiliary.se"):
         table = jbinput.data[name]
         if table is None and name == "se":
@@ -41,7 +49,7 @@ def _data(jbinput: JabbaInput) -> dict[str, Any]:
     return data
 
 
-def _settings(jbinput: JabbaInput) -> dict[str, Any]:
+def _settings(jbinput: JabbaInput) -> dict[str, object]:
     settings = {"params": _params(jbinput), "cols": COLOURS} | jbinput.settings
     # Keep what R does not know, such as q.dist, only where it has something to say.
     unsaid = {SE_HEADERS} | ({"q.dist"} if settings.get("q.dist") == "uniform" else set())

@@ -141,7 +141,7 @@ def hindcast_in_r(fit: JabbaFit, peels: int | Iterable[int] = range(1, 6)) -> di
     }
 
 
-def ss_output(dir: PathLike, **arguments: Any) -> Mapping[str, Any]:
+def ss_output(dir: PathLike, **arguments: object) -> Mapping[str, Any]:
     """Read a Stock Synthesis run with ``r4ss::SS_output``. ``read_ss3`` does so without R.
 
     Args:
@@ -160,7 +160,7 @@ def ss_output(dir: PathLike, **arguments: Any) -> Mapping[str, Any]:
     return _in_r(calls.ss_output, folder=dir, **r_typed(arguments)).value
 
 
-def _in_r(call: Callable[..., Reply], **arguments: Any) -> Reply:
+def _in_r(call: Callable[..., Reply], **arguments: object) -> Reply:
     with translated_errors():
         reply = call(**arguments)
     for message in reply.warnings:

@@ -1,8 +1,5 @@
 """The summaries in an R fit, laid out as ``JabbaFit`` lays them out."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,6 +8,7 @@ from pyjabba.model.jabba import JabbaInput
 from pyjabba.r.elements import numbers, without_factors
 from pyjabba.r.fit_layout import PLACEHOLDERS, python_name
 from pyjabba.results.estimates import INTERVAL
+from r_compat.plain import RList
 
 #: The tables, with the numeric columns that every release gives them.
 _TABLES = {
@@ -30,10 +28,10 @@ _TABLES = {
 _WHOLE_COLUMNS = ("yr", "year", "iter", "season", "retro.peels")
 
 
-def stored_summaries(source: Mapping[str, Any], jbinput: JabbaInput) -> dict[str, Any]:
+def stored_summaries(source: RList, jbinput: JabbaInput) -> dict[str, object]:
     """The elements that the fit holds, under their Python names."""
     years, names = jbinput.years, [series.name for series in jbinput.series]
-    stored: dict[str, Any] = {"timeseries": _cube(source, "timeseries", years, "quantity", None)}
+    stored: dict[str, object] = {"timeseries": _cube(source, "timeseries", years, "quantity", None)}
     for name in ("cpue.hat", "cpue.ppd"):
         if name in source:
             stored[name] = _cube(source, name, years, "name", names)
@@ -57,7 +55,7 @@ def stored_summaries(source: Mapping[str, Any], jbinput: JabbaInput) -> dict[str
 def typed_table(frame: pd.DataFrame, numeric: list[str]) -> pd.DataFrame:
     """A data frame with text for factors, integers for years, and floats in the named columns."""
     table = without_factors(frame, keep="qname")
-    types: dict[str, Any] = dict.fromkeys(numeric, float)
+    types: dict[str, object] = dict.fromkeys(numeric, float)
     types |= {x: np.int64 for x in _WHOLE_COLUMNS if x in table and table[x].dtype.kind in "if"}
     return table.assign(
         **{x: table[x].astype(to) for x, to in types.items() if table[x].dtype != to}
@@ -65,7 +63,7 @@ def typed_table(frame: pd.DataFrame, numeric: list[str]) -> pd.DataFrame:
 
 
 def _cube(
-    source: Mapping[str, Any], name: str, years: np.ndarray, axis: str, labels: list[str] | None
+    source: RList, name: str, years: np.ndarray, axis: str, labels: list[str] | None
 ) -> xr.DataArray:
     cube = source[name]
     stats, layers = (cube[dim].to_numpy().tolist() for dim in cube.dims[1:])

@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from r_compat.session.child import Reply, run_r
 _SCRIPTS = Path(__file__).parent
 
 
-def run_jabba(**steps: Any) -> Reply:
+def run_jabba(**steps: object) -> Reply:
     """Run R JABBA's build, fit and hindcast. ``jabba.R`` describes the arguments."""
     return run_r(_SCRIPTS / "jabba.R", steps, ["rjags", "JABBA"])
 
 
-def ss_output(folder: str | os.PathLike[str], **arguments: Any) -> Reply:
+def ss_output(folder: str | os.PathLike[str], **arguments: object) -> Reply:
     """Call ``r4ss::SS_output`` on a run folder, quietly unless the arguments say otherwise."""
     defaults = {"dir": str(Path(folder).resolve()), "verbose": False, "printstats": False}
     return run_r(_SCRIPTS / "ss_output.R", {"arguments": defaults | arguments}, ["r4ss"])

@@ -32,7 +32,7 @@ class Reply:
 
 
 def run_r(
-    script: Path, arguments: Mapping[str, Any] | None = None, packages: Sequence[str] = ()
+    script: Path, arguments: Mapping[str, object] | None = None, packages: Sequence[str] = ()
 ) -> Reply:
     """Call the function that an R script ends with, in a fresh R and a temporary folder.
 
