@@ -9,12 +9,14 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.config.document import checked_table
 from pyjabba.errors import InputError
-from pyjabba.tables.read import read_table
+from pyjabba.tables.read import is_number_text, read_table, year_table
 
 TABLES = ("catch", "cpue", "se", "auxiliary", "auxiliary_se", "catch_cv")
 
 #: Each applies to every table, or as in "cpue_sheet" to one.
-_OPTIONS = ("year", "sheet", "encoding", "decimal")
+_OPTIONS = ("year", "series", "where", "error_scale", "sheet", "encoding", "decimal")
+#: Each of these, as in "cpue_sheet", takes a table from ``file``.
+_PICKING = ("columns", "sheet", "where")
 
 
 def data_keys(tables: Collection[str] = TABLES) -> list[str]:
@@ -28,7 +30,7 @@ def read_data(
 ) -> dict[str, pd.DataFrame]:
     """The tables that the section names. Paths are taken from ``folder``."""
     keys = checked_table(section, "data", data_keys(tables))
-    named = [n for n in tables if keys.keys() & {n, f"{n}_columns", f"{n}_sheet"}]
+    named = [n for n in tables if keys.keys() & {n, *(f"{n}_{x}" for x in _PICKING)}]
     if "catch" not in named:
         raise InputError(
             '[data] must name the catch: catch = "catch.csv", or file = "data.csv" with '
@@ -39,12 +41,20 @@ def read_data(
 
 def _read(name: str, keys: dict[str, Any], folder: Path) -> pd.DataFrame:
     file = keys.get(name, keys.get("file"))
+    is_text = isinstance(file, str) and is_number_text(file) and not (folder / file).is_file()
+    if is_text or isinstance(file, int | float):
+        cure = "Put it in [build]." if name == "catch_cv" else "Give the name of a file."
+        raise InputError(f"{name} in [data] is the number {file}, and not a file. {cure}")
     if not isinstance(file, str):
         raise InputError(f'[data] needs a file for {name}, as in {name} = "{name}.csv".')
     options: dict[str, Any] = {x: keys.get(f"{name}_{x}", keys.get(x)) for x in _OPTIONS}
-    table = read_table(
-        folder / Path(file).expanduser(), columns=keys.get(f"{name}_columns"), **options
-    )
+    if all(isinstance(keys.get(x), dict) for x in ("where", f"{name}_where")):
+        options["where"] = keys["where"] | keys[f"{name}_where"]
+    options["columns"] = keys.get(f"{name}_columns")
+    path = folder / Path(file).expanduser()
+    # Without options it is read as ``build_jabba`` reads a path, which finds a sheet by its name.
+    is_plain = all(value is None for value in options.values())
+    table = year_table(path, f"the {name} table") if is_plain else read_table(path, **options)
     for code in checks.sequence(keys.get(f"{name}_missing", [])):
         values = table.iloc[:, 1:]
         table.iloc[:, 1:] = values.mask(values == checks.number(f"{name}_missing in [data]", code))

@@ -18,6 +18,7 @@ from pyjabba.report.page import Page
 from pyjabba.report.sections import closing_sections, result_sections
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.summary import convergence_problem
+from pyjabba.staging import staged
 
 
 @checks.suggests_arguments
@@ -39,9 +40,9 @@ def write_report(
         forecast: The result of ``fw_jabba``.
     """
     analysis = Analysis(require_fit(fit), hindcast, jackknife, forecast)
-    with noted_warnings() as notes:
+    with noted_warnings() as notes, staged(output_dir) as new:
         notes += filter(None, [convergence_problem(fit)])
-        return compose(Page(Path(output_dir)), [analysis], [], notes)
+        return Path(output_dir, compose(Page(new), [analysis], [], notes).name)
 
 
 def compose(

@@ -12,7 +12,7 @@ from pyjabba.errors import InputError, warn
 from pyjabba.model import build_priors
 from pyjabba.priors.distributions import beta_shapes, lognormal_from_mean
 from pyjabba.tables import align
-from pyjabba.tables.read import year_table
+from pyjabba.tables.uncertainty import fraction
 
 #: For each proc_type: its entry in ``jagsdata``, its default, and what its two numbers are.
 _PROCESS_PRIORS = {
@@ -32,6 +32,7 @@ def check_switches(args: SimpleNamespace) -> None:
     checks.choice("proc_type", args.proc_type, _PROCESS_PRIORS)
     checks.choice("harvest_label", args.harvest_label, ("Fmsy", "Hmsy"))
     args.psi_prior = checks.pair("psi_prior", args.psi_prior, "(mean, CV)", above=0)
+    fraction("The CV of psi_prior", args.psi_prior[1])
     if args.SBmsy_SB0 is not None:
         args.SBmsy_SB0 = checks.number("SBmsy_SB0", args.SBmsy_SB0, above=0, below=1)
 
@@ -40,22 +41,10 @@ def joined_tables(args: SimpleNamespace) -> dict[str, pd.DataFrame | None]:
     """Catch, indices and standard errors over the catch years."""
     for name in (name for name in ("catch", "cpue") if getattr(args, name) is None):
         raise InputError(f"build_jabba_select needs {name}: a table by year, or its path.")
-    catch = align.catch_table(_idle_fleets_as_zero(year_table(args.catch, "the catch table")))
-    cpue = align.series_table(args.cpue, "the cpue table", catch.iloc[:, 0].to_numpy())
-    se = None if args.se is None else align.se_table(args.se, "the se table", cpue)
+    # The authors' tables may leave a fleet blank while others fish.
+    catch = align.catch_table(args.catch, blanks_are_zero=True)
+    cpue, se = align.series_with_se(args.cpue, args.se, "cpue", catch.iloc[:, 0].to_numpy())
     return {"catch": catch, "cpue": cpue, "se": se}
-
-
-def _idle_fleets_as_zero(catch: pd.DataFrame) -> pd.DataFrame:
-    """The authors' tables may leave a fleet blank while others fish. A blank year stays blank."""
-    blank = catch.isna().to_numpy()
-    idle = blank & ~blank[:, 1:].all(axis=1, keepdims=True)
-    for column in np.flatnonzero(idle.any(axis=0)):
-        warn(
-            f"In {catch.attrs['source']}, column {catch.columns[column]!r} is empty in "
-            f"{align.year_list(catch.iloc[idle[:, column], 0])}, which is taken as no catch."
-        )
-    return catch.mask(idle, 0)
 
 
 def prior_data(args: SimpleNamespace, catch: Array) -> dict[str, Any]:
@@ -82,6 +71,7 @@ def _SB0_prior(prior: Any, catch: Array) -> tuple[float, float]:
     mean, cv = checks.pair("SB0_prior", given, "(mean, CV)", above=0)
     if cv > 100:
         raise InputError(f"SB0_prior is (mean, CV), and a CV of {cv:g} looks like a biomass.")
+    fraction("The CV of SB0_prior", cv, limit=10)
     if mean < catch.max():
         warn(
             f"The mean of SB0_prior, {mean:.4g}, is below the largest catch, {catch.max():.4g}. "

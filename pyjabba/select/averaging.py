@@ -12,7 +12,6 @@ from pyjabba.errors import InputError, warn
 from pyjabba.model import build_data
 from pyjabba.select.trend import CommonTrend
 from pyjabba.tables import align
-from pyjabba.tables.read import year_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,8 +74,9 @@ def average_indices(
         sigma_est: Whether to estimate an additional observation variance, shared by all indices.
         sigma_proc: True to estimate the sd of the trend's yearly changes, or a number to fix it.
     """
+    cpue, se = align.series_with_se(cpue, se, "cpue", None)
     cpue = _observed_span(cpue)
-    se = None if se is None else align.se_table(se, "the se table", cpue)
+    se = None if se is None else align.on_years(se, cpue.iloc[:, 0].to_numpy())
     names, years, values = list(cpue.columns[1:]), cpue.iloc[:, 0], build_data.values(cpue)
     sigma_est, sigma = checks.flag("sigma_est", sigma_est), build_data.fixed_sigma(sigma_proc)
     variance = build_data.fixed_variance(cpue, se, "fixed_obsE", fixed_obsE, sigma_est)
@@ -110,10 +110,8 @@ def average_indices(
     )
 
 
-def _observed_span(cpue: Any) -> pd.DataFrame:
+def _observed_span(table: pd.DataFrame) -> pd.DataFrame:
     """The indices, with a row for every year from the first value to the last."""
-    table = year_table(cpue, "the cpue table")
-    table = align.series_table(table, "the cpue table", table.iloc[:, 0].to_numpy())
     seen = table.iloc[:, 0][table.iloc[:, 1:].notna().any(axis=1)]
     if seen.min() == seen.max():
         raise InputError(f"{table.attrs['source']} has values in one year only, so no trend.")

@@ -1,6 +1,5 @@
 """Reading the two tables that JABBA-Select adds to catch, cpue and se: selex and select."""
 
-import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import InputError, warn
+from pyjabba.tables.names import squeezed
 from pyjabba.tables.read import read_table
 
 _PARAMETERS = ("SL50", "SL95", "SL.desc", "CV.desc", "min.desc")
@@ -36,7 +36,7 @@ def selex_columns(source: Any) -> tuple[str, dict[str, dict[str, Any]]]:
     if table.columns.has_duplicates:
         raise InputError(f"In {where} two selectivities have the same name. Rename one.")
     if len(table.columns) and table.index.dtype.kind in "iu":
-        table = table.set_index(table.map(_letters).eq("sl50").any().idxmax())
+        table = table.set_index(table.map(squeezed).eq("sl50").any().idxmax())
     table = _without(table, [name for name in table if _is_remark(table[name])], where)
     rows = _canonical(table.index, _PARAMETERS, f"parameter in {where}")
     names = [row.replace(".", "_") for row in rows]
@@ -49,9 +49,9 @@ def selex_columns(source: Any) -> tuple[str, dict[str, dict[str, Any]]]:
 def select_rows(source: Any) -> tuple[str, list[Row]]:
     """The table's name, and its rows."""
     where, table = _table(source, "the select table")
-    used = {_letters(name) for name in _REQUIRED + _OPTIONAL}
-    if used <= set(map(_letters, table.columns)):  # so no other column can be a misspelt one
-        table = _without(table, [x for x in table if _letters(x) not in {*used, "fleetid"}], where)
+    used = {squeezed(name) for name in _REQUIRED + _OPTIONAL}
+    if used <= set(map(squeezed, table.columns)):  # so no other column can be a misspelt one
+        table = _without(table, [x for x in table if squeezed(x) not in {*used, "fleetid"}], where)
     columns = _canonical(table.columns, (*_REQUIRED, *_OPTIONAL, "Fleet.id"), f"column in {where}")
     for name in (name for name in _REQUIRED if name not in columns):
         raise InputError(f"{where} has no column {name!r}. It needs {', '.join(_REQUIRED)}.")
@@ -91,16 +91,12 @@ def _without(table: pd.DataFrame, columns: list[Any], where: str) -> pd.DataFram
 
 def _canonical(given: Collection[Any], known: Collection[str], what: str) -> list[str]:
     """The known names behind the given ones, whatever their case and punctuation."""
-    spellings = {_letters(name): name for name in known}
-    names = [spellings.get(_letters(name), str(name)) for name in given]
+    spellings = {squeezed(name): name for name in known}
+    names = [spellings.get(squeezed(name), str(name)) for name in given]
     checks.known_names(names, known, what)
     for name in (name for name in known if names.count(name) > 1):
         raise InputError(f"{name!r} is repeated as a {what}. Keep one.")
     return names
-
-
-def _letters(name: object) -> str:
-    return re.sub(r"[\W_]", "", str(name).casefold())
 
 
 def _cell(value: Any) -> Any:

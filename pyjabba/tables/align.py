@@ -2,15 +2,21 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pyjabba.arrays import Array
 from pyjabba.errors import InputError, warn
+from pyjabba.tables.catches import fleets
+from pyjabba.tables.companions import error_kind, own_part, parse
+from pyjabba.tables.indices import error_columns, series_and_errors
 from pyjabba.tables.limits import MAX_SERIES, MAX_YEARS
+from pyjabba.tables.names import squeezed
 from pyjabba.tables.read import year_table
+from pyjabba.tables.reading import Reading
+from pyjabba.tables.uncertainty import DONE, on_log_scale, stated_scale
 
 #: What R JABBA takes for a missing standard error.
 MISSING_SE = 0.09
@@ -21,9 +27,14 @@ _GAP = "To mark a gap, leave the cell empty or write NA."
 _SE_AFFIX = re.compile(r"^(log)?(se|cv|sd)|(log)?(se|cv|sd)$")
 
 
-def catch_table(source: Any) -> pd.DataFrame:
-    """A catch table that has a usable catch in every column of every year."""
-    table = _limited(year_table(source, "the catch table"), "catch columns")
+def catch_table(source: object, blanks_are_zero: bool = False) -> pd.DataFrame:
+    """A catch table that has a usable catch in every column of every year.
+
+    With ``blanks_are_zero``, a fleet may be blank in a year in which another is not.
+    """
+    table = _limited(fleets(year_table(source, "the catch table")), "catch columns")
+    if blanks_are_zero:
+        table = _idle_fleets_as_zero(table)
     years = table.iloc[:, 0].to_numpy()
     where = table.attrs["source"]
     if not 2 <= years[-1] - years[0] + 1 <= MAX_YEARS:
@@ -47,9 +58,35 @@ def catch_table(source: Any) -> pd.DataFrame:
     return table
 
 
-def series_table(source: Any, label: str, years: Years) -> pd.DataFrame:
-    """Indices or auxiliary series over the catch years, with NaN for gaps."""
-    table = _limited(year_table(source, label), "series")
+def _idle_fleets_as_zero(catch: pd.DataFrame) -> pd.DataFrame:
+    blank = catch.isna().to_numpy()
+    idle = blank & ~blank[:, 1:].all(axis=1, keepdims=True)
+    for column in np.flatnonzero(idle.any(axis=0)):
+        warn(
+            f"In {catch.attrs['source']}, column {catch.columns[column]!r} is empty in "
+            f"{year_list(catch.iloc[idle[:, column], 0])}, which is taken as no catch."
+        )
+    return catch.mask(idle, 0)
+
+
+def series_with_se(
+    source: object, se: object, role: str, years: Years | None
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Indices or auxiliary series, and their standard errors: ``se``, or else their table's own.
+
+    ``role`` is "cpue" or "auxiliary". The rows are ``years``, or else all from first to last.
+    """
+    table = year_table(source, f"the {role} table")
+    table, found = series_and_errors(table, role, find_errors=se is None)
+    if years is None:
+        years = np.arange(table.iloc[0, 0], table.iloc[-1, 0] + 1)
+    series = _checked_series(_limited(table, "series"), years)
+    se = found if se is None else se
+    label = "the se table" if role == "cpue" else f"the {role}_se table"
+    return series, None if se is None else _se_table(se, label, series)
+
+
+def _checked_series(table: pd.DataFrame, years: Years) -> pd.DataFrame:
     values = _values(table)
     _refuse(
         table,
@@ -72,19 +109,28 @@ def series_table(source: Any, label: str, years: Years) -> pd.DataFrame:
     return on_years(table, years)
 
 
-def se_table(source: Any, label: str, series: pd.DataFrame) -> pd.DataFrame:
+def _se_table(source: object, label: str, series: pd.DataFrame) -> pd.DataFrame:
     """Standard errors with the rows, columns and names of ``series``, and NaN where none is."""
-    given = on_years(year_table(source, label), series.iloc[:, 0].to_numpy())
+    years, names = series.iloc[:, 0].to_numpy(), list(series.columns[1:])
+    given = on_years(error_columns(year_table(source, label)), years)
+    reading, where = Reading.of(given), given.attrs["source"]
     pairs = _pair_columns(given, series)
-    values = _values(given.reindex(columns=[given.columns[0], *pairs]))
+    values = _values(given.reindex(columns=[given.columns[0], *pairs])).copy()
     observed = ~np.isnan(_values(series))
-    own_names = [own or name for own, name in zip(pairs, series.columns[1:], strict=True)]
-    table = _frame(given, given.iloc[:, 0].to_numpy(), values, own_names)
+    own_names = [own or name for own, name in zip(pairs, names, strict=True)]
     invalid = (values < 0) | np.isinf(values)
-    _refuse(table, invalid & observed, "is {}", f"A standard error cannot be negative. {_GAP}")
-    values = np.where(invalid, np.nan, values)
-    _warn_of_doubtful_se(table, observed)
-    return _frame(given, given.iloc[:, 0].to_numpy(), values, list(series.columns[1:]))
+    cure = f"A standard error cannot be negative. {_GAP}"
+    _refuse(_frame(given, years, values, own_names), invalid & observed, "is {}", cure)
+    values[invalid] = np.nan
+    notes = []
+    for column, (own, name) in enumerate(zip(own_names, names, strict=True)):
+        scale = stated_scale(own, values[observed[:, column], column], reading, where)
+        values[:, column] = on_log_scale(values[:, column], series[name].to_numpy(), scale)
+        notes += [f"{own!r}{DONE[scale]} for {name!r}"] * (own != name or scale != "log")
+    _warn_of_doubtful_se(_frame(given, years, values, own_names), observed, reading)
+    table = _frame(given, years, values, names)
+    # Its values are now on the log scale, should it be built into a model again.
+    return Reading(names, reading.notes + notes, error_scale="log").attach(table)
 
 
 def on_years(table: pd.DataFrame, years: Years) -> pd.DataFrame:
@@ -128,26 +174,25 @@ def _column_for(name: str, offered: list[str], wanted: list[str]) -> str | None:
     """The column with this name, or else the only one that is named like "se_NAME"."""
     if name in offered:
         return name
-    key = _letters(name)
-    if sum(_letters(other) == key for other in wanted) > 1:
-        return None
-    similar = [
-        column
-        for column in offered
-        if column not in wanted and key in (_letters(column), *_without_affix(_letters(column)))
-    ]
-    return similar[0] if len(similar) == 1 else None
+    free = [column for column in offered if column not in wanted]
+    for key in (squeezed, own_part):
+        similar = [column for column in free if key(name) in map(key, _stems(column))]
+        if key(name) and len(similar) == 1 and [*map(key, wanted)].count(key(name)) == 1:
+            return similar[0]
+    is_only = len(offered) == len(wanted) == 1 and error_kind(offered[0])
+    return offered[0] if is_only else None
 
 
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+def _stems(name: str) -> list[str]:
+    """A name, and what it would be without a word for an error."""
+    letters = squeezed(name)
+    cuts = [letters[: x.start()] + letters[x.end() :] for x in _SE_AFFIX.finditer(letters)]
+    return [name, parse(name)[1], *cuts]
 
 
-def _without_affix(name: str) -> list[str]:
-    return [name[: found.start()] + name[found.end() :] for found in _SE_AFFIX.finditer(name)]
-
-
-def _warn_of_doubtful_se(table: pd.DataFrame, observed: NDArray[np.bool_]) -> None:
+def _warn_of_doubtful_se(
+    table: pd.DataFrame, observed: NDArray[np.bool_], reading: Reading
+) -> None:
     years, where = table.iloc[:, 0].to_numpy(), table.attrs["source"]
     for name, se, seen in zip(table.columns[1:], _values(table).T, observed.T, strict=True):
         missing = seen & np.isnan(se)
@@ -157,10 +202,11 @@ def _warn_of_doubtful_se(table: pd.DataFrame, observed: NDArray[np.bool_]) -> No
                 f"{MISSING_SE} is used, as in R JABBA."
             )
         given = se[seen & ~missing]
-        if given.size and (np.median(given) > 1 or given.max() > 3):
+        if given.size and not reading.error_scale and (np.median(given) > 1 or given.max() > 3):
             warn(
                 f"In {where}, {name!r} reaches {given.max():.3g}. Standard errors must be on the "
-                "log scale (close to a CV); if these are not, divide them by the index."
+                "log scale (close to a CV), and not in percent. If these are not, set the option "
+                'error_scale to "natural" or "percent".'
             )
 
 
@@ -193,8 +239,8 @@ def _values(table: pd.DataFrame) -> NDArray[np.float64]:
     return table.to_numpy(dtype=float)[:, 1:]
 
 
-def _frame(like: pd.DataFrame, years: Years, values: Any, names: list[str]) -> pd.DataFrame:
+def _frame(like: pd.DataFrame, years: Years, values: Array, names: list[str]) -> pd.DataFrame:
     table = pd.DataFrame(values, columns=names)
     table.insert(0, like.columns[0], years, allow_duplicates=True)
-    table.attrs["source"] = like.attrs["source"]
+    table.attrs = dict(like.attrs)
     return table

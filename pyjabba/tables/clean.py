@@ -1,43 +1,61 @@
 """From named columns of cells to a DataFrame of numbers."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyjabba.arrays import Array
 from pyjabba.errors import InputError
 from pyjabba.tables.cells import Cell, as_text, is_missing, is_number, quoted, to_number
 from pyjabba.tables.columns import picked_columns, value_columns
 from pyjabba.tables.decimals import find_decimals
 from pyjabba.tables.grid import Column, Grid
-from pyjabba.tables.years import find_year_column, read_years
+from pyjabba.tables.reading import Options, Reading
+from pyjabba.tables.years import refuse_repeats, row_years
 
 
-def yearly_frame(
-    grid: Grid,
-    names: list[str] | None = None,
-    year: str | None = None,
-    decimal: str | None = None,
-) -> pd.DataFrame:
+def yearly_frame(grid: Grid, year: Column, options: Options, reading: Reading) -> pd.DataFrame:
     """Ascending integer years, then a float column for each series."""
-    year_column = find_year_column(grid, year)
-    columns = _choose(grid, names, year_column)
-    rows = read_years(grid, year_column, columns)
-    data: dict[str, Any] = {year_column.name or "year": np.array(list(rows), dtype=np.int64)}
+    columns = _choose(grid, options.columns, year)
+    years = row_years(grid, year, columns)
+    refuse_repeats(grid, year, years)
+    years = dict(sorted(years.items(), key=lambda item: item[1]))
+    data = numbers_by_column(grid, columns, years, options.decimal, reading)
+    reading.named += list(data) if options.columns else []
+    return pd.DataFrame({year.name or "year": np.array([*years.values()], dtype=np.int64)} | data)
+
+
+def numbers_by_column(
+    grid: Grid, columns: list[Column], years: dict[int, int], decimal: str | None, reading: Reading
+) -> dict[str, Array]:
+    """The numbers in the rows that ``years`` lists. A column of the likes of "20%" is fractions."""
+    fractions = [column.name for column in columns if _is_percent(column)]
+    reading.fractions += fractions
+    columns = [
+        c._replace(cells=[as_text(x).rstrip("% ") for x in c.cells]) if c.name in fractions else c
+        for c in columns
+    ]
+    data = {}
     for column, mark in zip(columns, _marks(grid, columns, decimal), strict=True):
-        values = {year: _value(column.cells[row], mark) for year, row in rows.items()}
-        if faults := [year for year, value in values.items() if value is None]:
-            raise _not_numbers(grid, column, {year: rows[year] for year in faults}, mark)
-        data[column.name] = np.array(list(values.values()), dtype=np.float64)
-    return pd.DataFrame(data)
+        values = {row: _value(column.cells[row], mark) for row in years}
+        if faults := {row: years[row] for row, value in values.items() if value is None}:
+            raise _not_numbers(grid, column, faults, mark)
+        divisor = 100 if column.name in fractions else 1
+        data[column.name] = np.array([*values.values()], dtype=np.float64) / divisor
+    return data
+
+
+def _is_percent(column: Column) -> bool:
+    present = [cell for cell in set(column.cells) if not is_missing(cell)]
+    return bool(present) and all(as_text(cell).endswith("%") for cell in present)
 
 
 def plain_frame(grid: Grid, names: list[str] | None, decimal: str | None) -> pd.DataFrame:
     """The rows in their order, with floats in each column that is wholly numeric."""
     columns = _choose(grid, names, None)
     numeric = [column for column in columns if _mostly_numbers(column)]
-    data: dict[str, Any] = {
+    data: dict[str, list[float | None] | list[str | None]] = {
         column.name: [None if cell in ("", "NA") else as_text(cell) for cell in column.cells]
         for column in columns
     }
@@ -80,7 +98,7 @@ def _numbers_or_text(column: Column, decimal: str) -> list[float | None] | list[
 
 
 def _not_numbers(grid: Grid, column: Column, rows: dict[int, int], decimal: str) -> InputError:
-    year, row = next(iter(rows.items()))
+    row, year = next(iter(rows.items()))
     cell = column.cells[row]
     if is_number(cell):
         cure = f"The column's decimal mark is {decimal!r}: write every number with it."

@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 
-from pyjabba import checks
 from pyjabba.errors import InputError, warn
 from pyjabba.tables.cells import is_missing, is_number, is_text, meant_as_number
 from pyjabba.tables.grid import Column, Grid
+from pyjabba.tables.names import matched
 from pyjabba.tables.years import are_consecutive, may_name_rows, mentions_year, to_year
 
 _NOTES = re.compile(r"(note|comment|remark|source)s?", re.IGNORECASE)
@@ -16,7 +16,8 @@ _NO_NAME = re.compile(r"|Unnamed: [\d.]+|\.\.\.\d+")
 def picked_columns(grid: Grid, names: list[str], year: Column | None) -> list[Column]:
     """The columns asked for, in that order. The years come anyway, so naming them is harmless."""
     source = grid.origin.name
-    checks.known_names(names, [c.name for c in grid.columns if c.name], f"column of {source}")
+    known = [column.name for column in grid.columns if column.name]
+    names = [matched(name, known, f"column of {source}") for name in names]
     if repeated := _repeated(names):
         raise InputError(f"The columns chosen from {source} list {repeated!r} twice.")
     wanted = [name for name in names if year is None or name != year.name]
@@ -27,11 +28,7 @@ def value_columns(grid: Grid, year: Column | None) -> list[Column]:
     """All the columns but the years and row names; a table by year loses its text too."""
     source = grid.origin.name
     kept, dropped = [], []
-    # Row names come first, though a table that was saved twice has two sets.
-    start = 0
-    while start < len(grid.columns) - 1 and _names_rows(grid.columns[start]):
-        start += 1
-    for column in grid.columns[start:]:
+    for column in _after_row_names(grid):
         if column is year or _is_unused(column):
             continue
         if _is_words(column) and (year is not None or not column.name):
@@ -49,6 +46,23 @@ def value_columns(grid: Grid, year: Column | None) -> list[Column]:
     if dropped:
         warn(f"In {source}, left out {', and '.join(dropped)}.")
     return kept
+
+
+def spare_columns(grid: Grid, year: Column) -> list[Column]:
+    """The columns that could be labels or values: not years, row names or empty margins."""
+    return [
+        column
+        for column in _after_row_names(grid)
+        if column is not year and not _is_unused(column) and not _repeats_years(column, year)
+    ]
+
+
+def _after_row_names(grid: Grid) -> list[Column]:
+    """Row names come first, though a table that was saved twice has two sets."""
+    start = 0
+    while start < len(grid.columns) - 1 and _names_rows(grid.columns[start]):
+        start += 1
+    return grid.columns[start:]
 
 
 def _names_rows(column: Column) -> bool:

@@ -1,6 +1,7 @@
 """From a file's bytes to its text."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -17,7 +18,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
     b"\x1f\x8b": "a compressed or R data file",
     b"\xfd7zXZ": "a compressed or R data file",
     b"%PDF": "a PDF document",
@@ -28,12 +28,21 @@ SAVE_AS = "Save the table as CSV or xlsx."
 def read_bytes(name: str) -> bytes:
     """The whole of a file that is within the size limit."""
     try:
-        with Path(name).expanduser().open("rb") as file:
+        with Path(_on_disk(name)).expanduser().open("rb") as file:
             data = file.read(limits.MAX_FILE_MB * 10**6 + 1)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', error)}.") from error
     limits.enforce(name, len(data) / 10**6, limits.MAX_FILE_MB, "MB")
     return data
+
+
+def _on_disk(name: str) -> str:
+    """Under an ASCII locale, a name in another script is looked for as UTF-8."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode("utf-8", "surrogateescape"))
+    return name
 
 
 def decode(data: bytes, source: str, encoding: str | None) -> str:
@@ -59,6 +68,8 @@ def decode(data: bytes, source: str, encoding: str | None) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if re.search(r"[\x00-\x08]", text):
         raise InputError(f"{source} is not a text file or a workbook. {SAVE_AS}")
+    if re.match(r"\s*<(!doctype|html|table|\?xml)", text.lstrip("\ufeff"), re.IGNORECASE):
+        raise InputError(f"{source} is a web page or XML, whatever its extension. {SAVE_AS}")
     if guessed:
         _announce_code_page(text, source)
     return re.sub("[\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}]", "", text)

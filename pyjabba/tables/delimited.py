@@ -19,7 +19,7 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _MARKDOWN = re.compile(r"```\w*\s*|\s*\|[ :|]*---[-:| ]*")
 
 
-def text_rows(text: str, source: str, by_year: bool) -> tuple[Origin, list[Row]]:
+def text_rows(text: str, source: str) -> tuple[Origin, list[Row]]:
     """Split text at the delimiter that it declares, or else at the one that it uses."""
     limits.enforce(source, text.count("\n"), limits.MAX_LINES, "lines")
     lines = text.split("\n")
@@ -29,7 +29,7 @@ def text_rows(text: str, source: str, by_year: bool) -> tuple[Origin, list[Row]]
         lines[0] = ""
     lines = ["" if _MARKDOWN.fullmatch(line) else line for line in lines]
     delimiter = hint[1] if hint and hint[1] != '"' else _find_delimiter(lines)
-    rows = collect_rows(_split(lines, delimiter, source), source, by_year)
+    rows = collect_rows(_split(lines, delimiter, source), source)
     return Origin(source, delimiter), rows
 
 

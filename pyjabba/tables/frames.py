@@ -3,7 +3,6 @@
 import decimal
 import numbers
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,10 @@ import pandas as pd
 from pyjabba.errors import InputError
 from pyjabba.tables import limits
 from pyjabba.tables.cells import Cell, as_text
-from pyjabba.tables.grid import Column, Grid, Origin
+from pyjabba.tables.companions import with_owners
+from pyjabba.tables.grid import Column, Grid, Origin, Row
+from pyjabba.tables.vocabulary import CODE, SERIES
+from pyjabba.tables.wide import find_wide_header, unpivoted, year_positions
 from pyjabba.tables.years import (
     are_calendar_years,
     are_consecutive,
@@ -21,7 +23,7 @@ from pyjabba.tables.years import (
 )
 
 
-def as_frame(source: Any, name: str) -> pd.DataFrame:
+def as_frame(source: object, name: str) -> pd.DataFrame:
     """A DataFrame, from one or from a Series, a dict or a matrix. It may share their data."""
     if isinstance(source, pd.DataFrame):
         return source
@@ -63,8 +65,15 @@ def is_clean(frame: pd.DataFrame) -> bool:
         return False
     if "source" in frame.attrs:  # It has been read before, perhaps with the year option.
         return True
-    rivals = any(map(mentions_year, names[1:]))
+    rivals = any(
+        mentions_year(name) or (SERIES.make_up(name, CODE) and _are_codes(frame[name]))
+        for name in names[1:]
+    )
     return not rivals and (is_year_name(names[0]) or _counts_unrivalled(values))
+
+
+def _are_codes(values: pd.Series) -> bool:
+    return bool((values % 1 == 0).all())
 
 
 def _counts_unrivalled(values: np.ndarray) -> bool:
@@ -79,15 +88,36 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
     """The cells of a DataFrame, with its index first if that holds the years."""
     if frame.empty:
         raise InputError(f"There are no data in {name}.")
-    limits.enforce(name, len(frame), limits.MAX_YEARS, "years")
+    limits.enforce(name, len(frame), limits.MAX_LINES, "rows")
     limits.enforce(name, frame.shape[1], limits.MAX_COLUMNS, "columns")
     columns = [
         Column(position, _name(label), _cells(values))
         for position, (label, values) in enumerate(frame.items())
     ]
+    origin, in_index = Origin(name, is_file=False), []
     if not any(is_year_name(column.name) for column in columns):
-        columns = _years_in_index(frame.index, columns[0]) + columns
-    return Grid(Origin(name, is_file=False), columns, range(1, len(frame) + 1))
+        in_index = _years_in_index(frame.index, columns[0])
+    columns = in_index + _labels_in_index(frame.index, in_index) + columns
+    numbers = range(1, len(frame) + 1)
+    header = Row(0, [column.name for column in columns])
+    if not in_index and year_positions(header):
+        rows = [Row(n, [column.cells[n - 1] for column in columns]) for n in numbers]
+        if find_wide_header([header, *rows]) == 0:
+            return unpivoted(header, rows, origin)
+    names = with_owners([column.name for column in columns])
+    return Grid(origin, [c._replace(name=x) for c, x in zip(columns, names, strict=True)], numbers)
+
+
+def _labels_in_index(index: pd.Index, years: list[Column]) -> list[Column]:
+    """The levels that tell rows apart, as after a ``groupby`` or a ``pivot``."""
+    levels = [_cells(index.get_level_values(level)) for level in range(index.nlevels)]
+    return [
+        Column(level, _name(label), cells)
+        for level, (label, cells) in enumerate(zip(index.names, levels, strict=True))
+        if not any(cells == year.cells for year in years)
+        and (len(set(cells)) > 1 or not years)
+        and (index.nlevels > 1 or all(isinstance(cell, str) for cell in cells))
+    ]
 
 
 def _years_in_index(index: pd.Index, first: Column) -> list[Column]:
@@ -111,8 +141,8 @@ def _cells(values: pd.Series | pd.Index) -> list[Cell]:
     return [_cell(value) for value in values.tolist()]
 
 
-def _cell(value: Any) -> Cell:
-    if pd.isna(value) is True:
+def _cell(value: object) -> Cell:
+    if value is None or value is pd.NA or value is pd.NaT or value != value:
         return ""
     if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool):
         return float(value)

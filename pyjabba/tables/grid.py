@@ -66,9 +66,11 @@ class Grid(NamedTuple):
     origin: Origin
     columns: list[Column]
     row_numbers: Sequence[int]
+    #: Whether its source had the years across the top.
+    across: bool = False
 
 
-def collect_rows(rows: Iterable[Row], source: str, by_year: bool) -> list[Row]:
+def collect_rows(rows: Iterable[Row], source: str) -> list[Row]:
     """The rows that are not blank. Stops as soon as the table is beyond a limit."""
     kept: list[Row] = []
     cells = 0
@@ -81,7 +83,4 @@ def collect_rows(rows: Iterable[Row], source: str, by_year: bool) -> list[Row]:
         if len(row.cells) > limits.MAX_COLUMNS:
             limits.enforce(source, row.extent, limits.MAX_COLUMNS, "columns")
         kept.append(row)
-        if by_year:
-            # Titles and notes are rows too; the years themselves are counted exactly later.
-            limits.enforce(source, len(kept) / 2, limits.MAX_YEARS, "years")
     return kept

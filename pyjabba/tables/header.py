@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pyjabba.errors import InputError
 from pyjabba.tables.cells import Cell, as_text, is_number, is_text
 from pyjabba.tables.grid import Origin, Row
-from pyjabba.tables.years import are_calendar_years, is_year_name
+from pyjabba.tables.names import spelling_of
+from pyjabba.tables.years import are_calendar_years, is_year_name, to_year
 
 _SEARCH_ROWS = 200
 
@@ -25,7 +26,7 @@ def find_header(rows: list[Row], origin: Origin, year: str | None, by_year: bool
     if not rows:
         raise InputError(f"{origin.name} is empty.")
     top = rows[:_SEARCH_ROWS]
-    names_years = is_year_name if year is None else lambda cell: as_text(cell) == year
+    names_years = is_year_name if year is None else lambda x: bool(spelling_of(year, [as_text(x)]))
     header = (_by_year_name(top, names_years) if by_year else None) or _by_shape(top)
     if header is None:
         raise InputError(
@@ -88,14 +89,15 @@ def _is_title(row: Row, below: Row) -> bool:
 
 
 def _is_words(row: Row) -> bool:
-    return all(map(is_text, row.filled))
+    return all(is_text(cell) and to_year(cell) is None for cell in row.filled)
 
 
 def _is_data(row: Row, width: int) -> bool:
     """Whether a row is more than an export detail such as "Rows, 40"."""
-    return is_number(row.at(0)) or (width > 2 and len(row.cells) >= width and row.extent > 2)
+    is_keyed = is_number(row.at(0)) or to_year(row.at(0)) is not None
+    return is_keyed or (width > 2 and len(row.cells) >= width and row.extent > 2)
 
 
 def starts_with_digit(cell: Cell) -> bool:
     """Whether a cell is, or was meant to be, a year or date."""
-    return bool(re.match(r"\d", as_text(cell)))
+    return bool(re.match(r"\d", as_text(cell))) or to_year(cell) is not None

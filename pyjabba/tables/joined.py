@@ -8,8 +8,14 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import InputError, warn
-from pyjabba.tables import align
-from pyjabba.tables.read import year_table
+from pyjabba.tables import align, uncertainty
+from pyjabba.tables.cells import to_number
+from pyjabba.tables.indices import error_columns
+from pyjabba.tables.read import is_number_text, year_table
+from pyjabba.tables.reading import Reading
+
+#: A catch that is uncertain by a factor of 20 says nothing.
+_LARGEST_CATCH_CV = 1.5
 
 
 def joined_tables(
@@ -23,23 +29,15 @@ def joined_tables(
     """The user's tables over the catch years, under their argument names."""
     if catch is None:
         raise InputError("build_jabba needs catch: a table of years and catches, or its path.")
-    catch = align.catch_table(catch)
-    years = catch.iloc[:, 0].to_numpy()
-    if catch.shape[1] > 2:
-        warn(
-            f"The {catch.shape[1] - 1} catch columns of {catch.attrs['source']} are summed as "
-            f"fleets: {', '.join(catch.columns[1:])}. If they are alternatives, pick one with "
-            "read_table(path, columns=[...]), or with catch_columns in the TOML file."
-        )
-    tables: dict[str, Any] = {"catch": catch, "catch_cv": _catch_cv(catch_cv, catch)}
+    fleets = _fleets(catch)
+    years = fleets.iloc[:, 0].to_numpy()
+    tables: dict[str, Any] = {"catch": fleets, "catch_cv": _catch_cv(catch_cv, fleets)}
     given = {("cpue", "se"): (cpue, se), ("auxiliary", "auxiliary_se"): (auxiliary, auxiliary_se)}
     for (name, se_name), (series, se) in given.items():
         if series is None and se is not None:
             raise InputError(f"{se_name} was given without {name}. Give both, or neither.")
         if series is not None:
-            series = align.series_table(series, f"the {name} table", years)
-        if se is not None:
-            se = align.se_table(se, f"the {se_name} table", series)
+            series, se = align.series_with_se(series, se, name, years)
         tables |= {name: series, se_name: se}
     if cpue is not None and auxiliary is not None:
         for name in tables["cpue"].columns[1:].intersection(tables["auxiliary"].columns[1:]):
@@ -47,24 +45,66 @@ def joined_tables(
     return tables
 
 
-def _catch_cv(cv: Any, catch: pd.DataFrame) -> float | pd.DataFrame:
+def _fleets(source: object) -> pd.DataFrame:
+    catch = align.catch_table(source)
+    names = list(catch.columns[1:])
+    if names[1:]:
+        shown = ", ".join(names[:30]) + ", ..." * (len(names) > 30)
+        warn(
+            f"The {len(names)} catch columns of {catch.attrs['source']} are summed as fleets: "
+            f"{shown}. If they are alternatives, pick one with read_table(path, columns=[...]), "
+            "or with catch_columns in the TOML file."
+        )
+    return catch
+
+
+def _catch_cv(cv: object, catch: pd.DataFrame) -> float | pd.DataFrame:
     """One CV for all years, or a table with one for each."""
     years = catch.iloc[:, 0].to_numpy()
+    if isinstance(cv, str) and is_number_text(cv):
+        cv = _number_in(cv)
+    if isinstance(cv, list | tuple | np.ndarray) and np.size(cv) == 1:
+        cv = np.ravel(cv).item()
     if isinstance(cv, list | tuple | np.ndarray):
         if np.shape(cv) != years.shape:
             raise InputError(f"catch_cv has {np.size(cv)} values, for {len(years)} years of catch.")
         cv = pd.DataFrame({"Year": years, "cv": cv})
-    if not isinstance(cv, pd.DataFrame | pd.Series | dict | str | os.PathLike):
-        return checks.number("catch_cv", cv, at_least=0)
-    table = align.on_years(year_table(cv, "the catch_cv table"), years)
-    where = table.attrs["source"]
+    if isinstance(cv, pd.DataFrame | pd.Series | dict | str | os.PathLike):
+        return _catch_cv_table(cv, catch)
+    number = checks.number("catch_cv", cv, at_least=0)
+    return uncertainty.fraction("catch_cv", number, _LARGEST_CATCH_CV)
+
+
+def _number_in(text: str) -> float:
+    digits = text.strip().rstrip("% ")
+    number = to_number(digits, "," if "," in digits else ".")
+    if number is None:
+        raise InputError(f"catch_cv must be a number such as 0.1, or a table, not {text!r}.")
+    return number / 100 if "%" in text else number
+
+
+def _catch_cv_table(source: object, catch: pd.DataFrame) -> pd.DataFrame:
+    years = catch.iloc[:, 0].to_numpy()
+    table = align.on_years(error_columns(year_table(source, "the catch_cv table"), "catch"), years)
+    where, reading = table.attrs["source"], Reading.of(table)
     if table.shape[1] != 2:
-        raise InputError(f"In {where} there must be a year column and one column of catch CVs.")
-    by_year = table.iloc[:, 1].to_numpy()
+        raise InputError(
+            f"In {where} there must be a year column and one column of catch CVs. Pick it with "
+            "the columns option."
+        )
+    name, by_year = table.columns[1], table.iloc[:, 1].to_numpy()
     unusable = ~np.isfinite(by_year) | (by_year < 0)
     if unusable.any():
         raise InputError(
-            f"In {where}, column {table.columns[1]!r} needs a CV of 0 or more in "
+            f"In {where}, column {name!r} needs a CV of 0 or more in "
             f"{align.year_list(years[unusable])}."
         )
-    return table
+    scale = uncertainty.stated_scale(name, by_year, reading, where, _LARGEST_CATCH_CV)
+    total = catch.iloc[:, 1:].sum(axis=1).to_numpy()
+    table[name] = np.nan_to_num(uncertainty.on_log_scale(by_year, total, scale))
+    if not reading.error_scale:
+        largest = int(np.argmax(table[name]))
+        place = f"In {where}, column {name!r} in {years[largest]}"
+        uncertainty.fraction(place, table[name].iloc[largest])
+    notes = [f"{name!r}{uncertainty.DONE[scale]}"] * (scale != "log")
+    return Reading([name], reading.notes + notes, error_scale="log").attach(table)

@@ -4,20 +4,27 @@ import re
 
 from pyjabba.errors import InputError, warn
 from pyjabba.tables.cells import as_text, is_missing, is_number, is_text
+from pyjabba.tables.companions import error_kind, own_part, with_owners
 from pyjabba.tables.grid import Column, Grid, Origin, Row
 from pyjabba.tables.header import find_header, starts_with_digit
-from pyjabba.tables.years import are_calendar_years, are_consecutive, to_year
+from pyjabba.tables.vocabulary import MEAN, TOTAL
+from pyjabba.tables.wide import find_wide_header, is_series_row, unpivoted
+from pyjabba.tables.years import are_calendar_years, are_consecutive, is_year_name, to_year
 
-_SUMMARY = re.compile(
-    r"(grand )?(tota(l|ls|le|les|ux)|sum|summe|suma|gesamt|mean|average)\b.*", re.IGNORECASE
-)
+_SUMMARY = TOTAL | MEAN
+# Stock Synthesis's equilibrium catch, and the line that ends its tables.
+_NOT_YEARS = ("-999", "-9999")
 _COMMENT = re.compile(r"#(?!N/A|\S+[!?]$)")
 
 
 def to_grid(rows: list[Row], origin: Origin, year: str | None, by_year: bool) -> Grid:
     """The table among a file's rows."""
+    if by_year and (across := find_wide_header(rows)) is not None:
+        return _wide_grid(rows[across], rows[across + 1 :], origin)
     index, year_position = find_header(rows, origin, year, by_year)
     header, body = rows[index], rows[index + 1 :]
+    if by_year:
+        header, body = _with_both_rows(rows[index - 1] if index else None, header, body)
     skipped = [row for row in rows[:index] if _may_be_data(row, header, by_year)]
     data = _yearly_rows(body, year_position or 0) if by_year else _unkeyed_rows(body)
     if not data:
@@ -25,6 +32,43 @@ def to_grid(rows: list[Row], origin: Origin, year: str | None, by_year: bool) ->
     kept = {row.number for row in data}
     _announce(skipped + [row for row in body if row.number not in kept], origin)
     return Grid(origin, _columns(header, data, origin, year_position), sorted(kept))
+
+
+def _wide_grid(header: Row, body: list[Row], origin: Origin) -> Grid:
+    data = [row for row in body if is_series_row(row, header) and not _is_comment(row)]
+    if not data:
+        raise InputError(
+            f"In {origin.name} the years run across, but no row has numbers below them."
+        )
+    _announce([row for row in body if row not in data], origin)
+    if origin.delimiter is not None:
+        if all(row.extent == len(header.cells) + 1 and is_text(row.at(0)) for row in data):
+            header = Row(header.number, ["", *header.cells])  # R does not name its row names.
+        _check_widths(data, header, origin)
+    return unpivoted(header, data, origin)
+
+
+def _with_both_rows(above: Row | None, header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
+    """Join the names where a fleet's spans several columns, over the likes of "Index" and "CV"."""
+    below = body[0] if body and _is_remark(body[0]) else None
+    if below and any(error_kind(as_text(cell)) for cell in below.cells):
+        above, header, body = header, below, body[1:]
+    elif above is None or len(set(header.filled)) == len(header.filled):
+        return header, body
+    if len(above.filled) < 2 or not all(map(is_text, above.filled)):
+        return header, body
+    names, group = [], ""
+    for position in range(max(len(header.cells), above.extent)):
+        top, name = as_text(above.at(position)), as_text(header.at(position))
+        group = top or group
+        if is_year_name(top) or is_year_name(name):
+            names.append(top if is_year_name(top) else name)
+            group = ""
+        elif name and group and not error_kind(name) and not own_part(name):
+            names.append(group)
+        else:
+            names.append(f"{group} {name}".strip() if name else top)
+    return Row(header.number, [*names]), body
 
 
 def _columns(header: Row, data: list[Row], origin: Origin, year: int | None) -> list[Column]:
@@ -37,6 +81,7 @@ def _columns(header: Row, data: list[Row], origin: Origin, year: int | None) -> 
         _check_widths(data, Row(header.number, [*names]), origin)
     width = max(len(names), *(len(row.cells) for row in data))
     names += [""] * (width - len(names))
+    names = with_owners(names)
     columns = [Column(i, name, [row.at(i) for row in data]) for i, name in enumerate(names)]
     return [column for column in columns if column.name or not all(map(is_missing, column.cells))]
 
@@ -52,13 +97,18 @@ def _yearly_rows(body: list[Row], year: int) -> list[Row]:
     rows = [
         row
         for row in body
-        if not (_COMMENT.match(as_text(row.at(0))) and (year == 0 or not is_number(row.at(year))))
+        if not (_is_comment(row) and (year == 0 or not is_number(row.at(year))))
+        and as_text(row.at(year)) not in _NOT_YEARS
     ]
     while rows and _is_remark(rows[0]):
         rows.pop(0)
     while rows and (_is_remark(rows[-1]) or _is_summary(rows[-1], rows[0], year)):
         rows.pop()
     return rows
+
+
+def _is_comment(row: Row) -> bool:
+    return bool(_COMMENT.match(as_text(row.at(0))))
 
 
 def _unkeyed_rows(body: list[Row]) -> list[Row]:
@@ -81,7 +131,7 @@ def _is_remark(row: Row) -> bool:
 
 
 def _is_summary(row: Row, first: Row, year: int) -> bool:
-    labels = [cell for cell in row.cells if _SUMMARY.fullmatch(as_text(cell))]
+    labels = [x for x in row.cells if _SUMMARY.occur_in(as_text(x))]
     return bool(labels) and labels[0] not in first.cells and not starts_with_digit(row.at(year))
 
 

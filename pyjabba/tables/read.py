@@ -1,44 +1,69 @@
 """A clean table from a file or a DataFrame."""
 
 import os
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.errors import InputError
+from pyjabba.errors import InputError, warn
 from pyjabba.files import PathLike
+from pyjabba.tables import vocabulary
+from pyjabba.tables.cells import as_text, is_number
 from pyjabba.tables.clean import plain_frame, yearly_frame
 from pyjabba.tables.decoding import decode, read_bytes
 from pyjabba.tables.delimited import text_rows
 from pyjabba.tables.frames import as_frame, frame_grid, is_clean
+from pyjabba.tables.grid import Grid
+from pyjabba.tables.labels import filtered
 from pyjabba.tables.layout import to_grid
+from pyjabba.tables.long import long_labels, pivoted
+from pyjabba.tables.names import Words
+from pyjabba.tables.reading import Options, Reading
+from pyjabba.tables.uncertainty import SCALES
 from pyjabba.tables.workbook import is_workbook, sheet_rows
+from pyjabba.tables.years import find_year_column, split_season, to_year
+
+#: The names by which a workbook's sheet is found for a table, when none is asked for.
+_SHEETS = {
+    "the catch table": vocabulary.CATCH,
+    "the cpue table": vocabulary.INDEX,
+    "the se table": vocabulary.SE | vocabulary.CV | vocabulary.LOG_SE,
+}
 
 
 @checks.suggests_arguments
 def read_table(
-    path: PathLike,
+    path: PathLike | pd.DataFrame,
     *,
     columns: str | Sequence[str] | None = None,
     year: str | None = None,
+    series: str | Sequence[str] | None = None,
+    where: Mapping[str, object] | None = None,
+    error_scale: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     by_year: bool = True,
 ) -> pd.DataFrame:
-    """Read a table as people save it: CSV, TSV or other delimited text, or an xlsx workbook.
+    """Read a table as people save it: delimited text, or an .xlsx, .xls or .ods workbook.
 
+    It may have a row for each year, a row for each year and series, or the years across the top.
     The delimiter, encoding, decimal mark, header row and year column are found from the file.
     Whatever is assumed or left out, other than titles, blank rows and row numbers, is announced
     with a ``JabbaWarning``.
 
     Args:
-        path: The file. Its content decides how it is read, not its extension.
+        path: The file, or a DataFrame. A file's content decides how it is read, not its extension.
         columns: The names of the value columns to keep, in order. Faults in the others are
-            ignored. By default, every column of numbers.
+            ignored, and a model takes these as they are. By default, every column of numbers. In
+            a long table, the names may be those of its values or of its series.
         year: The name of the year column, if it is not found unaided.
+        series: The column or columns that name the series of a long table, if they are not found
+            unaided. Catches that share a year and a series are added up.
+        where: The rows to keep, as in ``{"Species": "BET", "Stock": ["ATE", "ATW"]}``.
+        error_scale: The scale of the table's standard errors or CVs: "log", "natural" (that of
+            their series) or "percent". A model converts them; this function does not.
         sheet: A workbook's sheet, by name or by number from 1. Needed if several hold tables.
         encoding: The encoding of a text file that is not Unicode, such as "cp1251" or "shift_jis".
         decimal: The decimal mark, "." or ",". The other is then read as a thousands separator.
@@ -52,46 +77,102 @@ def read_table(
     Raises:
         InputError: If the file is faulty, ambiguous or beyond a limit. The message names the place.
     """
-    if not isinstance(path, str | os.PathLike):
+    if not isinstance(path, str | os.PathLike | pd.DataFrame):
         raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
-    source = os.fsdecode(path)
-    names = None if columns is None else [str(name) for name in checks.sequence(columns)]
-    _check_options(year, encoding, decimal, checks.flag("by_year", by_year))
-
-    data = read_bytes(source)
-    if is_workbook(data):
-        origin, rows = sheet_rows(data, source, sheet, by_year)
-    elif sheet is None:
-        origin, rows = text_rows(decode(data, source, encoding), source, by_year)
-    else:
-        raise InputError(f"{source} is not an xlsx workbook, so it has no sheet {sheet!r}.")
-    grid = to_grid(rows, origin, year, by_year)
-    table = (
-        yearly_frame(grid, names, year, decimal) if by_year else plain_frame(grid, names, decimal)
-    )
-    table.attrs["source"] = source
-    return table
-
-
-def _check_options(year: object, encoding: object, decimal: object, by_year: bool) -> None:
     for option, value in {"year": year, "encoding": encoding}.items():
         if not isinstance(value, str | None):
             raise InputError(f"{option} must be a name, not {value!r}.")
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
-    if year is not None and not by_year:
-        raise InputError("A table read with by_year=False has no year column: leave year out.")
+    if not checks.flag("by_year", by_year) and (year, series) != (None, None):
+        raise InputError(
+            "A table read with by_year=False has no year column: leave year and series out."
+        )
+    options = Options(_names(columns), year, decimal, _names(series), _conditions(where))
+    if isinstance(path, pd.DataFrame):
+        grid = frame_grid(path, str(path.attrs.get("source", "the table")))
+    else:
+        grid = _file_grid(path, sheet, encoding, year, by_year)
+    if not by_year:
+        table = plain_frame(filtered(grid, options.where)[0], options.columns, decimal)
+        table.attrs["source"] = _source(path, grid)
+        return table
+    scale = "" if error_scale is None else checks.choice("error_scale", error_scale, SCALES)
+    return _by_year(grid, options, _source(path, grid), Reading(error_scale=scale))
 
 
-def year_table(source: Any, label: str) -> pd.DataFrame:
+def year_table(source: object, label: str) -> pd.DataFrame:
     """What ``read_table`` gives, from a path or from a table in memory, which is left unchanged.
 
     ``label`` reads like "the cpue table". It names a table that has no ``attrs["source"]``.
     """
+    if isinstance(source, int | float) or (isinstance(source, str) and is_number_text(source)):
+        raise InputError(f"Give {label} as a table or its path, not as the number {source!r}.")
     if isinstance(source, str | os.PathLike):
-        return read_table(source)
+        grid = _file_grid(source, usual_sheet=_SHEETS.get(label))
+        return _by_year(grid, Options(), _source(source, grid), Reading())
     name = str(getattr(source, "attrs", {}).get("source", label))
     frame = as_frame(source, name)
-    table = frame.copy() if is_clean(frame) else yearly_frame(frame_grid(frame, name))
+    if not is_clean(frame):
+        return _by_year(frame_grid(frame, name), Options(), name, Reading.of(frame))
+    table = frame.copy()
     table.attrs = {"source": name}
-    return table
+    return Reading.of(frame).attach(table)
+
+
+def is_number_text(text: str) -> bool:
+    """Whether text is a number, perhaps in percent, rather than the name of a file."""
+    return is_number(text.strip().rstrip("% ")) and not os.path.isfile(text)  # noqa: PTH113
+
+
+def _names(given: object) -> list[str] | None:
+    if given is None:
+        return None
+    return [as_text(x) if isinstance(x, float) else str(x) for x in checks.sequence(given)]
+
+
+def _conditions(where: object) -> dict[str, list[str]]:
+    if not isinstance(where, Mapping | None):
+        raise InputError(f'where must look like {{"Species": "BET"}}, not {where!r}.')
+    return {str(name): _names(labels) or [] for name, labels in (where or {}).items()}
+
+
+def _file_grid(
+    path: PathLike,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    year: str | None = None,
+    by_year: bool = True,
+    usual_sheet: Words | None = None,
+) -> Grid:
+    source = os.fsdecode(path)
+    data = read_bytes(source)
+    if is_workbook(data):
+        origin, rows = sheet_rows(data, source, sheet, usual_sheet)
+    elif sheet is None:
+        origin, rows = text_rows(decode(data, source, encoding), source)
+    else:
+        raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}.")
+    return to_grid(rows, origin, year, by_year)
+
+
+def _source(path: PathLike | pd.DataFrame, grid: Grid) -> str:
+    return grid.origin.name if isinstance(path, pd.DataFrame) else os.fsdecode(path)
+
+
+def _by_year(grid: Grid, options: Options, source: str, reading: Reading) -> pd.DataFrame:
+    grid, kept = filtered(grid, options.where)
+    sheet = grid.origin.name.removeprefix(source).strip(" ()")
+    reading.notes += [*filter(None, [sheet]), *(f"only {rows}" for rows in kept)]
+    year = find_year_column(grid, None if grid.across else options.year)
+    if season := split_season(year.cells):
+        rule = f"a split season counts as its first year, so {season!r} is {to_year(season)}"
+        warn(f"In {grid.origin.name}, {rule}. Check that the other tables agree.")
+        reading.notes.append(rule)
+    labels = long_labels(grid, year, options, reading)
+    if labels is None:
+        table = yearly_frame(grid, year, options, reading)
+    else:
+        table = pivoted(grid, year, labels, options, reading)
+    table.attrs["source"] = source
+    return reading.attach(table)

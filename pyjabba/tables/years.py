@@ -2,35 +2,41 @@
 
 import functools
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 
-from pyjabba import checks
 from pyjabba.errors import InputError, warn
 from pyjabba.tables import limits
-from pyjabba.tables.cells import Cell, is_missing, quoted, to_number
+from pyjabba.tables.cells import Cell, as_text, is_missing, quoted, to_ascii, to_number
 from pyjabba.tables.grid import Column, Grid
+from pyjabba.tables.names import folded, matched
 
 _YEAR_WORDS = {
     *("year", "years", "yr", "yrs", "yyyy", "yearc", "ano", "anos", "anio", "anno", "annee"),
     *("annees", "jahr", "jaar", "aar", "vuosi", "rok", "tahun", "год", "年", "年度", "年份"),
+    *("tsyear", "ejercicio", "годы", "рік", "y\u0131l", "yil", "ετοσ", "西暦", "漁期年"),
+    *map(folded, ("연도", "년도", "년")),
 }
 # These might also name a fleet or an amount, so they count only over cells that are years.
-_TIME_WORDS = {"time", "t", "y", "yy", "an", "ar", "season", "date", "period", "fy"}
+_TIME_WORDS = {"time", "t", "y", "yy", "an", "ar", "season", "date", "period", "fy", "temporada"}
+_YEAR_FORMS = "Write one whole number, such as 1998, or a split season, such as 1998/99."
 _ROW_NAME = re.compile(
     r"|Unnamed: [\d.]+|\.\.\.\d+|X(\.\d+)?|index|level_0|(?i:row[._ ]?(names?)?|id|no\.?|obs|#)"
 )
 _DATE = re.compile(r"(\d{4})([-/])\d\d?\2\d\d?(?:[ T][\d:.+Z]+)?|\d\d?([-/.])\d\d?\3(\d{4})")
+_SPLIT_YEAR = re.compile(r"(\d{4}) ?[-/_\N{EN DASH}] ?(\d{4}|\d\d?)")
+# Brackets, a footnote mark, a remark such as "(prov.)", or a word for "year".
+_DRESSED_YEAR = re.compile(
+    r"(?:FY ?)?[\[(']?([12]\d{3}(?: ?[-/_\N{EN DASH}] ?\d{1,4})?)[\])]?"
+    r" ?(?:[*†‡¹²³]+|\([^\d()]+\)|\[YR\d+\]|年度?|년|\u0433\.?)?"
+)
+# R and databases put a letter before a name that would start with a digit.
+_HEADING_PREFIX = re.compile(r"^(?:X\.?|[Yy](?:ear|r)?[ _.]?)(?=\d{4})|\.$")
 
 
 @functools.lru_cache(maxsize=4096)
 def _words(name: str) -> tuple[str, ...]:
     """The words of a name, without case, accents or a bracketed remark."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=.)[(\[].*", "", name[:100]).casefold())
-    return tuple(
-        re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
-    )
+    return tuple(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=.)[(\[].*", "", name[:100]))))
 
 
 def is_year_name(name: Cell) -> bool:
@@ -48,16 +54,36 @@ def may_name_rows(name: str) -> bool:
     return bool(_ROW_NAME.fullmatch(name))
 
 
+@functools.lru_cache(maxsize=4096)
 def to_year(cell: Cell) -> int | None:
-    """The year in a cell that holds a whole number or a date, or else None."""
+    """The year in a cell that holds a whole number, a date or a season, or else None."""
     if isinstance(cell, str) and (date := _DATE.fullmatch(cell)):
         return int(date[1] or date[4])
+    if isinstance(cell, str) and (dressed := _DRESSED_YEAR.fullmatch(to_ascii(cell))):
+        split = _SPLIT_YEAR.fullmatch(dressed[1])
+        first = int(dressed[1][:4])
+        follows = split is not None and str(first + 1).endswith(split[2])
+        return first if follows or dressed[1].isdigit() else None
     # A number format may have turned 2001 into "2,001" or "2001,0".
     for decimal in ".,":
         number = to_number(cell, decimal)
         if number is not None and number.is_integer() and 0 <= number <= 9999:
             return int(number)
     return None
+
+
+def heading_year(cell: Cell) -> int | None:
+    """The calendar year at the head of a column, where R would write 2001 as "X2001"."""
+    year = to_year(cell) or to_year(_HEADING_PREFIX.sub("", as_text(cell)))
+    if year is None and (season := re.fullmatch(r"X(\d{4})\.(\d+)", as_text(cell))):
+        year = to_year("/".join(season.groups()))
+    return year if year is not None and 1800 <= year <= 2200 else None
+
+
+def split_season(cells: Sequence[Cell]) -> str | None:
+    """The first cell that is a season such as "2001/02"."""
+    seasons = (x for x in dict.fromkeys(cells) if isinstance(x, str) and not _DATE.fullmatch(x))
+    return next((x for x in seasons if _SPLIT_YEAR.search(to_ascii(x)) and to_year(x)), None)
 
 
 def _distinct_years(cells: Sequence[Cell]) -> list[int]:
@@ -85,7 +111,7 @@ def find_year_column(grid: Grid, asked: str | None) -> Column:
     """The column asked for, or else the one named as years, or else the one that holds them."""
     source = grid.origin.name
     if asked is not None:
-        checks.known_names([asked], [c.name for c in grid.columns if c.name], f"column of {source}")
+        asked = matched(asked, [c.name for c in grid.columns if c.name], f"column of {source}")
     named = [
         c for c in grid.columns if (is_year_name(c.name) if asked is None else c.name == asked)
     ]
@@ -96,24 +122,31 @@ def find_year_column(grid: Grid, asked: str | None) -> Column:
 
 def _by_content(columns: list[Column], source: str) -> Column:
     calendar = [column for column in columns if are_calendar_years(column.cells)]
-    hinted = [column for column in calendar if _suggests_time(column.name)]
+    hinted = [column for column in calendar if suggests_time(column.name)]
     if hinted:
         return _only(hinted, source)
     if columns and columns[0] in calendar:
         return columns[0]
     if calendar:
         return _assumed(_only(calendar, source), source)
-    if counters := [c for c in columns if _suggests_time(c.name) and are_consecutive(c.cells)]:
+    if counters := [c for c in columns if suggests_time(c.name) and are_consecutive(c.cells)]:
         return _only(counters, source)
     # R takes the first column, whose years may be 1, 2, 3...
     first = next((column for column in columns if not may_name_rows(column.name)), None)
     if first is not None and (years := _distinct_years(first.cells)):
-        if are_consecutive(first.cells) or _suggests_time(first.name):
+        if are_consecutive(first.cells) or suggests_time(first.name):
             return first
         if years == [to_year(cell) for cell in first.cells] and years[-1] <= 5 * len(years):
             return _assumed(first, source)
     if are_calendar_years([column.name for column in columns[1:]]):
-        raise InputError(f"In {source}, the years run across. Transpose it to one row a year.")
+        raise InputError(
+            f"In {source}, the years seem to run across, but not in order. Sort or transpose it."
+        )
+    for column in (c for c in columns if suggests_time(c.name) and len(c.name) > 2):
+        raise InputError(
+            f"In {source}, {column.label} has {quoted(column.cells[0])}, which is not a year. "
+            f"{_YEAR_FORMS}"
+        )
     names = ", ".join(quoted(column.name) for column in columns[:10])
     raise InputError(
         f"Cannot find the years in {source}, whose columns are {names}. "
@@ -121,7 +154,8 @@ def _by_content(columns: list[Column], source: str) -> Column:
     )
 
 
-def _suggests_time(name: str) -> bool:
+def suggests_time(name: str) -> bool:
+    """Whether a name might be that of the years, as "Season" and "Fishing year" are."""
     return mentions_year(name) or " ".join(_words(name)) in _TIME_WORDS
 
 
@@ -141,10 +175,10 @@ def _only(candidates: list[Column], source: str) -> Column:
     return first
 
 
-def read_years(grid: Grid, column: Column, values: list[Column]) -> dict[int, int]:
-    """The position of each year's row, by ascending year. Rows that hold nothing are left out."""
+def row_years(grid: Grid, column: Column, values: list[Column]) -> dict[int, int]:
+    """The year of each row, by its position. Rows that hold nothing are left out."""
     origin = grid.origin
-    rows: dict[int, int] = {}
+    years: dict[int, int] = {}
     for row, (number, cell) in enumerate(zip(grid.row_numbers, column.cells, strict=True)):
         year = to_year(cell)
         if is_missing(cell):
@@ -157,25 +191,30 @@ def read_years(grid: Grid, column: Column, values: list[Column]) -> dict[int, in
         if year is None:
             raise InputError(
                 f"In {origin.name}, {column.label} has {quoted(cell)} on {origin.row(number)}, "
-                "which is not a year. Write one whole number, such as 1998."
+                f"which is not a year. {_YEAR_FORMS}"
             )
-        if year in rows:
-            raise _repeated(grid, column, year, rows[year], row)
-        rows[year] = row
-    if not rows:
+        years[row] = year
+    if not years:
         raise InputError(f"There are no years in {column.label} of {origin.name}.")
-    check_span(min(rows), max(rows), origin.name)
-    return dict(sorted(rows.items()))
+    check_span(min(years.values()), max(years.values()), origin.name)
+    return years
 
 
-def _repeated(grid: Grid, column: Column, year: int, *rows: int) -> InputError:
-    places = " and ".join(grid.origin.row(grid.row_numbers[row]) for row in rows)
-    is_long = sum(count > 1 for count in Counter(column.cells).values()) > 1
-    cure = ", with a column for each fleet or index" if is_long else ""
-    return InputError(
-        f"In {grid.origin.name}, the year {year} is repeated in {column.label}, on {places}. "
-        f"Give each year one row{cure}."
-    )
+def refuse_repeats(grid: Grid, column: Column, years: dict[int, int]) -> None:
+    """Refuse a year that has two rows, where no column says how they differ."""
+    first_rows: dict[int, int] = {}
+    for row, year in years.items():
+        if first_rows.setdefault(year, row) != row:
+            rows = (first_rows[year], row)
+            places = " and ".join(grid.origin.row(grid.row_numbers[x]) for x in rows)
+            cure = (
+                ", or name the column of fleets or indices with the series option. With series=[], "
+                "the catches of each year are added up"
+            ) * (len(years) - len(set(years.values())) > 1)
+            raise InputError(
+                f"In {grid.origin.name}, the year {year} is repeated in {column.label}, on "
+                f"{places}. Give each year one row{cure}."
+            )
 
 
 def check_span(first: int, last: int, source: str) -> None:

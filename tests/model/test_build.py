@@ -54,7 +54,7 @@ class TestJoining:
 
     def test_se_on_the_natural_scale_is_doubted(self):
         with pytest.warns(jb.JabbaWarning, match="log scale"):
-            build(se=table(LL=25.0, PS=0.2))
+            build(se=table(LL=2.5, PS=0.2))
 
     def test_catch_columns_are_summed_with_a_message(self):
         with pytest.warns(jb.JabbaWarning, match="summed.*a, b.*pick one"):

@@ -77,7 +77,7 @@ def test_says_what_it_assumed(read, content, message):
         ],
         ("Year,I\n2001,no survey\n2002,no survey\n2003,0.5\n", "'no survey' in year 2001"),
         (CLEAN.replace("2002", "2001"), "2001 is repeated .* line 2 and line 3"),
-        (CLEAN.replace("2002", "2002/03"), "'2002/03' on line 3, which is not a year"),
+        (CLEAN.replace("2002", "2002/04"), "'2002/04' on line 3, which is not a year"),
         (CLEAN.replace("2002", "2002.5"), "not a year"),
         (CLEAN.replace("2002", "202"), "from 202 to 2001"),
         (CLEAN + ",2221.5,0.25\n", "line 4 has values but no year"),
@@ -88,7 +88,8 @@ def test_says_what_it_assumed(read, content, message):
         (CLEAN.replace("PS", "LL"), "more than one column is called 'LL'"),
         (CLEAN.replace("PS", ""), "column 3 has numbers but no name"),
         ("Year,LL,,Year,I\n2001,5,,2002,1\n", "could be the years"),
-        ("Fleet,2001,2002\nLL,1.5,2\nPS,3,4.5\n", "Transpose"),
+        ("Season,Catch\n99/00,5\n00/01,6\n", "'99/00', which is not a year"),
+        ("<html><table><tr><td>Year</td></tr></table></html>", "web page"),
         ("LL,PS\n1600,5.5\n2100,6\n1900,7\n", "Cannot find the years"),
         (",Catch\n1,5.5\n2,6\n", "Cannot find the years"),
         ("2001,5\n2002,6\n", "row of column names"),
@@ -121,7 +122,7 @@ def test_finds_the_years_by_their_values(read):
 def test_columns_are_picked_in_order_and_the_rest_ignored(read, tmp_path):
     table = read("Year,A,B,B,C\n2001,1,x,2,-999\n", columns=["C", "Year", "A"])
     assert list(table.to_dict("list").items()) == [("Year", [2001]), ("C", [-999]), ("A", [1])]
-    assert table.attrs == {"source": str(tmp_path / "catch.csv")}
+    assert table.attrs["source"] == str(tmp_path / "catch.csv")
 
 
 def test_an_empty_series_is_kept_for_the_caller_to_report(read):
@@ -131,14 +132,14 @@ def test_an_empty_series_is_kept_for_the_caller_to_report(read):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"columns": ["ll"]}, "Did you mean 'LL'"),
+        ({"columns": ["LLL"]}, "Did you mean 'LL'"),
         ({"columns": ["LL", "LL"]}, "twice"),
-        ({"year": "year"}, "Did you mean 'Year'"),
+        ({"year": "yaer"}, "Did you mean 'Year'"),
         ({"colums": ["LL"]}, "Did you mean 'columns'"),
         ({"decimal": ";"}, "decimal cannot be"),
         ({"decimal": ","}, "'1234.5' in year 2001"),
         ({"encoding": "klingon"}, "Unknown encoding"),
-        ({"sheet": "catch"}, "not an xlsx workbook"),
+        ({"sheet": "catch"}, "not a workbook"),
         ({"year": 0}, "must be a name"),
         ({"year": "Year", "by_year": False}, "no year column"),
     ],

@@ -4,6 +4,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlwt
 
 from pyjabba.errors import InputError
 from pyjabba.tables import limits
@@ -25,6 +26,38 @@ def workbook(**sheets):
     return file.getvalue()
 
 
+def old_excel(**sheets):
+    book = xlwt.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title)
+        for i, row in enumerate(rows):
+            for j, value in enumerate(row):
+                sheet.write(i, j, value)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def open_document(**sheets):
+    def cell(value):
+        if value is None:
+            return "<table:table-cell/>"
+        kind = "string" if isinstance(value, str) else f'float" office:value="{value}'
+        text = f"<text:p>{value}</text:p>"
+        return f'<table:table-cell office:value-type="{kind}">{text}</table:table-cell>'
+
+    tables = "".join(
+        f'<table:table table:name="{title}">'
+        + "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+        + "</table:table>"
+        for title, rows in sheets.items()
+    )
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f"<office:spreadsheet>{tables}</office:spreadsheet>")
+    return file.getvalue()
+
+
 def edited(data, old, new):
     file = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(file, "w") as target:
@@ -40,14 +73,24 @@ def test_a_table_among_titles_margins_and_notes(read):
     assert read(workbook(notes=[["Read me"]], data=rows)).to_dict("list") == EXPECTED
 
 
+@pytest.mark.parametrize("save", [old_excel, open_document])
+def test_older_and_open_formats(read, save):
+    data = save(notes=[["Read me"]], data=[["Landings"], *([None, *row] for row in CATCH)])
+    assert read(data).to_dict("list") == EXPECTED
+    with pytest.raises(InputError, match=r"'n/k' in year 2003 \(row 4\)"):
+        read(save(data=[*CATCH, [2003, "n/k"]]))
+    with pytest.raises(InputError, match="damaged"):
+        read(data[:600])
+
+
 def test_several_tables_need_a_sheet(read):
     data = workbook(cpue=[["Year", "I"], [2001, 1]], catch=CATCH)
     with pytest.raises(InputError, match="several sheets: 'cpue', 'catch'"):
         read(data)
-    for sheet in ("catch", 2):
+    for sheet in ("catch", " CATCH", 2, "2"):
         assert read(data, sheet=sheet).to_dict("list") == EXPECTED
     with pytest.raises(InputError, match="Did you mean 'catch'"):
-        read(data, sheet="Catch")
+        read(data, sheet="cacth")
     with pytest.raises(InputError, match="counts from 1"):
         read(data, sheet=0)
 

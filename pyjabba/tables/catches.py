@@ -1,0 +1,142 @@
+"""Which columns of a catch table are fleets."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.errors import InputError, warn
+from pyjabba.tables import companions, relations
+from pyjabba.tables import vocabulary as words
+from pyjabba.tables.companions import Companion
+from pyjabba.tables.names import listed
+from pyjabba.tables.roles import Sorting, subject
+
+_ONLY_CATCH = words.CATCH | words.FILLER | words.AMOUNT
+
+
+def fleets(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns whose sum is the catch."""
+    sorting = Sorting(table, "catch")
+    if sorting.reading.not_a_catch:
+        raise InputError(f"In {sorting.where}, {sorting.reading.not_a_catch}")
+    if not sorting.is_settled:
+        _leave_out_other_things(sorting)
+        _leave_out_totals(sorting)
+        _doubt_totals(sorting)
+    _require_one_unit(sorting)
+    if sorting.reading.series:
+        _fill_idle(sorting)
+    return sorting.result()
+
+
+def _leave_out_other_things(sorting: Sorting) -> None:
+    subjects = {name: subject(name) for name in sorting.kept}
+    if any(map(_is_the_catch, sorting.kept)):  # Beside "Landings", a survey is not a fleet.
+        subjects |= {x: "index" for x in subjects if words.SURVEY.occur_in(x) and not subjects[x]}
+    subjects |= {name: "a share" for name in sorting.reading.fractions if name in subjects}
+    foreign = {name: kind for name, kind in subjects.items() if kind not in (None, "catch")}
+    for name, companion in companions.find_companions(sorting.columns, foreign).items():
+        if sorting.is_open(name) and _goes_with_a_catch(sorting, name, companion, foreign):
+            cure = ", and counts only if given as catch_cv" * (companion.kind == companions.CV)
+            sorting.leave_out(name, f"is {companion}{cure}")
+    rest = [name for name in sorting.kept if name not in foreign]
+    for name in [name for name in foreign if sorting.is_open(name) and rest]:
+        reason = f"is named as {'an index' if foreign[name] == 'index' else foreign[name]}"
+        # One index suggests others, under names that say nothing; and hooks may be a fleet.
+        is_unclear = (foreign[name] == "index" and rest[1:]) or words.EFFORT_UNITS.make_up(name)
+        if is_unclear and any(subjects[x] != "catch" for x in rest):
+            raise sorting.doubt(name, f"{reason}, so not every column may be a catch")
+        sorting.leave_out(name, reason)
+
+
+def _is_the_catch(name: str) -> bool:
+    return (words.CATCH | words.TOTAL).make_up(name, _ONLY_CATCH)
+
+
+def _goes_with_a_catch(
+    sorting: Sorting, name: str, companion: Companion, foreign: Collection[str]
+) -> bool:
+    """In a catch table SE, CV, N and Lower are often fleets, so the values or names must agree."""
+    owner, values = companion.owner, sorting.columns[name]
+    if owner in foreign:
+        return True
+    rest = companions.parse(name)[1]
+    is_tied = owner is not None and (bool(companions.own_part(rest)) or _is_the_catch(owner))
+    if companion.kind in (companions.LOWER, companions.UPPER, companions.SIZE):
+        return is_tied
+    largest = max(np.nan_to_num(column).max() for column in sorting.columns.values())
+    if companions.looks_like_cv(values) and (is_tied or largest > 100 * np.nanmax(values)):
+        return True
+    if is_tied and owner and words.CATCH.occur_in(owner) and companion.kind == companions.CV:
+        return True
+    if is_tied:
+        raise sorting.doubt(name, f"may be {companion}, and not a fleet")
+    return False
+
+
+def _leave_out_totals(sorting: Sorting) -> None:
+    for total in relations.find_sums(sorting.kept):
+        if not sorting.is_open(total.name):
+            continue
+        is_twin = len(total.parts) == 1
+        if total.sure or (is_twin and _is_the_catch(total.name) and _is_the_catch(total.parts[0])):
+            # The total shows that the blanks among its parts are zeros.
+            stated = ~np.isnan(sorting.kept[total.name])
+            for part in sorting.kept.keys() & total.parts:
+                values = sorting.kept[part]
+                sorting.kept[part] = np.where(stated & np.isnan(values), 0, values)
+            sorting.leave_out(total.name, total.relation)
+        elif is_twin and sorting.reading.series:  # A database may split a catch equally.
+            warn(f"In {sorting.where}, {total.name!r} {total.relation}. Both were counted.")
+        else:
+            raise sorting.doubt(total.name, f"{total.relation}, so it may count the catch twice")
+
+
+def _doubt_totals(sorting: Sorting) -> None:
+    if len(sorting.kept) < 2:
+        return
+    for name in filter(sorting.is_open, sorting.kept):
+        if words.TOTAL.make_up(name, _ONLY_CATCH | words.ALL):
+            raise sorting.doubt(name, "is named as a total, but is not the sum of the others")
+        others = [np.nan_to_num(values) for x, values in sorting.kept.items() if x != name]
+        if (
+            others[1:]
+            and words.MEAN.occur_in(name)
+            and relations.is_mean(sorting.kept[name], others)
+        ):
+            raise sorting.doubt(name, "is the mean of the others")
+        pair = {"the sum of the others": np.sum(others, axis=0), name: sorting.kept[name]}
+        _doubt_conversions(sorting, pair if others[1:] else {})
+    if len(sorting.kept) <= 20:
+        _doubt_conversions(sorting, sorting.kept)
+
+
+def _doubt_conversions(sorting: Sorting, columns: relations.Columns) -> None:
+    for first, second, ratio in relations.copies(columns):
+        if sorting.is_open(second) and relations.converts_units(ratio):
+            shown = repr(first) if first in sorting.kept else first
+            raise sorting.doubt(second, f"is {ratio:.4g} times {shown}, as if in another unit")
+
+
+def _require_one_unit(sorting: Sorting) -> None:
+    units = {unit for name, unit in sorting.reading.units.items() if name in sorting.kept and unit}
+    if len(units) > 1:
+        raise InputError(
+            f"In {sorting.where}, the catches are in {listed(sorted(units))}, which cannot be "
+            "added up. Convert them to one unit, or choose rows with the where option."
+        )
+
+
+def _fill_idle(sorting: Sorting) -> None:
+    """A database has no row for a fleet that caught nothing. A year with none stays blank."""
+    blank = np.isnan(list(sorting.kept.values()))
+    idle = blank & ~blank.all(axis=0)
+    names = [name for name, gaps in zip(sorting.kept, idle, strict=True) if gaps.any()]
+    for name, gaps in zip(list(sorting.kept), idle, strict=True):
+        sorting.kept[name] = np.where(gaps, 0, sorting.kept[name])
+    if names:
+        warn(
+            f"In {sorting.where}, there is no value for {listed(names)} in some years "
+            f"({idle.sum()} in all), which is taken as no catch."
+        )

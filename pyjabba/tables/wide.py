@@ -1,0 +1,103 @@
+"""Tables whose years run across the top. They are turned into long ones."""
+
+import itertools
+from collections.abc import Sequence
+
+from pyjabba.errors import InputError
+from pyjabba.tables.cells import Cell, as_text, is_missing, is_text, meant_as_number
+from pyjabba.tables.grid import Column, Grid, Origin, Row
+from pyjabba.tables.years import heading_year, is_year_name, suggests_time, to_year
+
+_SEARCH_ROWS = 200
+
+
+def find_wide_header(rows: Sequence[Row]) -> int | None:
+    """The position of the row of years, unless a column of years starts above it."""
+    top = rows[:_SEARCH_ROWS]
+    for index, row in enumerate(top):
+        if _heads_years(row, top[index + 1 : index + 5]):
+            return None
+        if len(year_positions(row)) >= 2 and index + 1 < len(top):
+            return index
+        if sum(to_year(cell) is not None or isinstance(cell, float) for cell in row.cells) > 2:
+            return None
+    return None
+
+
+def _heads_years(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row names a year column, or is itself a row of one."""
+    return any(
+        sum(heading_year(other.at(position)) is not None for other in below) >= min(2, len(below))
+        for position, cell in enumerate(row.cells)
+        if isinstance(cell, str) and suggests_time(cell)
+    )
+
+
+def year_positions(row: Row) -> dict[int, int]:
+    """The year at each position, if the row has labels and then a run of years."""
+    years = {i: year for i, cell in enumerate(row.cells) if (year := heading_year(cell))}
+    steps = [b - a for a, b in itertools.pairwise(years.values())]
+    numbers = sum(meant_as_number(cell) for i, cell in enumerate(row.cells) if i not in years)
+    if not steps or numbers > len(years) / 5:
+        return {}
+    close = sum(0 < abs(step) <= 5 for step in steps) >= 0.8 * len(steps)
+    # "Period, 2001, 2002" may be a title, so two years count only if they follow each other.
+    return years if close and (len(steps) > 1 or abs(steps[0]) == 1) else {}
+
+
+def is_series_row(row: Row, header: Row) -> bool:
+    """Whether a row has values under the years, and is not a note, a heading or units."""
+    cells = [row.at(position) for position in year_positions(header)]
+    return any(map(meant_as_number, cells)) and cells != [
+        header.at(position) for position in year_positions(header)
+    ]
+
+
+def unpivoted(header: Row, data: list[Row], origin: Origin) -> Grid:
+    """A row for each cell under a year, with the labels of its row."""
+    years = year_positions(header)
+    _refuse_strays(header, data, years, origin)
+    labels = [i for i in range(max(row.extent for row in data)) if _is_label(i, data, years)]
+    columns = [
+        Column(i, _label_name(header.at(i), i), [row.at(i) for row in data for _ in years])
+        for i in labels
+    ]
+    headings: list[Cell] = [
+        header.at(i) if to_year(header.at(i)) else float(year) for i, year in years.items()
+    ]
+    columns.append(Column(-1, "Year", headings * len(data)))
+    columns.append(Column(-2, "value", [row.at(i) for row in data for i in years]))
+    return Grid(origin, columns, [row.number for row in data for _ in years], across=True)
+
+
+def _is_label(position: int, data: list[Row], years: dict[int, int]) -> bool:
+    """Labels come before the years, or as text after them. Between them are only footnote marks."""
+    cells = [row.at(position) for row in data]
+    if position < min(years):
+        return not all(cell == "" for cell in cells)
+    return position > max(years) + 1 and all(map(is_text, cells))
+
+
+def _label_name(cell: Cell, position: int) -> str:
+    name = as_text(cell)
+    is_taken = is_year_name(name) or name in ("", "value")
+    return f"label {position + 1}" if is_taken else name
+
+
+def _refuse_strays(header: Row, data: list[Row], years: dict[int, int], origin: Origin) -> None:
+    """A mistyped or repeated year would lose or double its column."""
+    seen: set[int] = set()
+    for position in range(min(years), max(years) + 1):
+        year = years.get(position)
+        cells = [row.at(position) for row in data]
+        if year in seen:
+            fault = f"the year {year} is repeated"
+        elif year is None and any(meant_as_number(c) for c in cells if not is_missing(c)):
+            fault = f"{as_text(header.at(position))!r} in column {position + 1} is not a year"
+        else:
+            seen |= {year} if year else set()
+            continue
+        raise InputError(
+            f"In {origin.name} the years run across {origin.row(header.number)}, where {fault}. "
+            "Give each year one column."
+        )
