@@ -67,6 +67,9 @@ from .plots.kobe import jbplot_kobe as jbplot_kobe
 from .plots.life import jbplot_asem as jbplot_asem
 from .plots.life import jbplot_life as jbplot_life
 from .plots.life import jbplot_yield as jbplot_yield
+from .plots.page import jbpar as jbpar
+from .plots.palettes import rc4 as rc4
+from .plots.palettes import ss3col as ss3col
 from .plots.posterior import jbplot_bprior as jbplot_bprior
 from .plots.posterior import jbplot_mcmc as jbplot_mcmc
 from .plots.posterior import jbplot_ppdist as jbplot_ppdist

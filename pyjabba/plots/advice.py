@@ -1,7 +1,8 @@
 """Plots of what forecasts imply: risk against catch, and the Kobe II strategy matrices."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from pyjabba import checks
+from pyjabba.diagnostics.arguments import SeriesChoice
 from pyjabba.files import file_label, safe_name
-from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots import marks, palettes, style, subjects
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
+from pyjabba.plots.options import Output
+from pyjabba.plots.palettes import Colours
 from pyjabba.plots.ribbons import strategy_names
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import math
 from pyjabba.projections import draws
+from pyjabba.projections.draws import Runs
 from pyjabba.projections.kobe import forecast_risks, kobe_matrices
 
 _RISKS = ("riskBmsy", "riskFmsy", "riskBfrac")
@@ -33,17 +40,24 @@ _CLASSES = {
 
 @plot
 def jbplot_Crisk(
-    prjc: Any,
-    subplots: Any = 2,
+    prjc: Runs,
+    subplots: SeriesChoice = 2,
     bfrac: float = 0.5,
-    bref: str = "bmsy",
-    years: Any = None,
-    ylabs: Any = None,
+    bref: checks.Choice = "bmsy",
+    years: checks.Numbers | None = None,
+    ylabs: checks.Choice | None = None,
     xlab: str | None = None,
-    col: Any = None,
+    col: Colours = None,
     filenameprefix: str = "",
+    *,
+    riskout: bool = False,
+    ylab_bref: str | None = None,
+    lty: checks.Numbers | checks.Choice | None = None,
+    lwd: checks.Numbers | None = None,
+    xlim: Sequence[float] | None = None,
+    legendlabels: checks.Choice | None = None,
     **output: Unpack[Output],
-) -> Figure:
+) -> Figure | pd.DataFrame:
     """Risk against catch, with a line for each forecast year. ``forecast_risks`` has the numbers.
 
     Args:
@@ -56,8 +70,15 @@ def jbplot_Crisk(
         xlab: The x label.
         col: A colour for each year.
         filenameprefix: Text to put before the file's name.
+        riskout: Return the table of risks in place of the figure.
+        ylab_bref: The y label of the biomass limit's panel.
+        lty: R's line types, by number or name.
+        lwd: Line widths.
+        xlim: The least and greatest catch to show.
+        legendlabels: A name for each year.
     """
     labels = draws.shared_labels(draws.named_runs(prjc).values())
+    bref = checks.first_choice("bref", bref, ("bmsy", "b0"))
     risks = forecast_risks(prjc, bfrac, bref, years)
     by_year = {year: rows.sort_values("Catch") for year, rows in risks.groupby("year")}
     if years is None:
@@ -65,35 +86,43 @@ def jbplot_Crisk(
             y: x for y, x in by_year.items() if np.ptp(x["Catch"]) > 1e-9 * x["Catch"].max()
         }
         by_year = differing or by_year
-    looks = [
-        {"color": colour, "marker": "o", "markersize": 3, "linewidth": 1.2}
-        for colour in marks.ordered_colours(col, len(by_year))
+    n = len(by_year)
+    looks: list[Look] = [
+        {"color": colour, "marker": "o", "markersize": 3, "linewidth": 1.2} | own
+        for colour, own in zip(
+            palettes.ordered_colours(col, n), marks.line_looks(lty, lwd, n), strict=True
+        )
     ]
     F, (Bref, Fref) = subjects.harvest_symbol(labels), subjects.references(labels)
     events = (f"B < {Bref}", f"{F} > {Fref}", f"B < {subjects.limit_name(bfrac, bref, labels)}")
     ylabels = {name: f"Risk of {math(event)}" for name, event in zip(_RISKS, events, strict=True)}
+    ylabels["riskBfrac"] = ylab_bref or ylabels["riskBfrac"]
     ylabels = {name: ylabels[name] for name in checks.chosen("subplots", subplots, _RISKS)}
 
     def draw(name: str, ylabel: str, ax: Axes) -> None:
         for rows, look in zip(by_year.values(), looks, strict=True):
             ax.plot(rows["Catch"].to_numpy(), rows[name].to_numpy(), **look)
         ax.set_ylim(-0.02, 1.02)
+        if xlim is not None:
+            ax.set_xlim(checks.interval("xlim", xlim))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         marks.plain_numbers(ax.xaxis, 4)
         style.label(ax, xlab or subjects.axis_label("Catch", labels), ylabel)
 
     panels = {x: partial(draw, x, y) for x, y in subjects.own_labels(ylabs, ylabels).items()}
-    key = [marks.line_key(str(year), **look) for year, look in zip(by_year, looks, strict=True)]
+    names = subjects.own_names(legendlabels, {str(year): str(year) for year in by_year})
+    key = [marks.line_key(name, **look) for name, look in zip(names.values(), looks, strict=True)]
     prefix = safe_name(filenameprefix + "Risk" + "".join(x.removeprefix("risk") for x in panels))
     label = file_label(labels, list(risks.index.unique("run")))
-    return Sheet(prefix, label, panels, key, ncols=3).render(output)
+    figure = Sheet(prefix, label, panels, key, ncols=3).render(output)
+    return risks.reset_index() if checks.flag("riskout", riskout) else figure
 
 
 @plot
 def jbplot_matrices(
-    forecast: Any,
-    type: Any = ("harvest", "stock", "green"),
-    years: Any = None,
+    forecast: Runs,
+    type: checks.Choice = ("harvest", "stock", "green"),
+    years: checks.Numbers | None = None,
     **output: Unpack[Output],
 ) -> Figure:
     """The Kobe II strategy matrices, in percent. ``kobe_matrices`` has the numbers.

@@ -1,14 +1,17 @@
 """The plot of indices that have been aligned and averaged."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pyjabba.errors import InputError
 from pyjabba.plots import marks, style
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
 from pyjabba.plots.data import dodges
+from pyjabba.plots.options import Output
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import shown
 from pyjabba.select.averaging import IndexAverage
 
@@ -25,7 +28,7 @@ def jbplot_average(average: IndexAverage, **output: Unpack[Output]) -> Figure:
             f"average must be the result of average_indices, not {type(average).__name__}."
         )
     trend, names = average.trend, average.q.index
-    looks: list[dict[str, Any]] = [
+    looks: list[Look] = [
         {
             "color": style.colour(i),
             "marker": style.marker(i),
@@ -48,8 +51,6 @@ def jbplot_average(average: IndexAverage, **output: Unpack[Output]) -> Figure:
         marks.year_axes(ax, "Aligned index", trend["Year"], pad=0.7)
         marks.from_zero(ax, 1.5 * average.aligned["CPUE"].max())
 
-    key: list[Any] = [
-        marks.line_key(shown(name), **look) for name, look in zip(names, looks, strict=True)
-    ]
+    key = [marks.line_key(shown(name), **look) for name, look in zip(names, looks, strict=True)]
     key += [marks.line_key("Common trend"), marks.patch_key("95% interval", style.BAND)]
     return Sheet("CPUE", "average", {"all": draw}, key).render(output)

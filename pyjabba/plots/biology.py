@@ -1,10 +1,11 @@
 """Plots of the biological fits against their data, and of the joint draws."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import beta
@@ -15,9 +16,13 @@ from pyjabba.biology.fitting import BiologyFit
 from pyjabba.biology.joint import BiologyDraws
 from pyjabba.biology.model import SEX_NAMES
 from pyjabba.biology.proportions import Maturity, Proportion
+from pyjabba.diagnostics.arguments import SeriesChoice
 from pyjabba.errors import InputError
 from pyjabba.plots import marks, style
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
+from pyjabba.plots.options import Output
+from pyjabba.plots.style import Look
 
 _COLOURS = {"female": style.colour(1), "male": style.colour(0), "all": style.INK}
 _AXES = {
@@ -28,11 +33,13 @@ _AXES = {
     "sex": "Share female",
 }
 _CLASSES = 25
-_AS_READ: dict[str, Any] = {"color": style.INK, "linestyle": ":", "linewidth": 1.2}
+_AS_READ: Look = {"color": style.INK, "linestyle": ":", "linewidth": 1.2}
 
 
 @plot
-def jbplot_biology(fits: BiologyFit, models: Any = None, **output: Unpack[Output]) -> Figure:
+def jbplot_biology(
+    fits: BiologyFit, models: SeriesChoice = None, **output: Unpack[Output]
+) -> Figure:
     """Each fitted curve, with its 95% interval, over the fish that it was fitted to.
 
     Maturity and sex are shown as shares by length class, with 95% binomial intervals.
@@ -135,5 +142,5 @@ def _ribbon(ax: Axes, curve: pd.DataFrame, sex: str) -> None:
     ax.plot(curve.index, curve["median"], color=_COLOURS[sex], linewidth=1.4)
 
 
-def _sex_key() -> list[Any]:
+def _sex_key() -> list[Artist]:
     return [marks.patch_key(sex.capitalize(), _COLOURS[sex]) for sex in ("female", "male")]

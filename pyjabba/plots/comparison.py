@@ -13,7 +13,7 @@ from pyjabba.plots import marks, style
 from pyjabba.plots.canvas import Sheet
 from pyjabba.plots.kobe import jbplot_kobe
 from pyjabba.plots.smoothing import density
-from pyjabba.plots.subjects import axis_label, shown, with_unit
+from pyjabba.plots.subjects import Labels, axis_label, shown, with_unit
 from pyjabba.projections.draws import shared_labels
 
 Subjects = Mapping[str, Subject]
@@ -44,7 +44,7 @@ def overlays(subjects: Subjects, year: int) -> dict[str, Figure]:
     }
 
 
-def _trajectories(subjects: Subjects, quantity: str, labels: Mapping[str, str], ax: Axes) -> None:
+def _trajectories(subjects: Subjects, quantity: str, labels: Labels, ax: Axes) -> None:
     for i, subject in enumerate(subjects.values()):
         path = subject.trajectory(quantity)
         marks.band(ax, path.index, path["lci"], path["uci"], style.colour(i), alpha=0.15)

@@ -1,7 +1,7 @@
 """Plots of the data: indices and catches."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pyjabba import checks
-from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.arrays import Array
+from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.files import file_label
 from pyjabba.model.base import ModelInput
-from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots import marks, palettes, style, subjects
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
+from pyjabba.plots.options import Output
+from pyjabba.plots.palettes import Colours
 from pyjabba.plots.smoothing import LEAST_TO_SMOOTH, loess
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import NotApplicable, shown
+from pyjabba.results.fit import JabbaFit
 
 
 def observations(jbinput: ModelInput, name: str) -> pd.DataFrame:
@@ -30,10 +36,10 @@ def observations(jbinput: ModelInput, name: str) -> pd.DataFrame:
 
 @plot
 def jbplot_indices(
-    jabbainput: Any,
-    index: Any = None,
+    jabbainput: ModelInput | JabbaFit,
+    index: SeriesChoice = None,
     smooth: bool = False,
-    cols: Any = None,
+    cols: Colours = None,
     xlab: str = "Year",
     ylab: str = "Index / its mean",
     **output: Unpack[Output],
@@ -80,16 +86,16 @@ def jbplot_indices(
     return Sheet("Index", label, {"all": partial(draw, names)}, key, (7, 4)).render(output)
 
 
-def series_looks(cols: Any, n: int) -> list[dict[str, Any]]:
+def series_looks(cols: Colours, n: int) -> list[Look]:
     """The colour and marker of each of ``n`` series."""
     edge = {"markersize": 4.5, "markeredgecolor": "white", "markeredgewidth": 0.3}
     return [
         {"color": colour, "marker": style.marker(i)} | edge
-        for i, colour in enumerate(marks.colours(cols, n))
+        for i, colour in enumerate(palettes.colours(cols, n))
     ]
 
 
-def dodges(n: int) -> Any:
+def dodges(n: int) -> Array:
     """Shifts, in years, that keep the series of one year from hiding each other."""
     return (np.arange(n) - (n - 1) / 2) * 0.5 / n
 
@@ -106,7 +112,9 @@ def _draw_smoother(ax: Axes, values: pd.Series) -> None:
 
 
 @plot
-def jbplot_catch(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> Figure:
+def jbplot_catch(
+    jabba: ModelInput | JabbaFit, cols: Colours = None, **output: Unpack[Output]
+) -> Figure:
     """The reported catch, stacked by fleet.
 
     Args:
@@ -116,7 +124,7 @@ def jbplot_catch(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> Figu
     jbinput = subjects.as_input(jabba)
     fleets = jbinput.data["catch"].iloc[:, 1:].fillna(0)
     n = fleets.shape[1]
-    fills = [style.BAND] if n == 1 and cols is None else marks.colours(cols, n)
+    fills = [style.BAND] if n == 1 and cols is None else palettes.colours(cols, n)
     looks = [{"hatch": "////" * (i // 10 % 2), "edgecolor": "white"} for i in range(n)]
 
     def draw(ax: Axes) -> None:
@@ -133,7 +141,7 @@ def jbplot_catch(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> Figu
 
 
 @plot
-def jbplot_catcherror(jabba: Any, **output: Unpack[Output]) -> Figure:
+def jbplot_catcherror(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     """The reported catch against the estimated true catch and its 95% interval.
 
     Args:

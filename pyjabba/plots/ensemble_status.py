@@ -1,7 +1,7 @@
 """The Majuro plot, and the status of an ensemble's members."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,12 @@ from pyjabba.ensembles.majuro import LIMIT, majuro_probabilities
 from pyjabba.errors import InputError
 from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
 from pyjabba.plots.kobe import ZONE_ALPHA, Status, axis_reach, draw_status, status_key
+from pyjabba.plots.options import Output
 from pyjabba.projections import draws
+from pyjabba.projections.draws import Runs
 from pyjabba.results.summary import percent
 
 _MAJURO = ["BB0", "harvest"]
@@ -26,7 +29,7 @@ _KEPT, _DROPPED = style.colour(0), style.colour(1)
 
 
 @plot
-def jbplot_majuro(jabba: Any, limit: float = LIMIT, **output: Unpack[Output]) -> Figure:
+def jbplot_majuro(jabba: Runs, limit: float = LIMIT, **output: Unpack[Output]) -> Figure:
     """The Majuro plot: depletion against F/Fmsy, over the zones of a limit reference point.
 
     Args:
@@ -87,9 +90,7 @@ def jbplot_members(ensemble: Ensemble, **output: Unpack[Output]) -> Figure:
         share = percent(variance.at[column, "between_share"], 0)
         marks.note(ax, f"{share} of the variance is between members")
 
-    key: list[Any] = [
-        marks.line_key("Member, with 95% interval", color=_KEPT, marker="o", markersize=4)
-    ]
+    key = [marks.line_key("Member, with 95% interval", color=_KEPT, marker="o", markersize=4)]
     if not table["weight"].all():
         key.append(marks.line_key("Not counted", color=_DROPPED, marker="x", markersize=4))
     key += [marks.line_key("Pooled median"), marks.patch_key("Pooled 95% interval", style.BAND)]

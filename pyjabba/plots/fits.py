@@ -1,19 +1,22 @@
 """Plots of each index and auxiliary series against its fitted values."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pyjabba import checks
-from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Painters, Sheet
 from pyjabba.plots.data import observations
+from pyjabba.plots.options import Output
 from pyjabba.plots.subjects import shown
 from pyjabba.results.fit import JabbaFit
 
@@ -22,7 +25,7 @@ _HIDDEN = marks.point(markerfacecolor=style.colour(1))
 
 @plot
 def jbplot_cpuefits(
-    jabba: Any, index: Any = None, plotCIs: bool = True, **output: Unpack[Output]
+    jabba: JabbaFit, index: SeriesChoice = None, plotCIs: bool = True, **output: Unpack[Output]
 ) -> Figure:
     """Each series with its fit, the fit's 95% interval and the 95% predictive interval.
 
@@ -57,7 +60,7 @@ def jbplot_cpuefits(
 
 @plot
 def jbplot_logfits(
-    jabba: Any, index: Any = None, plotCIs: bool = True, **output: Unpack[Output]
+    jabba: JabbaFit, index: SeriesChoice = None, plotCIs: bool = True, **output: Unpack[Output]
 ) -> Figure:
     """Each series with its fit on the log scale, relative to the mean fitted value.
 
@@ -98,11 +101,11 @@ def _draw_observations(ax: Axes, fit: JabbaFit, seen: pd.DataFrame, intervals: b
         ax.plot(seen["obs"][hidden], zorder=4, **_HIDDEN)
 
 
-def _key(fit: JabbaFit, colour: str) -> list[Any]:
+def _key(fit: JabbaFit, colour: str) -> list[Artist]:
     hidden = [marks.line_key("Not fitted", **_HIDDEN)] if fit.input.peels else []
     return [marks.line_key("Observed", **marks.POINT), *hidden, marks.line_key("Fit", color=colour)]
 
 
-def _sheet(prefix: str, fit: JabbaFit, panels: Any, key: list[Any]) -> Sheet:
+def _sheet(prefix: str, fit: JabbaFit, panels: Painters, key: list[Artist]) -> Sheet:
     label = file_label(fit.input.settings)
     return Sheet(prefix, label, panels, key, panel_file="{prefix}{label}_{panel}")

@@ -1,14 +1,15 @@
 """Whole sets of figures, each made only when it is asked for, with a name and a caption."""
 
+import inspect
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from pyjabba import checks
-from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.diagnostics.arguments import Hindcast, require_fit
 from pyjabba.errors import MissingResultError, warn
 from pyjabba.files import PathLike
 from pyjabba.plots import (
@@ -21,12 +22,12 @@ from pyjabba.plots import (
     residuals,
     retro,
     select,
-    style,
 )
+from pyjabba.plots.canvas import save_together
 from pyjabba.plots.runs import jbplot_ensemble, jbplot_prj
 from pyjabba.plots.subjects import NotApplicable
 from pyjabba.plots.trajectories import jbplot_procdev, jbplot_summary, jbplot_trj
-from pyjabba.projections.draws import named_runs, shared_labels
+from pyjabba.projections.draws import Fits, Runs, named_runs, shared_labels
 from pyjabba.results.fit import JabbaFit
 
 
@@ -196,48 +197,54 @@ def fit_figures(
     return _exhibits({name: plots[name] for name in only or plots if name in plots}, fit)
 
 
-def hindcast_figures(hc: Any) -> Iterator[Exhibit]:
+def hindcast_figures(hc: Hindcast) -> Iterator[Exhibit]:
     """The figures of the result of ``hindcast_jabba``."""
     return _exhibits(_HINDCAST, hc)
 
 
-def jackknife_figures(refits: Any) -> Iterator[Exhibit]:
+def jackknife_figures(refits: Fits) -> Iterator[Exhibit]:
     """The figures of the result of ``jackknife_jabba``."""
     return _exhibits(_JACKKNIFE, refits)
 
 
-def scenario_figures(scenarios: Any) -> Iterator[Exhibit]:
+def scenario_figures(scenarios: Fits) -> Iterator[Exhibit]:
     """The figures that compare two or more fits."""
     return _exhibits(_SCENARIOS, scenarios)
 
 
-def forecast_figures(forecast: Any) -> Iterator[Exhibit]:
+def forecast_figures(forecast: Runs) -> Iterator[Exhibit]:
     """The figures of the result of ``fw_jabba``."""
     return _exhibits(_FORECAST, forecast)
 
 
-def _exhibits(plots: Plots, subject: Any) -> Iterator[Exhibit]:
+def _exhibits(plots: Plots, subject: Runs) -> Iterator[Exhibit]:
     has_target = "target" in shared_labels(named_runs(subject).values())
     for name, (draw, caption) in plots.items():
         try:
-            yield Exhibit(
-                name, caption.replace("msy", "ref") if has_target else caption, draw(subject)
-            )
+            figure = _strict(draw)(subject)
+            yield Exhibit(name, caption.replace("msy", "ref") if has_target else caption, figure)
         except NotApplicable:
             continue
         except MissingResultError as error:
             warn(f"The plot {name} is left out. {error}")
 
 
-@checks.suggests_arguments
+def _strict(draw: Callable[..., Figure]) -> Callable[..., Figure]:
+    """The form of a plot that raises where it does not apply."""
+    if isinstance(draw, partial):
+        return partial(inspect.unwrap(draw.func), **draw.keywords)
+    return inspect.unwrap(draw)
+
+
+@checks.r_function
 def jabba_plots(
     jabba: JabbaFit,
     output_dir: PathLike = ".",
     as_png: bool = True,
-    statusplot: str = "kobe",
+    statusplot: checks.Choice = "kobe",
     verbose: bool = False,
     res: int = 200,
-) -> dict[str, Any]:
+) -> dict[str, Path] | dict[str, Figure]:
     """Save every plot that applies to a fit, under R JABBA's file names.
 
     Args:
@@ -252,14 +259,17 @@ def jabba_plots(
         By the plot's name, its file's path, or with ``as_png=False`` its figure.
     """
     unwanted = {"kobe": "Biplot", "biplot": "Kobe", "both": None}
-    skipped = unwanted[checks.choice("statusplot", statusplot, unwanted)]
+    skipped = unwanted[checks.first_choice("statusplot", statusplot, unwanted)]
     res = checks.integer("res", res, at_least=20, at_most=1200)
     exhibits = (x for x in fit_figures(jabba, trajectories=True) if x.name != skipped)
     if not checks.flag("as_png", as_png):
         return {name: figure for name, _, figure in exhibits}
-    paths = {}
-    for name, _, figure in exhibits:
-        paths[name] = style.save(figure, Path(output_dir) / f"{figure.get_label()}.png", res)
-        if verbose:
-            print(f"Wrote {paths[name]}")
-    return paths
+    names = []
+
+    def by_stem() -> Iterator[tuple[str, Figure]]:  # one figure in memory at a time
+        for name, _, figure in exhibits:
+            names.append(name)
+            yield str(figure.get_label()), figure
+
+    paths = save_together(by_stem(), output_dir, res, checks.flag("verbose", verbose))
+    return dict(zip(names, paths, strict=True))

@@ -1,31 +1,41 @@
 """Plots of stock status: B/Bmsy against F/Fmsy."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.typing import ColorType
+from numpy.typing import ArrayLike
 
 from pyjabba import checks
 from pyjabba.errors import InputError, MissingResultError
 from pyjabba.files import file_label
-from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots import marks, palettes, style, subjects
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
+from pyjabba.plots.options import Output
+from pyjabba.plots.palettes import Colours
 from pyjabba.plots.smoothing import credible_regions
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import shown
 from pyjabba.projections import draws
+from pyjabba.projections.draws import Runs
 from pyjabba.projections.kobe import biplot_probabilities, kobe_probabilities
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.summary import percent
+from pyjabba.tables.align import Years
 
 ZONE_ALPHA = 0.8
 _STATUS = ["stock", "harvest"]
 _REGIONS = {0.95: "#7d7a70", 0.8: "#b9b6ab", 0.5: "#f1eee2"}
-_PATH: dict[str, Any] = {"color": style.INK, "linewidth": 0.8, "marker": "o", "markersize": 2.8}
+_PATH: Look = {"color": style.INK, "linewidth": 0.8, "marker": "o", "markersize": 2.8}
 _milestone = partial(marks.point, markersize=8, markeredgewidth=1)
 
 
@@ -39,11 +49,11 @@ class Status:
 
 @plot
 def jbplot_kobe(
-    jabba: Any,
+    jabba: Runs,
     ylab: str | None = None,
     xlab: str | None = None,
     joint: bool = False,
-    cols: Any = None,
+    cols: Colours = None,
     **output: Unpack[Output],
 ) -> Figure:
     """The Kobe plot: the median path, and the last year's credible regions and probabilities.
@@ -62,7 +72,7 @@ def jbplot_kobe(
         draws.joint_draws(jabba, _STATUS, "Joint") if checks.flag("joint", joint) else jabba
     )
     first = next(iter(runs.values()))
-    colours = marks.colours(cols, len(runs))
+    colours = palettes.colours(cols, len(runs))
 
     def draw(ax: Axes) -> None:
         right, top = (axis_reach(runs.values(), column) for column in _STATUS)
@@ -92,7 +102,7 @@ def jbplot_kobe(
 
 @plot
 def jbplot_biplot(
-    jabba: Any, ftarget: float = 0.8, bthreshold: float = 0.2, **output: Unpack[Output]
+    jabba: Runs, ftarget: float = 0.8, bthreshold: float = 0.2, **output: Unpack[Output]
 ) -> Figure:
     """Biomass against fishing mortality, over the three zones of a harvest control rule.
 
@@ -128,7 +138,7 @@ def jbplot_biplot(
     return Sheet("Biplot", label, {"all": draw}, key, (6, 4.8)).render(output)
 
 
-def draw_path(ax: Axes, x: Any, y: Any) -> None:
+def draw_path(ax: Axes, x: ArrayLike, y: ArrayLike) -> None:
     """A path through the years, with three of them marked."""
     x, y = np.asarray(x), np.asarray(y)
     ax.plot(x, y, zorder=4, **_PATH)
@@ -136,7 +146,7 @@ def draw_path(ax: Axes, x: Any, y: Any) -> None:
         ax.plot(x[at], y[at], zorder=5, clip_on=False, **_milestone(marker=marker))
 
 
-def path_key(years: Any, name: str) -> list[Any]:
+def path_key(years: Sequence[int] | Years, name: str) -> list[Artist]:
     """The legend entries of ``draw_path``."""
     return [marks.line_key(name, **_PATH)] * (len(years) > 1) + [
         marks.line_key(str(years[at]), **_milestone(marker=marker, markersize=7))
@@ -148,7 +158,7 @@ def _milestones(n: int) -> dict[int, str]:
     return {0: "s", round(0.7 * (n - 1)): "o", n - 1: "^"}
 
 
-def _statuses(given: Any) -> dict[str, Status]:
+def _statuses(given: Runs) -> dict[str, Status]:
     if isinstance(given, JabbaFit):  # which need not hold the draws of earlier years
         path = given.timeseries.sel(stat="mu", quantity=["BBmsy", "FFmsy"]).to_pandas()
         return {given.scenario: Status(pd.DataFrame(path).set_axis(_STATUS, axis=1), given.kobe)}
@@ -166,7 +176,7 @@ def _statuses(given: Any) -> dict[str, Status]:
     }
 
 
-def axis_reach(runs: Any, column: str) -> float:
+def axis_reach(runs: Iterable[Status], column: str) -> float:
     return 1.06 * max(
         1.9, *(max(x.path[column].max(), x.final[column].quantile(0.99)) for x in runs)
     )
@@ -183,7 +193,7 @@ def draw_status(ax: Axes, run: Status, x: str, y: str) -> None:
     draw_path(ax, run.path[x], run.path[y])
 
 
-def _draw_among_others(ax: Axes, run: Status, colour: Any, marker: str, count: int) -> None:
+def _draw_among_others(ax: Axes, run: Status, colour: ColorType, marker: str, count: int) -> None:
     stock, harvest = (run.final[column].to_numpy() for column in _STATUS)
     regions = credible_regions(stock, harvest, [0.8])
     if regions is not None:
@@ -198,7 +208,7 @@ def _finish(ax: Axes, right: float, top: float) -> None:
     ax.set(xlim=(0, right), ylim=(0, top))
 
 
-def status_key(run: Status, shares: pd.DataFrame) -> list[Any]:
+def status_key(run: Status, shares: pd.DataFrame) -> list[Artist]:
     edge = {"edgecolor": style.MUTED, "linewidth": 0.4}
     regions = [marks.patch_key(f"{x:.0%} region", _REGIONS[x], **edge) for x in sorted(_REGIONS)]
     zones = [
@@ -209,7 +219,7 @@ def status_key(run: Status, shares: pd.DataFrame) -> list[Any]:
     return path_key(run.path.index, "Median") + (regions + zones) * uncertain
 
 
-def _run_key(name: str, run: Status, colour: Any, marker: str) -> Any:
+def _run_key(name: str, run: Status, colour: ColorType, marker: str) -> Artist:
     text = f"{shown(name)}, {run.path.index[-1]}"
     if len(run.final) > 1:
         text += f": {percent(kobe_probabilities(run.final)['green'].iloc[0])} green"

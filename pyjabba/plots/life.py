@@ -1,7 +1,6 @@
 """Plots of a life history, its yield curve and the priors that follow from it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,11 @@ from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.inputs import resized
-from pyjabba.life.selectivity import as_selectivity
+from pyjabba.life.selectivity import SelectivityLike, as_selectivity
 from pyjabba.life.tables import life_table, yield_curve
 from pyjabba.plots import style
+from pyjabba.plots.options import Panels
+from pyjabba.plots.style import Look
 from pyjabba.priors.asem import AsemPrior
 from pyjabba.priors.distributions import Prior
 
@@ -31,7 +32,9 @@ _PANEL = (4.2, 3.2)
 
 
 @checks.suggests_arguments
-def jbplot_life(life: LifeHistory | AsemPrior, selectivity: Any = None, ax: Any = None) -> Figure:
+def jbplot_life(
+    life: LifeHistory | AsemPrior, selectivity: SelectivityLike | None = None, ax: Panels = None
+) -> Figure:
     """Natural mortality, length, weight, maturity and selectivity at age, by sex.
 
     Args:
@@ -90,7 +93,7 @@ def jbplot_yield(prior: AsemPrior | Sequence[AsemPrior], ax: Axes | None = None)
 
 
 @checks.suggests_arguments
-def jbplot_asem(prior: AsemPrior | Sequence[AsemPrior], ax: Any = None) -> Figure:
+def jbplot_asem(prior: AsemPrior | Sequence[AsemPrior], ax: Panels = None) -> Figure:
     """The draws of r under their lognormal prior, and the draws of Bmsy/K.
 
     Args:
@@ -116,7 +119,7 @@ def jbplot_asem(prior: AsemPrior | Sequence[AsemPrior], ax: Any = None) -> Figur
 
 def _draw_at_age(ax: Axes, values: pd.Series, name: str) -> None:
     for i, (sex, curve) in enumerate(values.dropna().groupby("sex")):
-        look: dict[str, Any] = {"color": style.colour(i), "linestyle": ("-", "--")[i]}
+        look: Look = {"color": style.colour(i), "linestyle": ("-", "--")[i]}
         ax.plot(curve.droplevel("sex"), label={"both": "Both sexes"}.get(sex, sex.title()), **look)
     ax.set_ylim(0, 1.05 if values.name in ("maturity", "selectivity") else 1.05 * values.max())
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -150,7 +153,7 @@ def _draw_interval(ax: Axes, draws: pd.Series, row: int) -> None:
     ax.plot(draws.median(), row, "o", color=style.colour(row), markersize=7)
 
 
-def _labelled(given: Any) -> list[tuple[str, AsemPrior]]:
+def _labelled(given: AsemPrior | Sequence[AsemPrior]) -> list[tuple[str, AsemPrior]]:
     """The priors, each named by its steepness and by whatever else tells them apart."""
     priors = checks.sequence(given)
     if not priors or not all(isinstance(prior, AsemPrior) for prior in priors):

@@ -1,23 +1,25 @@
 """The lines, bands, points, keys and axes from which the plots are put together."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
-from matplotlib.colors import is_color_like
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import Formatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
+from matplotlib.typing import ColorType
+from numpy.typing import ArrayLike
 
 from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.plots import style
+from pyjabba.plots.style import Look
 
 #: An observation.
-POINT: dict[str, Any] = {
+POINT: Look = {
     "marker": "o",
     "markersize": 4,
     "markerfacecolor": "white",
@@ -25,45 +27,63 @@ POINT: dict[str, Any] = {
     "markeredgewidth": 0.7,
     "linestyle": "none",
 }
-REFERENCE: dict[str, Any] = {"color": style.INK, "linestyle": (0, (4, 3)), "linewidth": 0.8}
+REFERENCE: Look = {"color": style.INK, "linestyle": (0, (4, 3)), "linewidth": 0.8}
 DARK_BAND = "#a3a3a3"
 
 
-def point(**changes: Any) -> dict[str, Any]:
+#: R's line types, which count from 1.
+_LINE_TYPES = {
+    "solid": "-",
+    "dashed": "--",
+    "dotted": ":",
+    "dotdash": "-.",
+    "longdash": (0, (7, 3)),
+    "twodash": (0, (2, 2, 6, 2)),
+}
+
+
+def line_looks(
+    lty: checks.Numbers | checks.Choice | None, lwd: checks.Numbers | None, n: int
+) -> list[Look]:
+    """What R's ``lty`` and ``lwd``, recycled, change in each of ``n`` lines."""
+    changes: dict[str, Sequence[object]] = {}
+    if lty is not None:
+        names = [checks.chosen("lty", x, list(_LINE_TYPES))[0] for x in checks.sequence(lty)]
+        changes["linestyle"] = [_LINE_TYPES[name] for name in names or ["solid"]]
+    if lwd is not None:
+        changes["linewidth"] = checks.several("lwd", lwd, at_least=0)
+    return [{name: x[i % len(x)] for name, x in changes.items()} for i in range(n)]
+
+
+def point(**changes: object) -> Look:
     """The look of ``POINT``, with changes."""
     return POINT | changes
 
 
-def line_key(label: str, color: Any = style.INK, **look: Any) -> Line2D:
-    return Line2D([], [], label=label, color=color, **look)
+def line_key(label: str, color: ColorType = style.INK, **look: object) -> Artist:
+    whole: Look = {"label": label, "color": color, **look}
+    return Line2D([], [], **whole)
 
 
-def patch_key(label: str, colour: Any, **look: Any) -> Patch:
-    return Patch(label=label, **{"facecolor": colour, "linewidth": 0} | look)
+def patch_key(label: str, colour: ColorType | None, **look: object) -> Artist:
+    whole: Look = {"facecolor": colour, "linewidth": 0, **look}
+    return Patch(label=label, **whole)
 
 
-def colours(cols: Any, n: int) -> list[Any]:
-    """``n`` series colours: the user's, recycled as in R, or else the house's."""
-    if cols is None:
-        return [style.colour(i) for i in range(n)]
-    given = checks.sequence(cols)
-    if not given or not all(map(is_color_like, given)):
-        raise InputError(f"{cols!r} is not a list of colours, such as ['black', '#0072b2'].")
-    return [given[i % len(given)] for i in range(n)]
-
-
-def ordered_colours(cols: Any, n: int) -> list[Any]:
-    """The same for things that have an order, such as TACs: by default from dark to light."""
-    if cols is not None:
-        return colours(cols, n)
-    return [tuple(colour) for colour in colormaps["viridis"](np.linspace(0.12, 0.86, n))]
-
-
-def band(ax: Axes, x: Any, low: Any, high: Any, colour: Any = style.BAND, alpha: float = 1) -> None:
+def band(
+    ax: Axes,
+    x: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    colour: ColorType = style.BAND,
+    alpha: float = 1,
+) -> None:
     ax.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0)
 
 
-def whiskers(ax: Axes, x: Any, low: Any, high: Any, colour: Any = style.INK) -> None:
+def whiskers(
+    ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: ColorType = style.INK
+) -> None:
     ax.vlines(x, low, high, color=colour, linewidth=0.7)
 
 
@@ -72,7 +92,7 @@ def reference_line(ax: Axes, y: float, name: str = "") -> None:
     ax.axhline(y, **REFERENCE)
     ax.update_datalim([(0, y)], updatex=False)
     if name:
-        place: dict[str, Any] = {"xytext": (2, 0), "textcoords": "offset points", "va": "center"}
+        place: Look = {"xytext": (2, 0), "textcoords": "offset points", "va": "center"}
         ax.annotate(name, (1, y), xycoords=ax.get_yaxis_transform(), fontsize=8, **place)
 
 
@@ -103,7 +123,7 @@ class _PlainFormatter(Formatter):
     def __call__(self, x: float, pos: int | None = None) -> str:
         return f"{x:,.6g}"
 
-    def format_ticks(self, values: Any) -> list[str]:
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
         largest = np.abs(values).max(initial=0)
         if 1e-3 <= largest < 2e7:
             exact = (
@@ -119,9 +139,9 @@ class _PlainFormatter(Formatter):
         return [self.fix_minus(label.replace("+", "")) for label in labels]
 
 
-def year_axes(ax: Axes, ylabel: str, years: Any, pad: float = 0) -> None:
+def year_axes(ax: Axes, ylabel: str, years: ArrayLike, pad: float = 0) -> None:
     """Label a plot against time, and span it over ``years``."""
-    first, last = np.min(years), np.max(years)
+    first, last = year_window(None, years)
     pad = pad or 0.5 * (first == last)
     ax.set_xlim(first - pad, last + pad)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
@@ -143,9 +163,9 @@ def about_zero(ax: Axes, least: float) -> None:
     reference_line(ax, 0)
 
 
-def year_window(xlim: Any, years: Any) -> tuple[float, float]:
+def year_window(xlim: Sequence[float] | None, years: ArrayLike) -> tuple[float, float]:
     """The first and last years to show."""
-    first, last = float(np.min(years)), float(np.max(years))
+    first, last = float(np.asarray(years).min()), float(np.asarray(years).max())
     if xlim is None:
         return first, last
     start, end = checks.interval("xlim", xlim)

@@ -1,11 +1,14 @@
 """Plots of the parameters' draws: against their priors, and in the order of sampling."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from pyjabba import checks
 from pyjabba.arrays import Array
@@ -14,14 +17,17 @@ from pyjabba.diagnostics.prior_influence import prior_posterior_table
 from pyjabba.errors import warn
 from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Painters, Sheet
+from pyjabba.plots.options import Output
 from pyjabba.plots.smoothing import density
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import NotApplicable
 from pyjabba.priors.distributions import Prior
 from pyjabba.results.fit import JabbaFit
 
-_PRIOR: dict[str, Any] = {"facecolor": "#c4c4c4", "edgecolor": style.MUTED, "linewidth": 0.6}
-_POSTERIOR: dict[str, Any] = {
+_PRIOR: Look = {"facecolor": "#c4c4c4", "edgecolor": style.MUTED, "linewidth": 0.6}
+_POSTERIOR: Look = {
     "facecolor": (style.colour(0), 0.45),
     "edgecolor": style.colour(0),
     "linewidth": 0.9,
@@ -31,7 +37,7 @@ _SMALL_PANEL = (2.9, 2.1)
 
 
 @plot
-def jbplot_ppdist(jabba: Any, addPP: bool = True, **output: Unpack[Output]) -> Figure:
+def jbplot_ppdist(jabba: JabbaFit, addPP: bool = True, **output: Unpack[Output]) -> Figure:
     """Each estimated parameter's posterior, over its prior where that is informative.
 
     Args:
@@ -51,7 +57,7 @@ def jbplot_ppdist(jabba: Any, addPP: bool = True, **output: Unpack[Output]) -> F
 
 
 @plot
-def jbplot_bprior(jabba: Any, **output: Unpack[Output]) -> Figure:
+def jbplot_bprior(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     """The prior on stock status in one year, against its posterior.
 
     Args:
@@ -72,7 +78,7 @@ def jbplot_bprior(jabba: Any, **output: Unpack[Output]) -> Figure:
 
 
 @plot
-def jbplot_mcmc(jabba: Any, **output: Unpack[Output]) -> Figure:
+def jbplot_mcmc(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     """Trace plots of the estimated parameters, with a colour for each chain.
 
     Args:
@@ -98,7 +104,7 @@ def jbplot_mcmc(jabba: Any, **output: Unpack[Output]) -> Figure:
     return _parameter_sheet("MCMC", fit, panels, key).render(output)
 
 
-def _envelope(chain: Array, points: int = 500) -> tuple[Any, Array]:
+def _envelope(chain: Array, points: int = 500) -> tuple[NDArray[np.intp], Array]:
     """The lowest and highest draw of each short stretch: the same picture, drawn faster."""
     at = np.arange(len(chain))
     if len(chain) > 2 * points:
@@ -115,7 +121,7 @@ def _estimated(fit: JabbaFit) -> dict[str, Array]:
     return {name: x for name, x in draws.items() if np.ptp(x) > 1e-12 * np.abs(x).max()}
 
 
-def _parameter_sheet(prefix: str, fit: JabbaFit, panels: Any, key: list[Any]) -> Sheet:
+def _parameter_sheet(prefix: str, fit: JabbaFit, panels: Painters, key: list[Artist]) -> Sheet:
     ncols = 3 if len(panels) <= 12 else 4
     return Sheet(prefix, file_label(fit.input.settings), panels, key, _SMALL_PANEL, ncols)
 
@@ -126,7 +132,7 @@ def _parameter_label(fit: JabbaFit, name: str) -> str:
     return {"r": "r (per year)"}.get(name, name)
 
 
-def _key() -> list[Any]:
+def _key() -> list[Artist]:
     return [
         marks.patch_key(x, None, **y) for x, y in (("Prior", _PRIOR), ("Posterior", _POSTERIOR))
     ]
@@ -156,7 +162,7 @@ def _draw_densities(ax: Axes, draws: Array, prior: Prior | None, label: str) -> 
     style.label(ax, label, "Density")
 
 
-def _note_ratios(ax: Axes, ratios: Any, name: str) -> None:
+def _note_ratios(ax: Axes, ratios: pd.DataFrame, name: str) -> None:
     if name in ratios.index:
         known = ratios.loc[name, ["PPMR", "PPVR"]].dropna()
         marks.note(ax, ", ".join(f"{label} = {value:.3g}" for label, value in known.items()))

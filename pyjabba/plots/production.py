@@ -1,6 +1,6 @@
 """Plots of the surplus production curve against what the stock did."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,15 +10,18 @@ from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
 from pyjabba.plots.kobe import ZONE_ALPHA, draw_path, path_key
+from pyjabba.plots.options import Output
+from pyjabba.plots.style import Look
 from pyjabba.results.fit import JabbaFit
 
-_CURVE: dict[str, Any] = {"color": "#00456e", "linewidth": 2}
+_CURVE: Look = {"color": "#00456e", "linewidth": 2}
 
 
 @plot
-def jbplot_spphase(jabba: Any, **output: Unpack[Output]) -> Figure:
+def jbplot_spphase(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     """Catch against biomass, over the surplus production curve and the Kobe colours.
 
     In the hatched area F exceeds Fmsy, yet the catch is below the production, so biomass grows.
@@ -44,7 +47,7 @@ def jbplot_spphase(jabba: Any, **output: Unpack[Output]) -> Figure:
 
 
 @plot
-def jbplot_spdyn(jabba: Any, **output: Unpack[Output]) -> Figure:
+def jbplot_spdyn(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     """Each year's realised production, B[t+1] - B[t] + catch[t], against its biomass B[t].
 
     Args:
@@ -75,7 +78,7 @@ def _draw_phase(ax: Axes, fit: JabbaFit, y: Array, bottom: float, least_top: flo
         marks.band(ax, span, bottom, at_Fmsy, style.KOBE[below], ZONE_ALPHA)
         marks.band(ax, span, at_Fmsy, np.maximum(at_Fmsy, top), style.KOBE[above], ZONE_ALPHA)
     at_Fmsy = biomass * Fref
-    hatched: dict[str, Any] = {"facecolor": "none", "edgecolor": style.KOBE["yellow"], "lw": 0}
+    hatched: Look = {"facecolor": "none", "edgecolor": style.KOBE["yellow"], "lw": 0}
     growing = (production > at_Fmsy) & (biomass < Bref)
     ax.fill_between(biomass, at_Fmsy, production, growing, hatch="||||", **hatched)
     ax.plot(biomass, production, **_CURVE)

@@ -1,35 +1,38 @@
 """Plots of residuals, and of the checks that are made on them."""
 
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from scipy import special
 
 from pyjabba import checks
-from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.diagnostics.goodness import ppc_table
 from pyjabba.diagnostics.runs import jbrunstest
 from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
 from pyjabba.plots.data import dodges, series_looks
+from pyjabba.plots.options import Output
+from pyjabba.plots.palettes import Colours
 from pyjabba.plots.smoothing import LEAST_TO_SMOOTH, loess
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import shown
 from pyjabba.results.fit import JabbaFit
 
 _VERDICTS = {"Passed": "#bfe3bf", "Failed": "#f4b9b6"}
 _OUTLIER = marks.point(markerfacecolor="#b3120b")
-_SMOOTHER: dict[str, Any] = {"color": style.INK, "linewidth": 1.8}
+_SMOOTHER: Look = {"color": style.INK, "linewidth": 1.8}
 
 
 @plot
-def jbplot_residuals(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> Figure:
+def jbplot_residuals(jabba: JabbaFit, cols: Colours = None, **output: Unpack[Output]) -> Figure:
     """All log residuals, with each year's quartiles, a loess curve of the means, and the RMSE.
 
     Args:
@@ -44,7 +47,7 @@ def jbplot_residuals(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> 
 
 
 @plot
-def jbplot_stdresiduals(jabba: Any, cols: Any = None, **output: Unpack[Output]) -> Figure:
+def jbplot_stdresiduals(jabba: JabbaFit, cols: Colours = None, **output: Unpack[Output]) -> Figure:
     """All standardised residuals, with their sd (SDNR) and the limit that it should stay below.
 
     The limit is sqrt(the 95% quantile of chi-square / df), with df = N - 1.
@@ -69,7 +72,9 @@ def _statistic(fit: JabbaFit, name: str) -> float:
     return float(fit.stats.set_index(fit.stats.columns[0]).at[name, "Value"])
 
 
-def _joint(fit: JabbaFit, prefix: str, residuals: Any, ylabel: str, note: str, cols: Any) -> Sheet:
+def _joint(
+    fit: JabbaFit, prefix: str, residuals: pd.DataFrame, ylabel: str, note: str, cols: Colours
+) -> Sheet:
     by_year = residuals.T.dropna(how="all")
     looks = series_looks(cols, len(residuals))
     smoothed = len(by_year) >= LEAST_TO_SMOOTH
@@ -93,9 +98,7 @@ def _joint(fit: JabbaFit, prefix: str, residuals: Any, ylabel: str, note: str, c
         marks.about_zero(ax, 0.2)
         marks.note(ax, note)
 
-    key: list[Artist] = [
-        marks.line_key(shown(x), linestyle="none", **looks[i]) for i, x in enumerate(by_year)
-    ]
+    key = [marks.line_key(shown(x), linestyle="none", **looks[i]) for i, x in enumerate(by_year)]
     key += [marks.line_key("Loess", **_SMOOTHER)] * smoothed
     key += [marks.patch_key("Quartiles", style.BAND)] * (not several.empty)
     return Sheet(prefix, file_label(fit.input.settings), {"all": draw}, key, (7, 3.8))
@@ -103,7 +106,10 @@ def _joint(fit: JabbaFit, prefix: str, residuals: Any, ylabel: str, note: str, c
 
 @plot
 def jbplot_runstest(
-    jabba: Any, index: Any = None, mixing: str = "less", **output: Unpack[Output]
+    jabba: JabbaFit,
+    index: SeriesChoice = None,
+    mixing: checks.Choice = "less",
+    **output: Unpack[Output],
 ) -> Figure:
     """Each series' residuals, over 3-sigma limits that are green if its runs test passes.
 
@@ -132,9 +138,7 @@ def jbplot_runstest(
         marks.about_zero(ax, 0.2)
         marks.heading(ax, shown(name), verdict)
 
-    key: list[Artist] = [
-        marks.patch_key(f"{name}: 3-sigma limits", x) for name, x in _VERDICTS.items()
-    ]
+    key = [marks.patch_key(f"{name}: 3-sigma limits", x) for name, x in _VERDICTS.items()]
     key.append(marks.line_key("Beyond the limits", **_OUTLIER))
     panels = {name: partial(draw, name) for name in names}
     return Sheet("ResRunsTests", file_label(fit.input.settings), panels, key).render(output)
@@ -142,25 +146,31 @@ def jbplot_runstest(
 
 @plot
 def jbplot_PPC(
-    jabba: Any,
+    jabba: JabbaFit,
     joint_ppc: bool = False,
     thin_plot: bool = True,
-    index: Any = None,
+    index: SeriesChoice = None,
+    *,
+    ylab: str = "Predicted discrepancy",
+    xlab: str = "Realised discrepancy",
     **output: Unpack[Output],
 ) -> Figure:
     """Posterior predictive checks: the discrepancy of replicates against that of the data.
 
-    The p-value is the share of draws above the diagonal.
+    The p-value is the share of draws above the diagonal. The figure's ``table`` is ``ppc_table``'s.
 
     Args:
         jabba: A fit.
         joint_ppc: Pool the series in one panel.
         thin_plot: Draw at most 1,000 points in a panel. The p-value uses all draws.
         index: The series to show, by name or by position from 1; by default all.
+        ylab: The y label.
+        xlab: The x label.
     """
     fit = require_fit(jabba)
     names = subjects.series_names(fit.input, index)
-    p_values = ppc_table(fit, names).set_index("Index")["Bayesian.p"]
+    summary = ppc_table(fit, names)
+    p_values = summary.set_index("Index")["Bayesian.p"]
     table = pd.DataFrame(fit.PPC)
     groups = {name: table[table["name"] == name] for name in names}
     if checks.flag("joint_ppc", joint_ppc):
@@ -175,9 +185,9 @@ def jbplot_PPC(
         ax.set(xlim=(0, reach), ylim=(0, reach))
         marks.plain_numbers(ax.xaxis, 4)
         marks.plain_numbers(ax.yaxis, 4)
-        style.label(ax, "Realised discrepancy", "Predicted discrepancy")
+        style.label(ax, xlab, ylab)
         marks.heading(ax, shown(name), f"p = {p_values[name]:.3f}")
 
     panels = {name: partial(draw, name) for name in groups}
     prefix = "PPCjoint" if joint_ppc else "PPC"
-    return Sheet(prefix, file_label(fit.input.settings), panels).render(output)
+    return Sheet(prefix, file_label(fit.input.settings), panels, table=summary).render(output)

@@ -1,25 +1,31 @@
 """Plots of refits: retrospective peels, their predictions, and the jackknife."""
 
 import dataclasses
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from pyjabba import checks
-from pyjabba.diagnostics.arguments import fits_by_peel, require_fit
-from pyjabba.diagnostics.retrospective import rho_table
+from pyjabba.diagnostics.arguments import Hindcast, SeriesChoice, fits_by_peel
+from pyjabba.diagnostics.retrospective import jbretro, rho_table
 from pyjabba.diagnostics.skill import prediction_skill
 from pyjabba.files import file_label
 from pyjabba.plots import marks, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
 from pyjabba.plots.fits import measure
+from pyjabba.plots.options import Output
+from pyjabba.plots.palettes import Colours
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import NotApplicable, shown
 from pyjabba.plots.trajectories import SUMMARY_TYPES, Track, around_reference, track_panels
-from pyjabba.projections.draws import named_runs
+from pyjabba.projections.draws import Fits, named_fits
 from pyjabba.results.fit import JabbaFit
 
 _RHO = "\N{GREEK SMALL LETTER RHO}"
@@ -27,15 +33,15 @@ _RHO = "\N{GREEK SMALL LETTER RHO}"
 
 @plot
 def jbplot_retro(
-    hc: Any,
-    type: Any = ("B", "F", "BBmsy", "FFmsy", "procB", "SP"),
+    hc: Hindcast,
+    type: checks.Choice = ("B", "F", "BBmsy", "FFmsy", "procB", "SP"),
     forecast: bool = False,
-    ylabs: Any = None,
-    xlim: Any = None,
-    cols: Any = None,
+    ylabs: checks.Choice | None = None,
+    xlim: Sequence[float] | None = None,
+    cols: Colours = None,
     **output: Unpack[Output],
 ) -> Figure:
-    """The full fit and each peel, with Mohn's rho. ``jbretro`` has the numbers.
+    """The full fit and each peel, with Mohn's rho. The figure's ``table`` is ``jbretro``'s.
 
     Args:
         hc: The result of ``hindcast_jabba``.
@@ -63,10 +69,11 @@ def jbplot_retro(
 
     panels = {name: partial(draw, name) for name in trajectories}
     key = [track.key for track in tracks]
-    return Sheet("Retro", file_label(fits[0].input.settings), panels, key).render(output)
+    label, table = file_label(fits[0].input.settings), jbretro(hc, list(panels), forecast)
+    return Sheet("Retro", label, panels, key, table=table).render(output)
 
 
-def _peel_tracks(fits: dict[int, JabbaFit], cols: Any) -> list[Track]:
+def _peel_tracks(fits: dict[int, JabbaFit], cols: Colours) -> list[Track]:
     tracks = around_reference({f"Data to {fit.yr[-1] - n}": fit for n, fit in fits.items()}, cols)
     return [dataclasses.replace(track, cut=n) for track, n in zip(tracks, fits, strict=True)]
 
@@ -76,23 +83,23 @@ def _rho(fits: dict[int, JabbaFit], quantity: str, ahead: int) -> str:
     return f"{rho:z.2f}".replace("-", "\N{MINUS SIGN}") if np.isfinite(rho) else "undefined"
 
 
-def _draw_step(ax: Axes, step: pd.Series, colour: Any) -> None:
+def _draw_step(ax: Axes, step: pd.Series, colour: ColorType) -> None:
     """A one-year forecast, from its last fitted value."""
-    look: dict[str, Any] = {"linestyle": ":", "marker": "D", "markersize": 3.5}
+    look: Look = {"linestyle": ":", "marker": "D", "markersize": 3.5}
     ax.plot(step, color=colour, markevery=[-1], zorder=5, **look)
 
 
 @plot
 def jbplot_hcxval(
-    hc: Any,
-    index: Any = None,
+    hc: Hindcast,
+    index: SeriesChoice = None,
     naive_min: float = 0.1,
     mase_adj: bool = False,
     minyr: int | None = None,
-    cols: Any = None,
+    cols: Colours = None,
     **output: Unpack[Output],
 ) -> Figure:
-    """Each peel's prediction of the next observation, with the MASE. ``jbmase`` has the numbers.
+    """Each peel's prediction of the next observation, with the MASE. Its ``table`` is ``jbmase``'s.
 
     Series with too few observations in the peeled years are left out.
 
@@ -134,7 +141,8 @@ def jbplot_hcxval(
         marks.line_key("Predicted", linestyle=":", marker="D", markersize=3.5),
     ]
     panels = {name: partial(draw, name) for name in skill.resids["Index"].unique()}
-    return Sheet("hcxval", file_label(full.input.settings), panels, key).render(output)
+    label = file_label(full.input.settings)
+    return Sheet("hcxval", label, panels, key, table=skill.mase).render(output)
 
 
 def _fitted(fit: JabbaFit, name: str) -> pd.DataFrame:
@@ -142,7 +150,7 @@ def _fitted(fit: JabbaFit, name: str) -> pd.DataFrame:
     return table[table["name"] == name].set_index("year")
 
 
-def _draw_prediction(ax: Axes, table: pd.DataFrame, look: dict[str, Any]) -> None:
+def _draw_prediction(ax: Axes, table: pd.DataFrame, look: Look) -> None:
     ax.plot(table["hat"].iloc[:-1], **look)
     _draw_step(ax, table["hat"].tail(2), look["color"])
     tested = marks.point(markersize=5.5, markerfacecolor=look["color"])
@@ -151,12 +159,12 @@ def _draw_prediction(ax: Axes, table: pd.DataFrame, look: dict[str, Any]) -> Non
 
 @plot
 def jbplot_jackknife(
-    fits: Any,
-    type: Any = SUMMARY_TYPES,
+    fits: Fits,
+    type: checks.Choice = SUMMARY_TYPES,
     plotCIs: bool = True,
-    ylabs: Any = None,
-    xlim: Any = None,
-    cols: Any = None,
+    ylabs: checks.Choice | None = None,
+    xlim: Sequence[float] | None = None,
+    cols: Colours = None,
     **output: Unpack[Output],
 ) -> Figure:
     """The full fit, and the fits that each leave out one index.
@@ -169,7 +177,7 @@ def jbplot_jackknife(
         xlim: The first and last years to show.
         cols: A colour for each of the other fits.
     """
-    named = {name: require_fit(fit) for name, fit in named_runs(fits).items()}
+    named = named_fits(fits)
     tracks = around_reference(named, cols, checks.flag("plotCIs", plotCIs))
     panels, key = track_panels(tracks, type, ylabs, xlim), [track.key for track in tracks]
     return Sheet("Jackknife", file_label(tracks[0].fit.input.settings), panels, key).render(output)

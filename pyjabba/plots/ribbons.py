@@ -1,17 +1,20 @@
 """Medians and intervals through time, for each run of a table of draws."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from pyjabba import checks
-from pyjabba.plots import marks, style, subjects
+from pyjabba.plots import marks, palettes, style, subjects
+from pyjabba.plots.palettes import Colours
+from pyjabba.plots.style import Look
 from pyjabba.projections.draws import quantiles_by_year
 from pyjabba.projections.kobe import constant_catches
 
@@ -20,7 +23,7 @@ _RATIOS = ("stock", "harvest", "BBfrac")
 _MOST_COLOURED_BANDS = 4
 
 
-def strategy_names(table: pd.DataFrame, labels: Mapping[str, Any]) -> dict[str, str]:
+def strategy_names(table: pd.DataFrame, labels: subjects.Labels) -> dict[str, str]:
     """Each run's name for display. One that is named after a TAC shows it in full."""
     names = {str(run): subjects.shown(run) for run in table["run"].unique()}
     if "Catch" in table and (table["type"] == "prj").any():
@@ -36,12 +39,16 @@ class Ribbons:
     """The runs of a table, ready to draw. The fields are arguments of ``jbplot_ensemble``."""
 
     table: pd.DataFrame
-    cols: Any
+    cols: Colours
     intervals: bool
     fmax: float
-    quantiles: Any = (0.025, 0.975)
-    xlim: Any = None
+    quantiles: Sequence[float] = (0.025, 0.975)
+    xlim: Sequence[float] | None = None
     reflines: bool = True
+    lty: checks.Numbers | checks.Choice | None = None
+    lwd: checks.Numbers | None = None
+    shadealpha: float | None = None
+    bref_col: Colours = None
 
     def draw(self, column: str, ylabel: str, ax: Axes) -> None:
         """One column's panel."""
@@ -55,12 +62,14 @@ class Ribbons:
         self._draw_shared_start(ax, [summaries[run].iloc[:, 0] for run in self._forecasts], first)
         if checks.flag("reflines", self.reflines) and column in _RATIOS:
             marks.reference_line(ax, 1)
+            if column == "BBfrac" and self.bref_col is not None:
+                ax.lines[-1].set_color(palettes.colours(self.bref_col, 1)[0])
         if column == "Bdev":
             marks.about_zero(ax, 0.1)
         else:
             marks.from_zero(ax, self._cap(column))
 
-    def key(self, names: dict[str, str]) -> list[Any]:
+    def key(self, names: dict[str, str]) -> list[Artist]:
         """The legend, which one fitted run does not need."""
         if len(names) == 1 and not self._forecasts:
             return []
@@ -76,18 +85,20 @@ class Ribbons:
         return [str(run) for run in self._future["run"].unique()]
 
     @cached_property
-    def _looks(self) -> dict[str, dict[str, Any]]:
+    def _looks(self) -> dict[str, Look]:
         runs = [str(run) for run in self.table["run"].unique()]
         fitted = [run for run in runs if run not in self._forecasts]
-        colours = [style.INK] if len(fitted) == 1 else marks.colours(None, len(fitted))
-        colours += marks.ordered_colours(None, len(self._forecasts))
+        colours: list[ColorType] = (
+            [style.INK] if len(fitted) == 1 else palettes.colours(None, len(fitted))
+        )
+        colours += palettes.ordered_colours(None, len(self._forecasts))
         by_run = dict(zip(fitted + self._forecasts, colours, strict=True))
         if self.cols is not None:
-            by_run = dict(zip(runs, marks.colours(self.cols, len(runs)), strict=True))
+            by_run = dict(zip(runs, palettes.colours(self.cols, len(runs)), strict=True))
         dashes = {run: style.dashes(i) for i, run in enumerate(fitted)}
         return {
-            run: {"color": by_run[run], "linestyle": dashes.get(run, "-"), "linewidth": 1.4}
-            for run in runs
+            run: {"color": by_run[run], "linestyle": dashes.get(run, "-"), "linewidth": 1.4} | own
+            for run, own in zip(runs, marks.line_looks(self.lty, self.lwd, len(runs)), strict=True)
         }
 
     def _draw_run(self, ax: Axes, run: str, summary: pd.DataFrame) -> None:
@@ -100,8 +111,13 @@ class Ribbons:
             if len(years) == 1:
                 marks.whiskers(ax, years, low, high, look["color"])
             else:
-                marks.band(ax, years, low, high, colour, max(0.01, min(0.2, 0.5 / alike)))
+                marks.band(ax, years, low, high, colour, self._opacity(alike))
         ax.plot(years, median, marker="o" if len(years) == 1 else "", **look)
+
+    def _opacity(self, bands: int) -> float:
+        if self.shadealpha is None:
+            return max(0.01, min(0.2, 0.5 / bands))
+        return checks.number("shadealpha", self.shadealpha, at_least=0, at_most=1)
 
     def _draw_shared_start(self, ax: Axes, medians: list[pd.Series], first: float) -> None:
         """Mark where the data end, and draw in black the years in which no forecast differs."""

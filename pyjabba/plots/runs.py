@@ -1,44 +1,56 @@
 """Plots of tables of draws through time: ensembles, comparisons and forecasts."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from pyjabba import checks
+from pyjabba.diagnostics.arguments import SeriesChoice
 from pyjabba.errors import MissingResultError
 from pyjabba.files import file_label, safe_name
 from pyjabba.plots import subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
+from pyjabba.plots.options import Output
+from pyjabba.plots.palettes import Colours
 from pyjabba.plots.ribbons import Ribbons, strategy_names
 from pyjabba.plots.subjects import QUANTITIES, axis_label
 from pyjabba.projections import draws
-from pyjabba.projections.reference_points import limit_ratio
+from pyjabba.projections.draws import Runs
+from pyjabba.projections.reference_points import addBfrac, limit_ratio
 
 _SUBPLOTS = ("stock", "harvest", "B", "H", "Bdev", "Catch", "BB0", "BBfrac")
 
 
 @plot
 def jbplot_ensemble(
-    kb: Any,
-    subplots: Any = None,
+    kb: Runs,
+    subplots: SeriesChoice = None,
     joint: bool = False,
     plotCIs: bool = True,
-    quantiles: Any = (0.025, 0.975),
-    bfrac: float = 0.5,
-    bref: str = "bmsy",
+    quantiles: Sequence[float] = (0.025, 0.975),
+    bfrac: float | None = 0.5,
+    bref: checks.Choice = "bmsy",
     reflines: bool = True,
-    ylabs: Any = None,
-    col: Any = None,
-    xlim: Any = None,
-    legendlabels: Any = None,
+    ylabs: checks.Choice | None = None,
+    col: Colours = None,
+    xlim: Sequence[float] | None = None,
+    legendlabels: checks.Choice | None = None,
     filenameprefix: str = "",
-    run: str = "Joint",
+    run: str | None = "Joint",
     fmax: float = 5,
+    *,
+    kbout: bool = False,
+    ylab_bref: str | None = None,
+    lty: checks.Numbers | checks.Choice | None = None,
+    lwd: checks.Numbers | None = None,
+    shadealpha: float | None = None,
+    bref_col: Colours = None,
     **output: Unpack[Output],
-) -> Figure:
+) -> Figure | pd.DataFrame:
     """Medians and intervals through time, for each run or pooled, with any forecasts.
 
     Args:
@@ -59,35 +71,47 @@ def jbplot_ensemble(
         filenameprefix: Text to put before the file's name.
         run: The name of the pooled run.
         fmax: Where forecasts take F/Fmsy beyond this, the axes stop there.
+        kbout: Return the table of draws, with the limit's columns, in place of the figure.
+        ylab_bref: The y label of the biomass limit's panel.
+        lty: R's line types, by number or name.
+        lwd: Line widths.
+        shadealpha: The opacity of the intervals.
+        bref_col: The colour of the limit's line.
     """
     labels = draws.shared_labels(draws.named_runs(kb).values())
-    table = (
-        draws.joint_draws(kb, (), run) if checks.flag("joint", joint) else draws.status_draws(kb)
-    )
+    pooled = checks.flag("joint", joint)
+    table = draws.joint_draws(kb, (), run or "Joint") if pooled else draws.status_draws(kb)
+    bfrac = checks.number("bfrac", 0.5 if bfrac is None else bfrac, above=0)
+    bref = checks.first_choice("bref", bref, ("bmsy", "b0"))
     columns = _columns(table, subplots)
     if "BBfrac" in columns:
         table = table.assign(BBfrac=limit_ratio(table, bfrac, bref))
-    bfrac = checks.number("bfrac", bfrac, above=0)
-    limit = subjects.math(f"B/({subjects.limit_name(bfrac, bref, labels)})")
+    limit = ylab_bref or subjects.math(f"B/({subjects.limit_name(bfrac, bref, labels)})")
     ylabels = {x: limit if x == "BBfrac" else axis_label(x, labels) for x in columns}
-    ribbons = Ribbons(table, col, plotCIs, fmax, quantiles, xlim, reflines)
-    names = strategy_names(table, labels)
-    if legendlabels is not None:
-        names = dict(zip(names, map(subjects.shown, _one_each(legendlabels, names)), strict=True))
+    ribbons = Ribbons(
+        table, col, plotCIs, fmax, quantiles, xlim, reflines, lty, lwd, shadealpha, bref_col
+    )
+    names = subjects.own_names(legendlabels, strategy_names(table, labels))
     panels = {
         x: partial(ribbons.draw, x, y) for x, y in subjects.own_labels(ylabs, ylabels).items()
     }
     prefix = safe_name(filenameprefix + ("ModelJoint" if joint else "ModelComp"))
-    return Sheet(prefix, file_label(labels, list(names)), panels, ribbons.key(names)).render(output)
+    sheet = Sheet(prefix, file_label(labels, list(names)), panels, ribbons.key(names))
+    figure = sheet.render(output)
+    if not checks.flag("kbout", kbout):
+        return figure
+    table = addBfrac(table, bfrac, bref).kb
+    table.attrs = labels
+    return table
 
 
 @plot
 def jbplot_prj(
-    jabba: Any,
-    type: Any = ("BB0", "BBmsy", "FFmsy"),
+    jabba: Runs,
+    type: checks.Choice = ("BB0", "BBmsy", "FFmsy"),
     CIs: bool = True,
     flim: float = 6,
-    cols: Any = None,
+    cols: Colours = None,
     **output: Unpack[Output],
 ) -> Figure:
     """Projected medians and 95% intervals for each TAC or strategy. Each panel gets its own file.
@@ -116,15 +140,7 @@ def jbplot_prj(
     return sheet.render(output)
 
 
-def _one_each(given: Any, names: Mapping[str, str]) -> list[Any]:
-    items = checks.sequence(given)
-    checks.integer(
-        "The number of legendlabels", len(items), at_least=len(names), at_most=len(names)
-    )
-    return items
-
-
-def _columns(table: pd.DataFrame, subplots: Any) -> list[str]:
+def _columns(table: pd.DataFrame, subplots: SeriesChoice) -> list[str]:
     present = [x for x in _SUBPLOTS[:7] if x in table and table[x].notna().any()]
     wanted = (present[:6] or ["stock"]) if subplots is None else subplots
     columns = checks.chosen("subplots", wanted, _SUBPLOTS)

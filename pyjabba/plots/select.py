@@ -1,8 +1,8 @@
 """Plots of what JABBA-Select adds: Figures 1 and 3 of Winker et al. (2020), and EB/SB curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,21 +14,25 @@ from pyjabba.errors import InputError
 from pyjabba.files import file_label
 from pyjabba.model.base import node_labels
 from pyjabba.plots import marks, style
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Sheet
+from pyjabba.plots.options import Output
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import NotApplicable, as_input, math, shown
 from pyjabba.priors.distributions import Prior
 from pyjabba.results.estimates import median_and_interval
+from pyjabba.results.fit import JabbaFit
 from pyjabba.select.ebsb import EbSb
 from pyjabba.select.model import SelectInput
 
 _DEPLETION, _HMSY = math("SB/SB_0"), math("H_{MSY}")
-_EQUILIBRIA: dict[str, Any] = {"marker": "o", "markersize": 2.5, "linestyle": "none"}
+_EQUILIBRIA: Look = {"marker": "o", "markersize": 2.5, "linestyle": "none"}
 #: Keeps a scatter of draws legible, and its file small.
 _MOST_POINTS = 2000
 
 
 @plot
-def jbplot_select(jabba: Any, **output: Unpack[Output]) -> Figure:
+def jbplot_select(jabba: SelectInput | JabbaFit, **output: Unpack[Output]) -> Figure:
     """The four elements of JABBA-Select: yield curves, Hmsy by year, EB/SB and the joint prior.
 
     Args:
@@ -52,7 +56,7 @@ def jbplot_select(jabba: Any, **output: Unpack[Output]) -> Figure:
 
 
 @plot
-def jbplot_select_priors(jabba: Any, **output: Unpack[Output]) -> Figure:
+def jbplot_select_priors(jabba: SelectInput | JabbaFit, **output: Unpack[Output]) -> Figure:
     """The Monte Carlo draws of the biology, and those of Hmsy, m and dHmsy under their priors.
 
     Args:
@@ -64,7 +68,7 @@ def jbplot_select_priors(jabba: Any, **output: Unpack[Output]) -> Figure:
         name: partial(_draw_histogram, draws[name], priors.get(name), label)
         for name, label in _prior_labels(jbinput)
     }
-    key: list[Any] = [marks.patch_key("Monte Carlo draws", style.BAND)]
+    key = [marks.patch_key("Monte Carlo draws", style.BAND)]
     key += [marks.line_key("Prior in the model", color=style.colour(0))]
     ncols = 2 if len(panels) <= 6 else 3
     label = file_label(jbinput.settings)
@@ -76,7 +80,7 @@ def plot_ebsb(
     x: EbSb,
     show_fit: bool = True,
     add_maturity_line: bool = True,
-    ylim: Any = None,
+    ylim: Sequence[float] | None = None,
     **output: Unpack[Output],
 ) -> Figure:
     """EB/SB against SB/SB0, for each selectivity.
@@ -106,7 +110,7 @@ def plot_ebsb(
     return Sheet("EBtoSB", "curves", {"all": draw}, key).render(output)
 
 
-def _select_input(given: Any) -> SelectInput:
+def _select_input(given: object) -> SelectInput:
     jbinput = as_input(given)
     if not isinstance(jbinput, SelectInput):
         raise NotApplicable("This plot is for JABBA-Select. Build it with build_jabba_select.")
@@ -123,9 +127,9 @@ def _draw_yields(jbinput: SelectInput, colours: dict[str, str], ax: Axes) -> Non
     style.label(ax, _DEPLETION, "Yield / " + math("SB_0"), "Yield curves")
 
 
-def _draw_hmsy(given: Any, ax: Axes) -> None:
+def _draw_hmsy(given: SelectInput | JabbaFit, ax: Axes) -> None:
     jbinput = _select_input(given)
-    if given is jbinput:
+    if isinstance(given, SelectInput):
         draws = jbinput.prior_draws
         ratios = draws[node_labels("dHmsy", len(jbinput.selectivities) - 1)].to_numpy()
         by_year = jbinput.rules["Hmsy.s"]({"Hmsy1": draws["Hmsy1"].to_numpy(), "dHmsy": ratios})

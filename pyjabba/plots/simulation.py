@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,16 @@ from matplotlib.figure import Figure
 from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.plots import marks, style
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Painters, Sheet
+from pyjabba.plots.options import Output
+from pyjabba.plots.style import Look
 from pyjabba.simulation.estimators import LEVELS
 from pyjabba.simulation.replicates import Replicates
 from pyjabba.simulation.scores import CONVERGED, SimulationTest
 
 _PREFIX = "Simulation"
-_UNCONVERGED: dict[str, Any] = {"marker": "x", "color": style.KOBE["red"], "linestyle": "none"}
+_UNCONVERGED: Look = {"marker": "x", "color": style.KOBE["red"], "linestyle": "none"}
 _LINES_SHOWN = 20
 
 
@@ -81,9 +84,7 @@ def jbplot_sim_errors(
         style.label(ax, y="Relative error", title=quantity)
         marks.note(ax, "MARE above each box")
 
-    key: list[Any] = [
-        marks.patch_key(label, style.colour(i)) for i, label in enumerate(_labels(test))
-    ]
+    key = [marks.patch_key(label, style.colour(i)) for i, label in enumerate(_labels(test))]
     if not rows["converged"].all():
         key.append(marks.line_key("Not converged", **_UNCONVERGED))
     return Sheet(_PREFIX, "errors", _panels(draw, _quantities(test)), key).render(output)
@@ -193,7 +194,7 @@ def _quantities(test: SimulationTest) -> list[str]:
     return list(test.estimates["quantity"].cat.categories)
 
 
-def _panels(draw: Callable[[str, Axes], None], names: Sequence[str]) -> dict[str, Any]:
+def _panels(draw: Callable[[str, Axes], None], names: Sequence[str]) -> Painters:
     return {name: partial(draw, name) for name in names}
 
 
@@ -203,11 +204,11 @@ def _labels(test: SimulationTest) -> list[str]:
     return [style.literal(f"{x} ({k} of {len(test.replicates)} converged)") for x, k in counts]
 
 
-def _line(i: int) -> dict[str, Any]:
+def _line(i: int) -> Look:
     return {"color": style.colour(i), "linestyle": style.dashes(i)}
 
 
-def _points(i: int) -> dict[str, Any]:
+def _points(i: int) -> Look:
     return {"color": style.colour(i), "marker": style.marker(i), "markersize": 4, "linestyle": ""}
 
 

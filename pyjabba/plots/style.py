@@ -5,13 +5,20 @@ import io
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike, atomic_path
+from pyjabba.plots.fonts import supply_fonts
+from pyjabba.plots.options import Panels
+
+#: Keywords for one of Matplotlib's artists.
+Look: TypeAlias = dict[str, Any]
 
 INK, MUTED, BAND = "#222222", "#777777", "#d4d4d4"
 
@@ -51,12 +58,10 @@ def literal(text: object) -> str:
 
 def panels(
     n: int = 1,
-    ax: Any = None,
+    ax: Panels = None,
     *,
     ncols: int | None = None,
     size: tuple[float, float] | None = None,
-    sharex: bool = False,
-    sharey: bool = False,
 ) -> tuple[Figure, list[Axes]]:
     """A figure and ``n`` axes in reading order: the caller's ``ax`` (one or several), or new ones.
 
@@ -71,13 +76,23 @@ def panels(
     ncols = min(n, ncols or math.ceil(math.sqrt(n)))
     nrows = math.ceil(n / ncols)
     width, height = size or ((6.0, 4.0) if n == 1 else (3.3, 2.6))
-    figure = _Figure(figsize=(width * ncols, height * nrows), layout="constrained")
-    axes = []
-    for i in range(n):
-        first = axes[0] if axes else None
-        shared = {"sharex": first if sharex else None, "sharey": first if sharey else None}
-        axes.append(_styled(figure.add_subplot(nrows, ncols, i + 1, **shared)))
-    return figure, axes
+    figure = blank(width * ncols, height * nrows)
+    return figure, [panel(figure, nrows, ncols, i) for i in range(n)]
+
+
+def blank(width: float, height: float) -> Figure:
+    """An empty figure of this size in inches."""
+    return _Figure(figsize=(width, height), layout="constrained")
+
+
+def panel(figure: Figure, nrows: int, ncols: int, place: int) -> Axes:
+    """New axes in a grid, at a place that counts from 0."""
+    ax = figure.add_subplot(nrows, ncols, place + 1)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set(color=INK, linewidth=0.7)
+    ax.tick_params(labelsize=8.5, color=INK, length=3, width=0.7)
+    ax.set_prop_cycle(color=_COLOURS)
+    return ax
 
 
 def label(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
@@ -88,19 +103,23 @@ def label(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
 
 
 def legend(
-    ax: Axes, handles: Sequence[Any] | None = None, *, outside: bool = False, **options: Any
+    ax: Axes, handles: Sequence[Artist] | None = None, *, outside: bool = False, **options: object
 ) -> None:
-    """A plain legend of the labelled artists, inside the axes or to their right.
-
-    Matplotlib skips labels that start with "_". Artists passed as ``handles`` are always shown.
-    """
+    """A plain legend of the labelled artists, inside the axes or to their right."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     if outside:
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
         options = place | {"ncols": math.ceil(len(handles) / 20) or 1} | options
-    drawn = ax.legend(handles, [" "] * len(handles), **{"frameon": False, "fontsize": 8} | options)
+    look: Look = {"frameon": False, "fontsize": 8, **options}
+    drawn = ax.legend(handles, [" "] * len(handles), **look)
+    name_entries(drawn, handles)
+
+
+def name_entries(drawn: Legend, handles: Sequence[Artist]) -> None:
+    """Label a legend's entries afterwards, as Matplotlib would skip those that start with "_"."""
     for text, handle in zip(drawn.get_texts(), handles, strict=True):
         text.set_text(handle.get_label())
+    supply_fonts(drawn)
 
 
 def save(figure: Figure, path: PathLike, dpi: int = 200) -> Path:
@@ -133,11 +152,3 @@ class _Figure(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
-
-
-def _styled(ax: Axes) -> Axes:
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.spines[["left", "bottom"]].set(color=INK, linewidth=0.7)
-    ax.tick_params(labelsize=8.5, color=INK, length=3, width=0.7)
-    ax.set_prop_cycle(color=_COLOURS)
-    return ax

@@ -2,13 +2,16 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
 
 from pyjabba import checks
-from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.errors import InputError, MissingResultError
 from pyjabba.model.base import ModelInput
 from pyjabba.plots import style
+
+#: Names and units, under the keys of a model's settings.
+Labels: TypeAlias = Mapping[str, object]
 
 #: The columns of ``kbtrj``, under their names in ``timeseries``.
 QUANTITIES = {"stock": "BBmsy", "harvest": "FFmsy", "H": "F", "Bdev": "procB"}
@@ -18,12 +21,12 @@ class NotApplicable(MissingResultError):
     """The model has nothing of the kind, so a set of plots can leave this one out unannounced."""
 
 
-def as_input(given: Any) -> ModelInput:
+def as_input(given: object) -> ModelInput:
     """An input, or the input of a fit."""
     return given if isinstance(given, ModelInput) else require_fit(given).input
 
 
-def series_names(jbinput: ModelInput, index: Any = None) -> list[str]:
+def series_names(jbinput: ModelInput, index: SeriesChoice = None) -> list[str]:
     """The indices and auxiliary series that ``index`` picks; by default all."""
     names = [series.name for series in jbinput.series if series.kind != "dummy"]
     if not names:
@@ -40,22 +43,22 @@ def math(text: str) -> str:
     return rf"$\mathrm{{{text}}}$"
 
 
-def harvest_symbol(labels: Mapping[str, Any]) -> str:
+def harvest_symbol(labels: Labels) -> str:
     return "H" if labels.get("harvest.label") == "Hmsy" else "F"
 
 
-def references(labels: Mapping[str, Any]) -> tuple[str, str]:
+def references(labels: Labels) -> tuple[str, str]:
     """The reference points of stock status, for ``math``. A model's target may replace MSY."""
     basis = "MSY" if labels.get("target") is None else "ref"
     return f"B_{{{basis}}}", f"{harvest_symbol(labels)}_{{{basis}}}"
 
 
-def limit_name(bfrac: float, bref: str, labels: Mapping[str, Any]) -> str:
+def limit_name(bfrac: float, bref: str, labels: Labels) -> str:
     """A biomass limit, for ``math``."""
     return rf"{bfrac:g}\,{references(labels)[0] if bref == 'bmsy' else 'B_0'}"
 
 
-def with_unit(text: str, labels: Mapping[str, Any]) -> str:
+def with_unit(text: str, labels: Labels) -> str:
     """The text, followed by the unit of catch where that is known."""
     unit = str(labels.get("catch.metric", "")).strip()
     if unit and unit[0] not in "([":
@@ -63,7 +66,7 @@ def with_unit(text: str, labels: Mapping[str, Any]) -> str:
     return f"{text} {style.literal(unit)}".strip()
 
 
-def axis_label(quantity: str, labels: Mapping[str, Any]) -> str:
+def axis_label(quantity: str, labels: Labels) -> str:
     """The axis label of a quantity of ``timeseries`` or ``kbtrj``."""
     F, (Bref, Fref) = harvest_symbol(labels), references(labels)
     return {
@@ -78,11 +81,25 @@ def axis_label(quantity: str, labels: Mapping[str, Any]) -> str:
     }[QUANTITIES.get(quantity, quantity)]
 
 
-def own_labels(ylabs: Any, defaults: Mapping[str, str]) -> dict[str, str]:
-    """Each panel's y label: the user's, in the panels' order, or else the default."""
+def own_names(legendlabels: checks.Choice | None, defaults: Mapping[str, str]) -> dict[str, str]:
+    """Each line's name in the legend: the user's, or else the default."""
+    if legendlabels is None:
+        return dict(defaults)
+    given = checks.sequence(legendlabels)
+    if len(given) != len(defaults):
+        raise InputError(f"legendlabels needs {len(defaults)} names, one for each line.")
+    return dict(zip(defaults, map(shown, given), strict=True))
+
+
+def own_labels(ylabs: checks.Choice | None, defaults: Mapping[str, str]) -> dict[str, str]:
+    """Each panel's y label: the user's, in the panels' order, or else the default.
+
+    As in R, one label serves every panel, and spare ones are passed over.
+    """
     if ylabs is None:
         return dict(defaults)
     given = checks.sequence(ylabs)
-    if len(given) != len(defaults):
+    given *= len(defaults) if len(given) == 1 else 1
+    if len(given) < len(defaults):
         raise InputError(f"ylabs needs a label for each of {', '.join(defaults)}.")
-    return dict(zip(defaults, map(str, given), strict=True))
+    return dict(zip(defaults, map(str, given), strict=False))

@@ -3,20 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
+from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
-from pyjabba.files import file_label, safe_name
-from pyjabba.plots import marks, style, subjects
-from pyjabba.plots.canvas import Output, Sheet, plot
+from pyjabba.files import file_label, safe_name, write_csv
+from pyjabba.plots import marks, palettes, style, subjects
+from pyjabba.plots.calling import plot
+from pyjabba.plots.canvas import Painters, Sheet
+from pyjabba.plots.options import Output
+from pyjabba.plots.palettes import Colours
+from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import axis_label, math
-from pyjabba.projections.draws import named_runs, shared_labels
+from pyjabba.projections.draws import Fits, named_fits, shared_labels
 from pyjabba.results.fit import JabbaFit
 
 TYPES = ("B", "F", "BBmsy", "FFmsy", "BB0", "procB", "SP")
@@ -29,9 +36,9 @@ class Track:
 
     name: str
     fit: JabbaFit
-    look: dict[str, Any]
+    look: Look
     #: The colour and opacity of its 95% interval, or None for no interval.
-    band: tuple[Any, float] | None = None
+    band: tuple[ColorType, float] | None = None
     #: The number of final years to leave out.
     cut: int = 0
 
@@ -39,11 +46,13 @@ class Track:
         return pd.DataFrame(self.fit.timeseries.sel(quantity=quantity).to_pandas())
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Artist:
         return marks.line_key(subjects.shown(self.name), **self.look)
 
 
-def around_reference(fits: dict[str, JabbaFit], cols: Any, interval: bool = True) -> list[Track]:
+def around_reference(
+    fits: dict[str, JabbaFit], cols: Colours, interval: bool = True
+) -> list[Track]:
     """The first fit in black with its interval, and the others in colour."""
     (name, reference), *others = fits.items()
     first = Track(
@@ -55,18 +64,27 @@ def around_reference(fits: dict[str, JabbaFit], cols: Any, interval: bool = True
     ]
 
 
-def _line_looks(cols: Any, n: int, avoid_black: bool = False) -> list[dict[str, Any]]:
-    colours = marks.colours(cols, n)
+def _line_looks(cols: Colours, n: int, avoid_black: bool = False) -> list[Look]:
+    colours = palettes.colours(cols, n)
     if avoid_black and cols is None:
         colours = [style.MUTED if colour == "#000000" else colour for colour in colours]
     return [{"color": colours[i], "linestyle": style.dashes(i), "linewidth": 1.3} for i in range(n)]
 
 
-def track_panels(tracks: Sequence[Track], types: Any, ylabs: Any, xlim: Any) -> dict[str, Any]:
+def track_panels(
+    tracks: Sequence[Track],
+    types: checks.Choice,
+    ylabs: checks.Choice | None,
+    xlim: Sequence[float] | None,
+) -> Painters:
     """For each of ``types``, the function that draws every track."""
     labels = shared_labels(track.fit for track in tracks)
     window = marks.year_window(xlim, np.concatenate([track.fit.yr for track in tracks]))
     defaults = {name: axis_label(name, labels) for name in checks.chosen("type", types, TYPES)}
+    in_r = checks.sequence(ylabs)
+    if len(in_r) > len(defaults):  # R has a label for every type, shown or not
+        by_type = dict(zip(SUMMARY_TYPES if len(in_r) == 6 else TYPES, in_r, strict=False))
+        ylabs = [by_type.get(name, default) for name, default in defaults.items()]
     return {
         name: partial(_draw_production, tracks, axis_label("B", labels), ylabel)
         if name == "SP"
@@ -75,7 +93,9 @@ def track_panels(tracks: Sequence[Track], types: Any, ylabs: Any, xlim: Any) -> 
     }
 
 
-def _draw_quantity(tracks: Sequence[Track], name: str, ylabel: str, window: Any, ax: Axes) -> None:
+def _draw_quantity(
+    tracks: Sequence[Track], name: str, ylabel: str, window: tuple[float, float], ax: Axes
+) -> None:
     for track in tracks:
         table = track.series(name).loc[window[0] : min(window[1], track.fit.yr[-1] - track.cut)]
         if track.band:
@@ -117,10 +137,10 @@ def _alone(fit: JabbaFit, interval: bool = True) -> list[Track]:
 
 @plot
 def jbplot_trj(
-    jabba: Any,
-    type: Any = ("B", "F", "BBmsy", "FFmsy", "BB0"),
-    ylabs: Any = None,
-    xlim: Any = None,
+    jabba: JabbaFit,
+    type: checks.Choice = ("B", "F", "BBmsy", "FFmsy", "BB0"),
+    ylabs: checks.Choice | None = None,
+    xlim: Sequence[float] | None = None,
     **output: Unpack[Output],
 ) -> Figure:
     """Median trajectories with 95% intervals. As in R, each is saved to a file of its own.
@@ -140,7 +160,7 @@ def jbplot_trj(
 
 
 @plot
-def jbplot_procdev(jabba: Any, **output: Unpack[Output]) -> Figure:
+def jbplot_procdev(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     """The process deviations of log biomass, with 95% intervals.
 
     Args:
@@ -153,13 +173,15 @@ def jbplot_procdev(jabba: Any, **output: Unpack[Output]) -> Figure:
 
 @plot
 def jbplot_summary(
-    jabbas: Any,
-    type: Any = SUMMARY_TYPES,
+    jabbas: Fits,
+    type: checks.Choice = SUMMARY_TYPES,
     plotCIs: bool = True,
-    ylabs: Any = None,
+    ylabs: checks.Choice | None = None,
     prefix: str = "Summary",
-    xlim: Any = None,
-    cols: Any = None,
+    xlim: Sequence[float] | None = None,
+    cols: Colours = None,
+    *,
+    save_summary: bool = False,
     **output: Unpack[Output],
 ) -> Figure:
     """The trajectories and production curves of one fit, or of several scenarios.
@@ -172,8 +194,9 @@ def jbplot_summary(
         prefix: The start of the file's name.
         xlim: The first and last years to show.
         cols: A colour for each fit.
+        save_summary: Write the trajectories to PREFIX_ASSESSMENT_SCENARIO.csv in ``output_dir``.
     """
-    fits = {name: require_fit(fit) for name, fit in named_runs(jabbas).items()}
+    fits = named_fits(jabbas)
     intervals = checks.flag("plotCIs", plotCIs)
     if len(fits) == 1 and cols is None:
         tracks = _alone(next(iter(fits.values())), intervals)
@@ -185,6 +208,10 @@ def jbplot_summary(
         ]
     key = [track.key for track in tracks] if len(tracks) > 1 else []
     label = file_label(shared_labels(fits.values()))
-    return Sheet(safe_name(prefix), label, track_panels(tracks, type, ylabs, xlim), key).render(
-        output
-    )
+    sheet = Sheet(safe_name(prefix), label, track_panels(tracks, type, ylabs, xlim), key)
+    figure = sheet.render(output)
+    if checks.flag("save_summary", save_summary):
+        tables = {name: fit.timeseries.to_series().unstack("stat") for name, fit in fits.items()}
+        path = Path(output.get("output_dir") or ".", f"{sheet.prefix}_{label}.csv")
+        write_csv(pd.concat(tables, names=["run"]), path)
+    return figure

@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import pyjabba as jb
-from pyjabba.errors import JabbaWarning, MissingResultError
+from pyjabba.errors import JabbaWarning
 from pyjabba.plots import gallery
 
 STATUS = {"Kobe", "Biplot", "Summary", "SPphase", "SPdyn", "Landings", "ProcDev", "Posteriors"}
@@ -76,7 +76,7 @@ def test_jabba_plots_of_a_catch_only_fit(catch_only_fit, tmp_path):
     label = f"{catch_only_fit.assessment}_{catch_only_fit.scenario}"
     assert {path.name for path in tmp_path.iterdir()} == {f"{name}_{label}.png" for name in paths}
     for plot in jb.jbplot_cpuefits, jb.jbplot_residuals, jb.jbplot_indices:
-        with pytest.raises(MissingResultError, match="only catches"):
+        with pytest.warns(jb.JabbaWarning, match="only catches"):
             plot(catch_only_fit)
 
 

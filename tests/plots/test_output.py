@@ -93,7 +93,7 @@ def test_help_shows_the_shared_keywords():
     ("arguments", "message"),
     [
         ({"output.dir": "x"}, "Did you mean 'output_dir'"),
-        ({"add": True}, "as ax"),
+        ({"legendorder": [3]}, "at most 2"),
         ({"width": 800}, "in inches"),
         ({"index": 0}, "counts from 1"),
         ({"index": []}, "empty"),
