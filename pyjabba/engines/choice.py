@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from pyjabba import __version__, checks
 from pyjabba.engines.mcmc import Request, Sample
-from pyjabba.errors import warn
+from pyjabba.errors import SamplerError, warn
 from pyjabba.model.base import ModelInput
 
 #: Each engine is a subpackage here, and rests on these distributions.
@@ -29,7 +29,15 @@ def engine_name(requested: str | None) -> str:
 
 def sampler(engine: str) -> Callable[[ModelInput, Request], Sample]:
     """The engine's ``sample`` function."""
-    return importlib.import_module(f"pyjabba.engines.{engine}.engine").sample
+    try:
+        return importlib.import_module(f"pyjabba.engines.{engine}.engine").sample
+    except ModuleNotFoundError as error:
+        if error.name not in ("numba", "llvmlite"):
+            raise
+        raise SamplerError(
+            "The NUTS engine needs numba, which is not installed. On an Intel Mac, pip has it only "
+            "up to Python 3.13: install pyjabba under that. Elsewhere, run: pip install numba"
+        ) from error
 
 
 @functools.cache
