@@ -24,8 +24,8 @@ def command(files: tuple[Path, ...], with_r: bool, output: Path | None, force: b
     FILES are .nc, .rds or .rdata files, or Stock Synthesis runs. The exit status is 1 if fits of
     one model disagree.
     """
-    from pyjabba.comparison.comparing import FILES, compare
     from pyjabba.errors import InputError
+    from pyjabba.report.comparison import FILES, compare
     from pyjabba.staging import prepare
 
     is_toml = [file.suffix.lower() == ".toml" for file in files]
