@@ -1,5 +1,6 @@
 """An assessment's TOML file. All of it is checked here, before anything is sampled."""
 
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from pyjabba.fitting import fit_jabba
 from pyjabba.model.base import ModelInput
 from pyjabba.model.build import build_jabba
 from pyjabba.priors.asem import AsemPrior
+from pyjabba.tables.sources import describe
 
 #: The tables that define a model, which a scenario may change.
 MODEL_SECTIONS = ("data", "build", "life_history", "select")
@@ -49,6 +51,17 @@ class Assessment:
     biology: Biology | None
     ensemble: EnsemblePlan | None
 
+    @property
+    def sources(self) -> list[str]:
+        """What was taken from each file, and then what each scenario takes otherwise."""
+        base = describe(self.input.arguments)
+        return [*base] + [
+            f"Scenario {name!r}: {sentence}"
+            for name, jbinput in self.scenarios.items()
+            for sentence in describe(jbinput.arguments)
+            if sentence not in base
+        ]
+
 
 def read_assessment(
     path: PathLike, check: Callable[[Assessment], None] = lambda _: None, verbose: bool = False
@@ -56,17 +69,20 @@ def read_assessment(
     """Read the file and the tables that it names, and build every scenario's input.
 
     A ``[biology]`` table has to be sampled for that. So the file, and the caller's own ``check``,
-    are first tried with a stand-in for the biology.
+    are first tried with a stand-in for the biology. ``verbose`` says what each file gave.
     """
     document, folder = read_document(path), Path(path).parent
     checks.known_names(document, SECTIONS, f"table in {path}")
     if "biology" not in document:
         check(assessment := _assessment(document, folder, None))
-        return assessment
-    plan = read_biology(document, folder)
-    with warnings.catch_warnings(action="ignore", category=JabbaWarning):
-        check(_assessment(document, folder, plan.rehearse()))
-    return _assessment(document, folder, plan.run(verbose))
+    else:
+        plan = read_biology(document, folder)
+        with warnings.catch_warnings(action="ignore", category=JabbaWarning):
+            check(_assessment(document, folder, plan.rehearse()))
+        assessment = _assessment(document, folder, plan.run(verbose))
+    if verbose:
+        print(*assessment.sources, sep="\n", file=sys.stderr)
+    return assessment
 
 
 def _assessment(document: dict[str, Any], folder: Path, biology: Biology | None) -> Assessment:

@@ -4,13 +4,12 @@ import base64
 import numbers
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
 
 from pyjabba import __version__
-from pyjabba.files import atomic_path, write_csv
+from pyjabba.files import write_csv, write_text
 from pyjabba.plots import style
 from pyjabba.plots.gallery import Exhibit
 from pyjabba.report.blocks import Block, Heading, Section, Table
@@ -28,7 +27,7 @@ class Page:
         self.folder = folder
         #: Every file written so far.
         self.files: list[Path] = []
-        self._sections: list[dict[str, Any]] = []
+        self._sections: list[dict[str, object]] = []
 
     def add(self, section: Section, position: int | None = None) -> None:
         """Add a section, by default at the end. One without blocks is left out."""
@@ -48,19 +47,16 @@ class Page:
         html = environment.get_template("template.html").render(
             title=title, sections=self._sections, version=__version__
         )
-        path = self._new_file(*REPORT.split("."))
-        with atomic_path(path) as scratch:
-            scratch.write_text(html, encoding="utf-8")
-        return path
+        return write_text(html, self._new_file(*REPORT.split(".")))
 
-    def _rendered(self, block: Block) -> dict[str, Any]:
+    def _rendered(self, block: Block) -> dict[str, object]:
         if isinstance(block, Exhibit):
             return self._figure(block)
         if isinstance(block, Table):
             return self._table(block)
         return {"kind": "heading" if isinstance(block, Heading) else "paragraph", **vars(block)}
 
-    def _figure(self, exhibit: Exhibit) -> dict[str, Any]:
+    def _figure(self, exhibit: Exhibit) -> dict[str, object]:
         path = self._new_file(str(exhibit.figure.get_label() or exhibit.name), "png")
         style.save(exhibit.figure, path, _DOTS_PER_INCH)
         width, height = (round(100 * inches) for inches in exhibit.figure.get_size_inches())
@@ -68,11 +64,11 @@ class Page:
         picture = {"data": data, "width": width, "height": height}
         return {"kind": "figure", "caption": exhibit.caption, "file": path.name, **picture}
 
-    def _table(self, block: Table) -> dict[str, Any]:
+    def _table(self, block: Table) -> dict[str, object]:
         path, table = self._new_file(block.name, "csv"), block.table
         labelled = not isinstance(table.index, pd.RangeIndex) or table.index.name is not None
         write_csv(table, path, index=labelled)
-        rendered = {"kind": "table", "caption": block.caption, "file": path.name}
+        rendered: dict[str, object] = {"kind": "table", "caption": block.caption, "file": path.name}
         if not block.shown:
             return rendered
         labels = table.index.to_frame(index=False) if labelled else pd.DataFrame()
@@ -107,10 +103,10 @@ def _cells(column: pd.Series, as_percent: bool) -> list[dict[str, str]]:
     ]
 
 
-def _text(value: Any, whole: bool, as_percent: bool) -> str:
+def _text(value: object, whole: bool, as_percent: bool) -> str:
     if isinstance(value, Iterable):
         return str(value)
-    if pd.isna(value):
+    if value is None or value is pd.NA or value != value:
         return "\N{EN DASH}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return str(value)

@@ -19,6 +19,7 @@ from pyjabba.report.analysis import Analysis
 from pyjabba.report.blocks import Block, Heading, Paragraph, Section
 from pyjabba.report.status import checklist_blocks, estimate_blocks, status_blocks
 from pyjabba.results.summary import r_tables
+from pyjabba.tables.sources import describe
 
 Blocks = Callable[[Analysis], Iterable[Block]]
 
@@ -35,6 +36,7 @@ def result_sections(analyses: Sequence[Analysis]) -> list[Section]:
     return [
         Section("Stock status", status_blocks(analyses)),
         Section("Kobe plot and trajectories", estimate_blocks(analyses)),
+        _by_scenario("Data used", analyses, _sources),
         _by_scenario("Checklist", analyses, checklist_blocks),
         _by_scenario("Fits", analyses, lambda x: _estimates(x, several), _fits),
         _by_scenario("Diagnostics", analyses, _residuals, _priors, _chains, _refits),
@@ -64,6 +66,10 @@ def _as_far_as_known(part: Blocks, analysis: Analysis) -> Iterator[Block]:
         yield from part(analysis)
     except MissingResultError as error:
         warn(f"Part of the report is left out. {error}")
+
+
+def _sources(analysis: Analysis) -> Iterator[Block]:
+    return map(Paragraph, describe(analysis.fit.input.arguments))
 
 
 def _estimates(analysis: Analysis, with_status: bool) -> Iterator[Block]:

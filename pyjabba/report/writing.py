@@ -4,7 +4,6 @@ import contextlib
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -62,10 +61,17 @@ def noted_warnings() -> Iterator[list[str]]:
     Each is then raised again for the caller, once, when the block ends.
     """
     notes: list[str] = []
-    caught: dict[str, tuple[Any, ...]] = {}
+    caught: dict[str, tuple[type[Warning], str, int]] = {}
 
-    def note(message: Warning | str, category: type[Warning], *place: Any, **_: Any) -> None:
-        caught.setdefault(str(message), (category, *place[:2]))
+    def note(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        *_: object,
+        **__: object,
+    ) -> None:
+        caught.setdefault(str(message), (category, filename, lineno))
         if issubclass(category, JabbaWarning):
             notes.append(str(message))
 

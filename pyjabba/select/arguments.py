@@ -1,7 +1,6 @@
 """The tables, switches and priors of ``build_jabba_select``, checked."""
 
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +46,7 @@ def joined_tables(args: SimpleNamespace) -> dict[str, pd.DataFrame | None]:
     return {"catch": catch, "cpue": cpue, "se": se}
 
 
-def prior_data(args: SimpleNamespace, catch: Array) -> dict[str, Any]:
+def prior_data(args: SimpleNamespace, catch: Array) -> dict[str, object]:
     """The entries of ``jagsdata`` for the priors that the user sets. Lognormals have a mean."""
     mean, cv = args.psi_prior
     psi = (
@@ -66,7 +65,7 @@ def prior_data(args: SimpleNamespace, catch: Array) -> dict[str, Any]:
     return data | {name: np.array(pair) for name, pair in pairs.items()}
 
 
-def _SB0_prior(prior: Any, catch: Array) -> tuple[float, float]:
+def _SB0_prior(prior: object, catch: Array) -> tuple[float, float]:
     given = (8 * catch.max(), 2) if prior is None else prior
     mean, cv = checks.pair("SB0_prior", given, "(mean, CV)", above=0)
     if cv > 100:

@@ -1,6 +1,6 @@
 """Reading the two tables that JABBA-Select adds to catch, cpue and se: selex and select."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -27,7 +27,7 @@ class Row(NamedTuple):
     entry: dict[str, Any]
 
 
-def selex_columns(source: Any) -> tuple[str, dict[str, dict[str, Any]]]:
+def selex_columns(source: object) -> tuple[str, dict[str, dict[str, Any]]]:
     """The table's name, and each column as arguments of ``Selectivity``.
 
     One column, or a DataFrame's index, names the parameter in each row.
@@ -46,7 +46,7 @@ def selex_columns(source: Any) -> tuple[str, dict[str, dict[str, Any]]]:
     }
 
 
-def select_rows(source: Any) -> tuple[str, list[Row]]:
+def select_rows(source: object) -> tuple[str, list[Row]]:
     """The table's name, and its rows."""
     where, table = _table(source, "the select table")
     used = {squeezed(name) for name in _REQUIRED + _OPTIONAL}
@@ -58,7 +58,7 @@ def select_rows(source: Any) -> tuple[str, list[Row]]:
     return where, [_row(row, where) for row in table.set_axis(columns, axis=1).to_dict("records")]
 
 
-def _row(row: dict[Any, Any], where: str) -> Row:
+def _row(row: dict[Hashable, object], where: str) -> Row:
     fleet = row["Fleet"] if isinstance(row["Fleet"], str) else str(_cell(row["Fleet"]))
     place = f"{fleet!r} in {where}"
     roles = [role for role in ("Catch", "CPUE") if _truth(row[role], f"{role} of {place}")]
@@ -83,13 +83,13 @@ def _is_remark(column: pd.Series) -> bool:
     return {type(_cell(value)) for value in column} - {type(None)} == {str}
 
 
-def _without(table: pd.DataFrame, columns: list[Any], where: str) -> pd.DataFrame:
+def _without(table: pd.DataFrame, columns: list[Hashable], where: str) -> pd.DataFrame:
     if columns:
         warn(f"In {where}, these columns are not used: {', '.join(map(repr, columns))}.")
     return table.drop(columns=columns)
 
 
-def _canonical(given: Collection[Any], known: Collection[str], what: str) -> list[str]:
+def _canonical(given: Collection[Hashable], known: Collection[str], what: str) -> list[str]:
     """The known names behind the given ones, whatever their case and punctuation."""
     spellings = {squeezed(name): name for name in known}
     names = [spellings.get(squeezed(name), str(name)) for name in given]
@@ -110,7 +110,7 @@ def _cell(value: Any) -> Any:
     return int(number) if number.is_integer() else number
 
 
-def _truth(value: Any, place: str) -> bool:
+def _truth(value: object, place: str) -> bool:
     word = str(_cell(value)).casefold()
     if word not in _TRUE + _FALSE:
         raise InputError(f"{place} must be TRUE or FALSE, not {value!r}.")

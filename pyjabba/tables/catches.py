@@ -59,14 +59,16 @@ def _goes_with_a_catch(
 ) -> bool:
     """In a catch table SE, CV, N and Lower are often fleets, so the values or names must agree."""
     owner, values = companion.owner, sorting.columns[name]
-    if owner in foreign:
+    series = sorting.reading.series
+    if owner in foreign or (owner in series and series[name] == series[owner]):
         return True
     rest = companions.parse(name)[1]
     is_tied = owner is not None and (bool(companions.own_part(rest)) or _is_the_catch(owner))
     if companion.kind in (companions.LOWER, companions.UPPER, companions.SIZE):
         return is_tied
     largest = max(np.nan_to_num(column).max() for column in sorting.columns.values())
-    if companions.looks_like_cv(values) and (is_tied or largest > 100 * np.nanmax(values)):
+    is_small = companions.looks_like_cv(values) or (is_tied and not np.nansum(values))
+    if is_small and (is_tied or largest > 100 * np.nanmax(values)):
         return True
     if is_tied and owner and words.CATCH.occur_in(owner) and companion.kind == companions.CV:
         return True
@@ -96,20 +98,19 @@ def _leave_out_totals(sorting: Sorting) -> None:
 def _doubt_totals(sorting: Sorting) -> None:
     if len(sorting.kept) < 2:
         return
+    _doubt_conversions(sorting, sorting.kept if len(sorting.kept) <= 20 else {})
+    everything = np.nansum(list(sorting.kept.values()), axis=0)
     for name in filter(sorting.is_open, sorting.kept):
+        values = sorting.kept[name]
+        if len(sorting.kept) > 2:
+            _doubt_conversions(
+                sorting, {"the sum of the others": everything - values, name: values}
+            )
         if words.TOTAL.make_up(name, _ONLY_CATCH | words.ALL):
             raise sorting.doubt(name, "is named as a total, but is not the sum of the others")
-        others = [np.nan_to_num(values) for x, values in sorting.kept.items() if x != name]
-        if (
-            others[1:]
-            and words.MEAN.occur_in(name)
-            and relations.is_mean(sorting.kept[name], others)
-        ):
+        others = [column for x, column in sorting.kept.items() if x != name]
+        if others[1:] and words.MEAN.occur_in(name) and relations.is_mean(values, others):
             raise sorting.doubt(name, "is the mean of the others")
-        pair = {"the sum of the others": np.sum(others, axis=0), name: sorting.kept[name]}
-        _doubt_conversions(sorting, pair if others[1:] else {})
-    if len(sorting.kept) <= 20:
-        _doubt_conversions(sorting, sorting.kept)
 
 
 def _doubt_conversions(sorting: Sorting, columns: relations.Columns) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyjabba.arrays import Array
 from pyjabba.tables import vocabulary as words
-from pyjabba.tables.names import squeezed
+from pyjabba.tables.names import spaced, squeezed
 from pyjabba.tables.relations import Columns
 
 CV, LOG_SE, SE, VARIANCE = "CV", "log standard error", "standard error", "variance"
@@ -21,7 +21,7 @@ _KINDS = {
     UPPER: (words.UPPER, words.INTERVAL),
     CV: (words.CV, words.PERCENT | words.LOG),
     LOG_SE: (words.LOG_SE, words.LOG),
-    SE: (words.SE, words.PERCENT | words.LOG),
+    SE: (words.SE, words.PERCENT | words.LOG | words.NATURAL),
     VARIANCE: (words.VARIANCE, words.LOG),
     SIZE: (words.SAMPLE_SIZE, words.EFFORT_UNITS | words.FILLER | words.NUMBER),
 }
@@ -45,13 +45,23 @@ class Companion(NamedTuple):
 def parse(name: str) -> tuple[str | None, str]:
     """What a name's words would make it, and its other words: "LL_cv" gives (CV, "ll")."""
     found = [kind for kind, (meaning, _) in _KINDS.items() if meaning.occur_in(name)]
-    if not found:
+    if not found or (found == [SE] and _is_standardised(name)):
         return None, name
     # In "Upper Bay CV" the first word is part of the series' name.
     kind = next((x for x in found if x in (CV, LOG_SE, SE)), found[0])
     meaning, besides = _KINDS[kind]
     is_log = kind == SE and words.LOG.occur_in(name)
     return LOG_SE if is_log else kind, besides.cut_from(meaning.cut_from(name))
+
+
+def _is_standardised(name: str) -> bool:
+    """Beside a word for an index, "std" seldom means a standard deviation."""
+    rest = " ".join(word for word in spaced(name).split() if word != "std")
+    return (
+        words.INDEX.occur_in(name)
+        and not re.search("dev|err", rest)
+        and not words.SE.occur_in(rest)
+    )
 
 
 def error_kind(name: str) -> str | None:
@@ -163,12 +173,16 @@ def _judge(
     # "CPUE_SE" beside "CPUE_NO" may be Sweden's.
     if named or (is_bare and (kind != SE or not rest or (owner and not own_part(owner)))):
         return Companion(kind, owner)
-    if not looks_like_cv(values):
-        return None
-    if kind in (CV, LOG_SE):
+    if kind in (CV, LOG_SE) and looks_like_cv(values):
         return Companion(kind, None)
-    beside = run and _same_years(values, columns[run[-1]])
-    return Companion(kind, None, sure=False) if beside else None
+    # Two letters may be a place; a whole word may not.
+    is_spelt_out = not {"se", "sd", "ee"} & set(spaced(name).split())
+    is_beside = run and _same_years(values, columns[run[-1]])
+    return (
+        Companion(kind, None, sure=False)
+        if is_beside and (is_spelt_out or looks_like_cv(values))
+        else None
+    )
 
 
 def _narrowed(

@@ -12,7 +12,7 @@ from pyjabba.tables import limits
 from pyjabba.tables.cells import Cell, as_text
 from pyjabba.tables.companions import with_owners
 from pyjabba.tables.grid import Column, Grid, Origin, Row
-from pyjabba.tables.vocabulary import CODE, SERIES
+from pyjabba.tables.labels import may_label
 from pyjabba.tables.wide import find_wide_header, unpivoted, year_positions
 from pyjabba.tables.years import (
     are_calendar_years,
@@ -65,15 +65,9 @@ def is_clean(frame: pd.DataFrame) -> bool:
         return False
     if "source" in frame.attrs:  # It has been read before, perhaps with the year option.
         return True
-    rivals = any(
-        mentions_year(name) or (SERIES.make_up(name, CODE) and _are_codes(frame[name]))
-        for name in names[1:]
-    )
+    codes = (may_label(name) and (frame[name].dropna() % 1 == 0).all() for name in names[1:])
+    rivals = any(map(mentions_year, names[1:])) or any(codes)
     return not rivals and (is_year_name(names[0]) or _counts_unrivalled(values))
-
-
-def _are_codes(values: pd.Series) -> bool:
-    return bool((values % 1 == 0).all())
 
 
 def _counts_unrivalled(values: np.ndarray) -> bool:

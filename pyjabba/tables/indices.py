@@ -58,7 +58,7 @@ def _leave_out_foreign(
     rest = [name for name in sorting.kept if name not in foreign and name not in found]
     for name in [name for name in foreign if sorting.is_open(name) and rest]:
         reason = f"is named as {_WHAT.get(foreign[name], foreign[name])}"
-        is_plain = not companions.own_part(words.TOTAL.cut_from(name)) or foreign[name] == "effort"
+        is_plain = foreign[name] != "catch" or not companions.own_part(words.TOTAL.cut_from(name))
         if not is_plain and any(subject(other) != "index" for other in rest):
             raise sorting.doubt(name, reason)
         sorting.leave_out(name, reason)
@@ -127,10 +127,14 @@ def _doubt_derived(sorting: Sorting) -> None:
             others = [x for x in group if x != name]
             if len(others) > 1 and relations.is_mean(kept[name], [kept[x] for x in others]):
                 raise sorting.doubt(
-                    name, f"is midway between {listed(others)}, as their mean or between its limits"
+                    name,
+                    f"is midway between {listed(others)}, as their mean or between its limits",
+                    others,
                 )
         _doubt_column(sorting, name)
     for first, second, ratio in relations.copies(kept if len(kept) <= 40 else {}):
+        if sorting.is_open(second) and relations.converts_units(ratio):
+            raise sorting.doubt(second, f"is {ratio:.4g} times {first!r}, as if in another unit")
         if sorting.is_open(second):
             warn(
                 f"In {sorting.where}, {second!r} is {ratio:.3g} times {first!r} in every year. "
@@ -144,11 +148,10 @@ def _doubt_column(sorting: Sorting, name: str) -> None:
     is_flat = len(given) >= 5 and len(set(given)) == 1 and 0 < given[0] < 1
     if is_flat and sorting.role == "cpue" and any(map(relations.varies, sorting.kept.values())):
         raise sorting.doubt(name, f"is {given[0]:g} in every year, like a CV and unlike an index")
-    if words.NOMINAL.occur_in(name):
-        stem = companions.own_part(words.NOMINAL.cut_from(name))
-        for other in (x for x in sorting.kept if x != name and words.STANDARDISED.occur_in(x)):
-            if companions.own_part(words.STANDARDISED.cut_from(other)) == stem:
-                raise sorting.doubt(name, f"looks like {other!r} before it was standardised")
+    stem = companions.own_part(words.NOMINAL.cut_from(name))
+    for other in (x for x in sorting.kept if x != name and words.STANDARDISED.occur_in(x)):
+        if companions.own_part(words.STANDARDISED.cut_from(other)) == stem:
+            raise sorting.doubt(name, f"looks like {other!r} before it was standardised")
 
 
 def error_columns(table: pd.DataFrame, of: str = "cpue") -> pd.DataFrame:

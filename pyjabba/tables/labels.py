@@ -3,9 +3,10 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
-from pyjabba.errors import InputError
+from pyjabba.errors import InputError, warn
 from pyjabba.tables import vocabulary as words
 from pyjabba.tables.cells import Cell, as_text, is_missing, is_text, meant_as_number
+from pyjabba.tables.columns import spare_columns
 from pyjabba.tables.companions import error_kind
 from pyjabba.tables.grid import Column, Grid
 from pyjabba.tables.names import Words, listed, matched
@@ -38,14 +39,35 @@ def is_named(column: Column, meaning: Words) -> bool:
     return meaning.make_up(column.name, words.CODE)
 
 
+def may_label(name: str) -> bool:
+    """Whether a column of this name may hold codes rather than values."""
+    return _CODED.make_up(name, words.CODE)
+
+
+def without_codes(grid: Grid, year: Column) -> Grid:
+    """A table of one row a year, without the likes of Stock Synthesis's "seas" and "fleet"."""
+    labels = find_labels(spare_columns(grid, year), years_repeat=False)
+    codes = [column for column in labels if not _is_text(column, years_repeat=False)]
+    if codes:
+        names = listed(column.name for column in codes)
+        warn(f"In {grid.origin.name}, left out {names} as codes. The columns option keeps them.")
+    return grid._replace(columns=[column for column in grid.columns if column not in codes])
+
+
 def find_labels(columns: Sequence[Column], years_repeat: bool) -> list[Column]:
     """The columns of text, and those of numeric codes, such as Stock Synthesis's fleets."""
     text = [c for c in columns if _is_text(c, years_repeat)]
-    codes = [c for c in columns if c not in text and _is_code(c, years_repeat)]
-    if all(
-        c in text + codes or error_kind(c.name) for c in columns
-    ):  # Something must be the value.
-        codes = [c for c in codes[:-1] if not _ALSO_VALUES.occur_in(c.name)]
+    # "Index" and "Survey" hold values, unless another column is called the likes of "obs".
+    has_values = any(words.AMOUNT.make_up(c.name, words.FILLER) for c in columns)
+    codes = [
+        c
+        for c in columns
+        if c not in text
+        and _is_code(c, years_repeat)
+        and (has_values or not _ALSO_VALUES.occur_in(c.name))
+    ]
+    if all(c in text + codes or error_kind(c.name) for c in columns):
+        codes = codes[:-1]  # Something must be the value.
     return [column for column in columns if column in text + codes]
 
 
@@ -58,10 +80,12 @@ def _is_text(column: Column, years_repeat: bool) -> bool:
 
 
 def _is_code(column: Column, years_repeat: bool) -> bool:
-    if not is_named(column, _CODED):
+    if not may_label(column.name):
         return False
-    if years_repeat and not _ALSO_VALUES.occur_in(column.name):
-        return True
+    if not _ALSO_VALUES.occur_in(column.name):
+        is_fixed = len(set(column.cells)) == 1
+        if years_repeat or is_fixed or is_named(column, words.RECORD | words.PART_OF_YEAR):
+            return True
     codes = {to_year(_unsigned(cell)) for cell in column.cells}
     return len(codes) <= len(column.cells) / 3 and all(x is not None and x < 100 for x in codes)
 

@@ -15,7 +15,7 @@ from pyjabba.tables.decoding import decode, read_bytes
 from pyjabba.tables.delimited import text_rows
 from pyjabba.tables.frames import as_frame, frame_grid, is_clean
 from pyjabba.tables.grid import Grid
-from pyjabba.tables.labels import filtered
+from pyjabba.tables.labels import filtered, without_codes
 from pyjabba.tables.layout import to_grid
 from pyjabba.tables.long import long_labels, pivoted
 from pyjabba.tables.names import Words
@@ -171,7 +171,9 @@ def _by_year(grid: Grid, options: Options, source: str, reading: Reading) -> pd.
         reading.notes.append(rule)
     labels = long_labels(grid, year, options, reading)
     if labels is None:
-        table = yearly_frame(grid, year, options, reading)
+        table = yearly_frame(
+            grid if options.columns else without_codes(grid, year), year, options, reading
+        )
     else:
         table = pivoted(grid, year, labels, options, reading)
     table.attrs["source"] = source

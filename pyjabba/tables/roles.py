@@ -1,6 +1,6 @@
 """What the catch table and the tables of series share: setting columns aside, and saying so."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 
@@ -42,13 +42,13 @@ class Sorting:
         if reason:
             self._reasons[name] = reason
 
-    def doubt(self, name: str, reason: str) -> InputError:
-        """The error for a column that may not be a series."""
-        others = [self.reading.series.get(x, x) for x in self.kept if x != name]
+    def doubt(self, name: str, reason: str, without: Collection[str] = ()) -> InputError:
+        """The error for a column that may not be a series, or that casts doubt on ``without``."""
+        others = [self.reading.series.get(x, x) for x in self.kept if x not in (without or [name])]
         kind = "series" if self.reading.series else "column"
         return InputError(
-            f"In {self.where}, {kind} {name!r} {reason}. Name the columns to use, with it or "
-            f"without: {how_to_pick(self.role, list(dict.fromkeys(others)))}."
+            f"In {self.where}, {kind} {name!r} {reason}. Name the columns to use, which are "
+            f"then taken as they are: {how_to_pick(self.role, list(dict.fromkeys(others)))}."
         )
 
     def result(self) -> pd.DataFrame:
@@ -75,6 +75,10 @@ class Sorting:
 
 def subject(name: str) -> str | None:
     """What a name says that its column holds, as in "effort"."""
+    if words.LOG.make_up(name, words.INDEX | words.AMOUNT | words.CATCH):
+        return "a logarithm"
+    if words.SIDE_FACTS.make_up(name, words.MEAN):
+        return "something else"
     if kind := measured(name):
         return "a share" if kind == "catch" and words.DERIVED.occur_in(name) else kind
     if words.EFFORT_UNITS.make_up(name, _COUNTING):

@@ -35,13 +35,17 @@ DERIVED = Words(
 AMOUNT = Words(
     "value, values, val, tsvalue, qty, quantity, amount, obs, observed, observation, est, "
     "estimate*, mean, median, fit, data, weight, live weight, wt, t, mt, tons, tonnes, kg, valor, "
-    "valeur, valore, wert, menge, cantidad, quantite, toneladas, peso, poids, media, moyenne, "
+    "valeur, valore, wert, menge, cantidad, quantite, toneladas, peso, poids, media, moy, moyenne, "
     "значение, 値, 值"
 )
 TOTAL = Words(
     "total*, totaux, totaal, tot, ttl, subtotal*, sub total, sous total, grand total, sum, summe, "
     "suma, soma, somme, gesamt*, insgesamt, zwischensumme, i alt, samtals, yhteensa, razem, "
     "toplam, jumlah, всего, итого, сумма, 合計, 合计, 総計, 总计, 總計, 小計, 小计, 計, 합계"
+)
+SIDE_FACTS = Words(
+    "df, t student, p value, r 2, aic, depth, profundidad, profondeur, lat, latitude, lon, "
+    "longitude, sst, temp*, lambda, weighting, timing, doy"
 )
 MEAN = Words("mean, average, avg, media, promedio, moyenne, mittel*, средн*, 平均")
 ALL = Words("all, overall, combined, todos, todas, tous, toutes, ensemble, alle, annual")
@@ -51,7 +55,9 @@ FILLER = Words(
 )
 NUMBER = Words("n, no, nb, nr, num, number, numero, nombre")
 NOMINAL = Words("nominal*, nom, raw, unstandardi*")
-STANDARDISED = Words("standardi*, std, stand, estandari*, padroniz*, glm, gam, 標準化, 标准化")
+STANDARDISED = Words(
+    "standardi*, std, std cpue, stand, estandari*, padroniz*, glm, gam, 標準化, 标准化"
+)
 
 # How well it is known.
 CV = Words(
@@ -69,15 +75,18 @@ SE = Words(
 )
 LOG_SE = Words("log se, log sd, se log, sd log, ln se, ln sd, se ln, sd ln, sigma")
 LOG = Words("log, ln, log scale, lognormal")
+NATURAL = Words("natural, abs, absolute, arithmetic")
 VARIANCE = Words("var, variance, varianza, variancia, varianz, дисперсия, 分散, 方差")
 PERCENT = Words("%, pct, pc, perc, percent*, per cent, porcent*, pourcent*, prozent, pse")
 LOWER = Words(
     "lower, low, lo, lwr, lci, lcl, lcb, lb, min, minimum, inf, inferior*, inferieur*, li, "
-    "unter*, l 95, l 90, l 80, 2 5, 025, 05, нижн*, 下限, 하한"
+    "unter*, l 95, l 90, l 80, 2 5, 025, 05, ic min, ic inf*, ci low*, ci min, ci lo, lower ci, "
+    "low ci, lim inf*, нижн*, 下限, 하한"
 )
 UPPER = Words(
     "upper, high, hi, up, upp, upr, uci, ucl, ucb, ub, max, maximum, sup, superior*, superieur*, "
-    "ls, ober*, u 95, u 90, u 80, 97 5, 975, верхн*, 上限, 상한"
+    "ls, ober*, u 95, u 90, u 80, 97 5, 975, ic max, ic sup*, ci up*, ci max, ci hi*, "
+    "upper ci, high ci, lim sup*, верхн*, 上限, 상한"
 )
 INTERVAL = Words(
     "ci, cl, ic, ki, conf*, interval*, limit*, lim, bound*, borne, grenze, граница, предел, "
