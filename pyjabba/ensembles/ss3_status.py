@@ -25,7 +25,7 @@ def ss3_lognormals(run: SS3Run, year: int | None) -> dict[int, Lognormal]:
             f"The run {run.name} does not report the covariance of B/Bmsy and F/Fmsy in {last}. "
             "Widen the years of its sd report in starter.ss, or choose an earlier year."
         )
-    if not (meaning := run.basis["MSY"]).startswith("the highest"):
+    if (meaning := run.basis["MSY"]).startswith("not the peak"):  # status warns of a proxy
         warn(f"In the run {run.name}, MSY is {meaning}. Its status is relative to that.")
     years = means.dropna().index.tolist()
     if unknown := [year for year in years if np.isnan(relative[year]).any()]:
@@ -44,6 +44,8 @@ def _relative_covariances(run: SS3Run, means: pd.DataFrame) -> dict[int, Array]:
     """
     table, estimates = run.output.table("CoVar"), run.output.quantities["Value"]
     reported = set(table.loc[table["label.j"] == "_", "label.i"]) & set(estimates.index)
+    unknown = run.output.quantities["StdDev"].filter(regex=r"^(SSB|F|Bratio)_\d+$").isna()
+    reported -= set(unknown.index[unknown])  # unlike a reference point, these are never fixed
     virgin = run.reference_points.at["SSB0", "Label"]
     if not {virgin, f"SSB_{means.index[-1]}"} <= reported:
         warn(f"The run {run.name} has no covariance for {virgin}, so SSBmsy/SSB0 is held fixed.")

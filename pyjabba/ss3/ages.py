@@ -4,17 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.errors import InputError, MissingResultError
+from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.ss3 import series
 from pyjabba.ss3.output import Output, by_bin
 
 #: How far biomass summed over the ages may be from the run's own total.
 _TOLERANCE = 0.005
 _MORPH_KEYS = ["Sex", "Morph", "int_Age"]
-_RECRUITMENT_MODELS = {
-    2: "Ricker", 3: "Beverton-Holt", 4: "independent of spawners", 5: "hockey-stick",
-    6: "flat-topped Beverton-Holt", 7: "survival-based", 8: "Shepherd", 9: "Ricker-power",
-}  # fmt: skip
 
 
 def numbers_at_age(output: Output) -> pd.DataFrame:
@@ -28,9 +24,7 @@ def biomass_at_age(output: Output) -> pd.DataFrame:
         biomass = _at_start(output, "batage")
     else:
         numbers = _at_start(output, "natage")
-        weights = output.in_data_years("mean_body_wt").query("Seas == 1")
-        weights = by_bin(weights, ["Morph", "Yr"], "age").groupby(["Morph", "Yr"]).first()
-        weights = output.every_year(weights).reindex(numbers.index.droplevel("Sex"))
+        weights = _body_weights(output).reindex(numbers.index.droplevel("Sex"))
         biomass = numbers * weights.reindex(columns=numbers.columns).to_numpy()
     biomass = _by_year_and_sex(output, biomass)
     total = biomass.groupby("year").sum().sum(axis=1).reindex(output.years)
@@ -41,6 +35,13 @@ def biomass_at_age(output: Output) -> pd.DataFrame:
             "up to the total in TIME_SERIES, so it cannot be trusted."
         )
     return biomass
+
+
+def _body_weights(output: Output) -> pd.DataFrame:
+    """Weight at age at the start of each year, by morph."""
+    rows = output.in_data_years("mean_body_wt").query("Seas == 1")
+    weights = by_bin(rows, ["Morph", "Yr"], "age").groupby(["Morph", "Yr"]).first()
+    return output.every_year(weights)
 
 
 def _at_start(output: Output, element: str) -> pd.DataFrame:
@@ -77,9 +78,9 @@ def _age_range(ages: object, plus_group: int) -> tuple[int, int]:
 
 
 def biology(output: Output) -> pd.DataFrame:
-    """Biology by sex and age in the last year."""
-    rows = output.table("endgrowth")
-    rows = rows.assign(maturity=rows["Len_Mat"] * rows["Age_Mat"])
+    """Biology by sex and age in the last year. M is per step, as the ages are."""
+    rows = _with_last_weights(output, output.table("endgrowth"))
+    rows = rows.assign(maturity=rows["Len_Mat"] * rows["Age_Mat"], M=rows["M"] * output.step)
     at_start = {
         "Len_Beg": "length",
         "Wt_Beg": "weight",
@@ -97,6 +98,31 @@ def biology(output: Output) -> pd.DataFrame:
     )
     table.loc[table.index.get_level_values("sex") == "male", ["maturity", "fecundity"]] = np.nan
     return table.assign(maturity=_maturity(output, table))
+
+
+def _with_last_weights(output: Output, rows: pd.DataFrame) -> pd.DataFrame:
+    """With empirical weights, this table has those of the forecast or zeros, by version."""
+    if output.elements["wtatage_switch"] and "mean_body_wt" in output.elements:
+        last = _body_weights(output).xs(output.years[-1], level="Yr").stack()
+        weights = last.reindex(pd.MultiIndex.from_frame(rows[["Morph", "int_Age"]])).to_numpy()
+        start = (rows["Seas"] == 1).to_numpy()
+        if not np.allclose(weights[start], rows.loc[start, "Wt_Beg"], rtol=1e-4):
+            rows = rows.assign(Wt_Beg=weights, Wt_Mid=np.nan)
+    blank = [name for name in ("Wt_Beg", "Wt_Mid") if not (rows[name] > 0).any()]
+    return rows.assign(**dict.fromkeys(blank, np.nan))
+
+
+def female_fraction(output: Output) -> float:
+    """The females' share of the recruits. Version 3.24 shows it only in the numbers at age."""
+    if len(output.sex_names) == 1:
+        return 0.5
+    if (stated := output.parameter("FracFemale.*")) is not None:
+        return stated
+    if "natage" not in output.elements:
+        return 0.5
+    by_sex = _virgin_numbers(output).groupby("Sex").sum()
+    youngest = by_sex.iloc[:, int(np.argmax(by_sex.sum() > 0))]
+    return round(float(youngest[1] / youngest.sum()), 4)
 
 
 def selected_weight(output: Output) -> pd.DataFrame:
@@ -121,10 +147,13 @@ def _unfished_numbers(output: Output, morphs: pd.Index) -> np.ndarray:
     """Never quite 0, so that morphs count equally at an age where none has been born yet."""
     if "natage" not in output.elements:
         return np.ones(len(morphs))
+    return _virgin_numbers(output).stack().reindex(morphs).fillna(0).to_numpy() + 1e-100
+
+
+def _virgin_numbers(output: Output) -> pd.DataFrame:
     rows = output.table("natage")
     rows = rows[(rows["Era"] == "VIRG") & (rows["Beg/Mid"] == "B")]
-    numbers = by_bin(rows, ["Sex", "Morph"], "age").groupby(["Sex", "Morph"]).sum().stack()
-    return numbers.reindex(morphs).fillna(0).to_numpy() + 1e-100
+    return by_bin(rows, ["Sex", "Morph"], "age").groupby(["Sex", "Morph"]).sum()
 
 
 def _maturity(output: Output, table: pd.DataFrame) -> pd.Series:
@@ -133,10 +162,18 @@ def _maturity(output: Output, table: pd.DataFrame) -> pd.Series:
     There, maturity is taken as spawning output per unit weight, relative to its highest value.
     """
     stated, fecundity = table["maturity"], table["fecundity"]
-    if output.elements["wtatage_switch"] or not stated.dropna().between(0, 1 + 1e-6).all():
+    if _reads_fecundity(output) or not stated.dropna().between(0, 1 + 1e-6).all():
         per_weight = (fecundity / table["weight"]).mask(fecundity == 0, 0)
         return per_weight / per_weight.max()
     return stated.clip(upper=1).mask(fecundity == 0, 0)
+
+
+def _reads_fecundity(output: Output) -> bool:
+    """Maturity options 4 and 5. Where the option is not stated, its placeholder of 0.5 shows it."""
+    if output.elements["wtatage_switch"] or output.elements.get("Maturity_option") in (4, 5):
+        return True
+    by_length = output.table("endgrowth").query("Sex == 1")["Len_Mat"]
+    return bool(np.allclose(by_length, 0.5, atol=1e-3))
 
 
 def growth(output: Output) -> pd.DataFrame:
@@ -145,24 +182,12 @@ def growth(output: Output) -> pd.DataFrame:
     rows = rows[rows["Yr"] <= output.years[-1]].sort_values("Yr", ascending=False, kind="stable")
     table = rows.drop_duplicates("Sex").set_index("Sex").sort_index()
     names = {"Linf": "Linf", "K": "k", "A_a_L0": "t0", "WtLen1": "aW", "WtLen2": "bW"}
-    return table[list(names)].rename(index=output.sex_names, columns=names).rename_axis("sex")
-
-
-def recruitment_model(output: Output) -> str:
-    """The name of the stock-recruit function."""
-    return _RECRUITMENT_MODELS.get(output.elements.get("SRRtype", 0), "unknown")
-
-
-def steepness(output: Output) -> float | None:
-    """Recruitment at 20% of unfished spawning output, relative to unfished, if the run fixes it.
-
-    For the survival-based function, h = 0.2 exp(z0 Sfrac (1 - 0.2^beta)) with z0 = log(SSB0 / R0).
-    """
-    if output.elements.get("SRRtype") == 4:
-        return 1.0
-    Sfrac, beta = output.parameter("SR_surv_[Sz]frac"), output.parameter("SR_surv_Beta")
-    if Sfrac is None or beta is None:
-        return output.parameter("SR_BH(_flat)?_steep")
-    values = output.quantities["Value"].reindex(["SSB_Virgin", "Recr_Virgin"])
-    z0 = np.log(values["SSB_Virgin"] / values["Recr_Virgin"])
-    return float(0.2 * np.exp(z0 * Sfrac * (1 - 0.2**beta)))
+    table = table[list(names)].rename(index=output.sex_names, columns=names).rename_axis("sex")
+    if output.elements["wtatage_switch"]:
+        warn(f"The run {output.name} uses empirical weights, so aW and bW are left blank.")
+        table[["aW", "bW"]] = np.nan
+    other_curve = "(Richards|Age_K|Cessation)_.*"
+    if "parameters" in output.elements and output.parameter(other_curve) is not None:
+        warn(f"Growth in the run {output.name} is not von Bertalanffy, so k and t0 are left blank.")
+        table[["k", "t0"]] = np.nan
+    return table

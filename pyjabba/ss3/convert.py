@@ -10,11 +10,12 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.files import PathLike
+from pyjabba.printing import printable
 from pyjabba.priors.asem import AsemPrior, asem_prior
-from pyjabba.ss3 import life, selectivity, series
+from pyjabba.ss3 import life, recruits, selectivity, series
 from pyjabba.ss3.folder import Section, life_sections, write_assessment
 from pyjabba.ss3.indices import choose_indices
-from pyjabba.ss3.run import SS3Run, read_ss3
+from pyjabba.ss3.run import SS3Run, read_ss3, step_notes
 from pyjabba.tables.years import is_year_name
 
 _PSI_CV = 0.25  # JABBA's default
@@ -89,7 +90,7 @@ class SS3Conversion:
         return life_sections(arguments, cv=cv, selectivity=curves)
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary(), *self.remarks()])
+        return printable("\n".join([self.summary(), *self.remarks()]))
 
 
 @checks.suggests_arguments
@@ -121,7 +122,9 @@ def ss3_to_jabba(
     run = run if isinstance(run, SS3Run) else read_ss3(run)
     chosen = choose_indices(run.output, None if indices is None else checks.sequence(indices))
     catch, idle = _catch(run)
-    left_out, notes = [*idle, *chosen.left_out], chosen.notes
+    left_out, notes = [*idle, *chosen.left_out], [*step_notes(run.output), *chosen.notes]
+    if recruits.has_regimes(run.output):
+        notes.append("The run's recruitment has regimes or a covariate, but JABBA has one r and K.")
     if not chosen.values:
         notes.append("No index is left, so the fit rests on the catch and the priors alone.")
     try:

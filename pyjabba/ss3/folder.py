@@ -9,7 +9,8 @@ import pandas as pd
 import tomli_w
 
 from pyjabba import checks
-from pyjabba.files import PathLike, atomic_path, refuse_overwrite, write_csv
+from pyjabba.files import PathLike, write_csv, write_text
+from pyjabba.staging import staged
 
 _WIDTH = 100
 
@@ -32,15 +33,12 @@ def write_assessment(
     force: bool,
 ) -> Path:
     """Write each table as NAME.csv, and then the TOML file, whose path is returned."""
-    path = Path(folder, "assessment.toml")
-    files = {path.with_name(f"{name}.csv"): table for name, table in tables.items()}
-    refuse_overwrite([path, *files], checks.flag("force", force))
     text = _toml_text([f"Made from the Stock Synthesis run {run_name}.", *remarks], sections)
-    for file, table in files.items():
-        write_csv(table, file, index=False)
-    with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", errors="replace")
-    return path
+    with staged(folder, force=checks.flag("force", force)) as new:
+        for name, table in tables.items():
+            write_csv(table, new / f"{name}.csv", index=False)
+        write_text(text, new / "assessment.toml")
+    return Path(folder, "assessment.toml")
 
 
 def _toml_text(remarks: Iterable[str], sections: Mapping[str, Section]) -> str:

@@ -8,12 +8,14 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import MissingResultError
-from pyjabba.ss3 import selectivity, series
+from pyjabba.ss3 import catchability, selectivity, series
 from pyjabba.ss3.output import Output
 
 _ABUNDANCE_UNITS = ("biomass", "numbers", "spawning output")
 #: An index follows one age if no other age is selected this much, relative to that one.
 _ONE_AGE = 0.01
+#: The user is told when selectivity at some age moves by this share of its peak.
+_CHANGE = 0.4
 
 
 @dataclass
@@ -28,23 +30,34 @@ class ChosenIndices:
 
 def choose_indices(output: Output, wanted: Sequence[str] | None) -> ChosenIndices:
     """The indices named in ``wanted``, or else those of abundance that the run fitted."""
-    fleets, observations = series.fleets(output), series.indices(output)
+    fleets, observations = series.fleets(output), _observations(output)
     fleets = fleets[fleets["number"].isin(observations["Fleet"])]
     checks.known_names(wanted or (), list(fleets.index), "index")
-    single_ages, chosen = _single_ages(output), ChosenIndices()
+    curves, chosen, kept = _selectivities(output), ChosenIndices(), []
+    single_ages = _single_ages(curves)
     for name, fleet in fleets.iterrows():
         rows = observations[observations["Fleet"] == fleet["number"]]
+        departure = catchability.departure(rows[rows["Use"] > 0])
         if wanted is None:
-            reason = _objection(output, fleet, single_ages.get(str(name)))
+            reason = _objection(output, fleet, single_ages.get(str(name))) or departure
         else:
             reason = None if name in wanted else "it was not asked for"
         if reason:
             chosen.left_out.append((f"index {name}", reason))
-        else:
-            _add(chosen, fleet, _usable(chosen, str(name), rows, output.years))
-    kept = fleets[~("index " + fleets.index).isin([item for item, _ in chosen.left_out])]
-    chosen.notes += _cautions(kept, output.elements["nareas"])
+            continue
+        if departure:
+            chosen.notes.append(f"{name} is kept as observed, although {departure}.")
+        if _add(chosen, fleet, rows := _usable(chosen, str(name), rows, output.years)):
+            kept.append(name)
+            chosen.notes += _own_cautions(fleet, curves, rows["Yr"])
+    chosen.notes += _cautions(fleets.loc[kept], output.elements["nareas"])
     return chosen
+
+
+def _observations(output: Output) -> pd.DataFrame:
+    """The indices with what the run assumed of them, which is blank where it does not say."""
+    table = output.elements.get("cpue", pd.DataFrame())
+    return table.reindex(columns=[*series.INDEX_COLUMNS, "Vuln_bio", "Calc_Q", "SuprPer"])
 
 
 def _objection(output: Output, fleet: pd.Series, single_age: int | None) -> str | None:
@@ -68,18 +81,25 @@ def _follows_deviations(output: Output, number: int) -> bool:
     return bool(np.allclose(rows["Vuln_bio"], np.exp(deviations), rtol=1e-4))
 
 
-def _single_ages(output: Output) -> dict[str, int]:
-    """The fleets that select one age only, with that age."""
+def _selectivities(output: Output) -> pd.DataFrame | None:
     try:
-        curves = selectivity.at_age(output).groupby("fleet").max()
+        return selectivity.at_age(output)
     except MissingResultError:
+        return None
+
+
+def _single_ages(at_age: pd.DataFrame | None) -> dict[str, int]:
+    """The fleets that select one age only, with that age."""
+    if at_age is None:
         return {}
+    curves = at_age.groupby("fleet").max()
     selected = curves.gt(_ONE_AGE * curves.max(axis=1), axis=0)
     return selected[selected.sum(axis=1) == 1].idxmax(axis=1).to_dict()
 
 
 def _usable(chosen: ChosenIndices, name: str, rows: pd.DataFrame, years: pd.Index) -> pd.DataFrame:
     faults = {
+        "they are a super-period, with one value for several years": catchability.pools_years(rows),
         "the run did not fit them": ~(rows["Use"] > 0),
         "they are outside the years of the run": ~rows["Yr"].isin(years),
         "a value or its standard error is not positive": ~(rows[["Obs", "SE"]] > 0).all(axis=1),
@@ -93,12 +113,16 @@ def _usable(chosen: ChosenIndices, name: str, rows: pd.DataFrame, years: pd.Inde
     return rows[kept]
 
 
-def _add(chosen: ChosenIndices, fleet: pd.Series, rows: pd.DataFrame) -> None:
-    name = str(fleet.name)
+def _add(chosen: ChosenIndices, fleet: pd.Series, rows: pd.DataFrame) -> bool:
+    """Add an index, in as many parts as it has catchabilities. False if nothing was added."""
+    name, before = str(fleet.name), len(chosen.values)
     if fleet["index_error"] == "normal" and len(rows):
         rows = rows.assign(SE=np.sqrt(np.log1p((rows["SE"] / rows["Obs"]) ** 2)))
         chosen.notes.append(f"The normal standard errors of {name} became log standard errors.")
-    for label, part in _by_season(chosen, name, rows):
+    blocks = list(catchability.blocks(name, rows))
+    if len(blocks) > 1:
+        chosen.notes.append(f"The catchability of {name} has blocks, so each became an index.")
+    for label, part in (piece for block in blocks for piece in _by_season(chosen, *block)):
         if part["Yr"].nunique() < 2:
             chosen.left_out.append((f"index {label}", "it has fewer than two years, so no trend"))
             continue
@@ -107,6 +131,7 @@ def _add(chosen: ChosenIndices, fleet: pd.Series, rows: pd.DataFrame) -> None:
             part = _averaged(part)
         part = part.set_index("Yr")
         chosen.values[label], chosen.errors[label] = part["Obs"], part["SE"]
+    return len(chosen.values) > before
 
 
 def _by_season(
@@ -129,6 +154,17 @@ def _averaged(rows: pd.DataFrame) -> pd.DataFrame:
     total = precision.groupby(rows["Yr"]).sum()
     mean = (precision * np.log(rows["Obs"])).groupby(rows["Yr"]).sum() / total
     return pd.DataFrame({"Obs": np.exp(mean), "SE": total**-0.5}).reset_index()
+
+
+def _own_cautions(fleet: pd.Series, at_age: pd.DataFrame | None, years: pd.Series) -> Iterator[str]:
+    if (weight := fleet["index_weight"]) > 0 and weight != 1:
+        yield f"The run weights {fleet.name} by a lambda of {weight:g}, which its errors leave out."
+    if at_age is None or fleet["index_units"] == "spawning output":
+        return
+    keys = at_age.index.to_frame()
+    curves = at_age[(keys["fleet"] == fleet.name) & keys["year"].isin(years)].groupby("sex")
+    if (curves.max() - curves.min()).max(axis=None) > _CHANGE * curves.max().max(axis=None):
+        yield f"{fleet.name} selects other ages in some years, which JABBA cannot see."
 
 
 def _cautions(kept: pd.DataFrame, areas: int) -> list[str]:

@@ -13,11 +13,13 @@ from pyjabba.life.equilibrium import Equilibrium
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.msy import find_fmsy
 from pyjabba.life.selectivity import Selectivity, as_selectivity
-from pyjabba.ss3 import ages, selectivity, status
+from pyjabba.ss3 import ages, benchmarks, recruits, selectivity, series
 from pyjabba.ss3.output import Output
 
-#: How far the ASEM's MSY may be from the run's before the user is told.
+#: How far the ASEM's MSY or SSBmsy/SSB0 may be from the run's before the user is told.
 _MSY_TOLERANCE = 0.2
+#: The share of the selected catch that may survive before the user is told.
+_FEW_SURVIVORS = 0.05
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,13 @@ def run_stock(
 
     A fault in the arguments is an InputError; one in the run is a MissingResultError.
     """
-    h = ages.steepness(output) if h is None else checks.number("h", h, above=0.2, at_most=1)
+    h = None if h is None else checks.number("h", h, above=0.2, at_most=1)
     _, terms = selectivity.weighted_by_fleet(output, years)
-    if h is None:
-        model = ages.recruitment_model(output)
+    if output.changes_sex:
         raise MissingResultError(
-            f"Recruitment is {model}, with no Beverton-Holt steepness. Give h."
+            "The run's fish are hermaphrodites, and the equilibrium model has no change of sex."
         )
+    h = recruits.steepness(output) if h is None else h
     try:
         life = _life_history(output, terms, h)
         at_age = _by_sex(output, selectivity.combined(terms).clip(lower=0))
@@ -71,7 +73,8 @@ def _life_history(output: Output, terms: pd.DataFrame, h: float) -> LifeHistory:
     biology = ages.biology(output)
     females = biology.reindex(list(output.sex_names.values())[:1], level="sex")
     at_age = {name: biology[name].unstack("age") for name in ("length", "weight", "M")}
-    female_fraction = output.parameter("FracFemale.*") if len(output.sex_names) == 2 else None
+    if biology["weight"].isna().any():
+        raise MissingResultError(f"The run {output.name} reports no weights at age.")
     return LifeHistory(
         length_at_age=_by_sex(output, at_age["length"]),
         weight_at_age=_by_sex(output, at_age["weight"]),
@@ -82,7 +85,7 @@ def _life_history(output: Output, terms: pd.DataFrame, h: float) -> LifeHistory:
         h=h,
         amax=len(females) - 1,
         plus_group=True,
-        female_fraction=female_fraction or 0.5,
+        female_fraction=ages.female_fraction(output),
     )
 
 
@@ -91,7 +94,7 @@ def _catch_weight(output: Output, terms: pd.DataFrame, biology: pd.DataFrame) ->
     weights = ages.selected_weight(output).reindex(index=terms.index, columns=terms.columns)
     terms = terms.where(weights > 0, 0)
     mean = (terms * weights).groupby("sex").sum() / terms.groupby("sex").sum()
-    return mean.combine_first(biology["mid_weight"].unstack("age"))
+    return mean.combine_first(biology["mid_weight"].fillna(biology["weight"]).unstack("age"))
 
 
 def _by_sex(output: Output, table: pd.DataFrame) -> Array:
@@ -100,23 +103,37 @@ def _by_sex(output: Output, table: pd.DataFrame) -> Array:
 
 def assumptions(output: Output, stock: RunStock, own_steepness: bool) -> list[str]:
     """Where the ASEM departs from the run. It is an error if its yield has no peak."""
-    MSY = stock.at_msy()["MSY"]
-    if np.isnan(MSY):
+    if np.isnan(stock.at_msy()["MSY"]):
         raise MissingResultError(
             f"With the run's biology and h = {stock.life.h:g}, yield has no peak. Give a lower h."
         )
-    notes, model = [], ages.recruitment_model(output)
+    notes, model = [], recruits.model(output)
     if output.elements["nseasons"] > 1:
         notes.append("The prior treats the run's seasons as one year, with spawning at its start.")
+    if (alive := series.discarded_alive(output)) > _FEW_SURVIVORS:
+        notes.append(
+            f"Of the selected catch, {alive:.0%} is discarded alive. The catch leaves that out, "
+            "but the prior's selectivity takes those fish as killed."
+        )
     if not own_steepness:
         return notes
-    if "Beverton-Holt" not in model:
+    if model not in ("Beverton-Holt", "flat-topped Beverton-Holt", "Shepherd"):
         notes.append(
             f"Recruitment is {model}. The prior uses Beverton-Holt with the same recruitment at "
             f"20% of unfished spawning output, h = {stock.life.h:.3g}."
         )
-    points = status.reference_points(output)["Value"].reindex(["R0", "MSY"])
-    ratio = MSY * points["R0"] / points["MSY"]
-    if abs(ratio - 1) > _MSY_TOLERANCE:
-        notes.append(f"The equilibrium model behind the prior gives {ratio:.0%} of the run's MSY.")
-    return notes
+    return [*notes, *_disagreements(output, stock.at_msy())]
+
+
+def _disagreements(output: Output, ours: Mapping[str, float]) -> list[str]:
+    """The run's own benchmarks test the ASEM against every option at once."""
+    names = ["R0", "MSY", "SSBmsy", "SSB_unfished"]
+    R0, MSY, SSBmsy, unfished = benchmarks.reference_points(output)["Value"].reindex(names)
+    ratios = {"MSY": ours["MSY"] * R0 / MSY}
+    if benchmarks.msy_meaning(output) == benchmarks.TRUE_MSY:
+        ratios["SSBmsy/SSB0"] = ours["SSBmsy/SSB0"] * unfished / SSBmsy
+    return [
+        f"The equilibrium model behind the prior gives {ratio:.0%} of the run's {name}."
+        for name, ratio in ratios.items()
+        if abs(ratio - 1) > _MSY_TOLERANCE
+    ]

@@ -41,6 +41,17 @@ class Output:
         )
 
     @cached_property
+    def step(self) -> float:
+        """The length in years of what the run calls a year. It is below 1 with seasons as years."""
+        total = float(np.sum(self.elements["seasdurations"]))
+        return total if 0 < total < 0.99 else 1.0
+
+    @cached_property
+    def changes_sex(self) -> bool:
+        """Whether the fish are hermaphrodites, for which alone SS3 reports male spawners."""
+        return bool(self.table("timeseries").columns.str.startswith("MaleSpawnBio").any())
+
+    @cached_property
     def fleet_names(self) -> dict[int, str]:
         """Each fleet's name by its number. A name that is used twice gains the number."""
         uses = Counter(self.elements["FleetNames"])
@@ -56,9 +67,9 @@ class Output:
 
     @cached_property
     def quantities(self) -> pd.DataFrame:
-        """The derived quantities by label. A standard deviation that is unknown is NaN."""
+        """The derived quantities by label. SS3's 0 for an unknown standard deviation is NaN."""
         table = self.table("derived_quants").drop_duplicates("Label").set_index("Label")
-        return table[["Value"]].assign(StdDev=table["StdDev"] if self.has_hessian else np.nan)
+        return table[["Value"]].assign(StdDev=table["StdDev"].where(table["StdDev"] > 0))
 
     @cached_property
     def has_hessian(self) -> bool:

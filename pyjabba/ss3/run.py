@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.errors import InputError, warn
+from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.files import PathLike
+from pyjabba.printing import printable
 from pyjabba.ss3 import ages as at_age
-from pyjabba.ss3 import selectivity, series, status
+from pyjabba.ss3 import benchmarks, recruits, selectivity, series, status
 from pyjabba.ss3.output import Output
 from r_compat.errors import FormatError
 from r_compat.ss3.load import load_run, run_from_r4ss
@@ -28,7 +29,7 @@ class SS3Run:
         self.output = Output(name, elements)
 
     def __repr__(self) -> str:
-        return (
+        return printable(
             f"<SS3Run {self.name}: version {self.version}, {self.years[0]}-{self.years[-1]}, "
             f"{len(self.output.fleet_names)} fleets{'' if self.has_hessian else ', no Hessian'}>"
         )
@@ -85,8 +86,10 @@ class SS3Run:
 
     @property
     def reference_points(self) -> pd.DataFrame:
-        """SSB0, SSBmsy, Fmsy, MSY and the targets. StdDev is NaN without a Hessian."""
-        return status.reference_points(self.output)
+        """SSB0, SSBmsy, Fmsy, MSY and the targets. A StdDev that is unknown is NaN."""
+        for caution in benchmarks.cautions(self.output):
+            warn(caution)
+        return benchmarks.reference_points(self.output)
 
     @property
     def status(self) -> pd.DataFrame:
@@ -116,12 +119,19 @@ class SS3Run:
     @property
     def biology(self) -> pd.DataFrame:
         """Length, weight, maturity, fecundity and M by sex and age, in the last year."""
-        return at_age.biology(self.output)
+        table = at_age.biology(self.output)
+        if table["weight"].isna().all():
+            warn(f"The run {self.name} reports no weights at age, so they are left blank.")
+        return table
 
     @property
     def steepness(self) -> float | None:
-        """Steepness, or None if the stock-recruit function has no Beverton-Holt equivalent."""
-        return at_age.steepness(self.output)
+        """Steepness, or None if the stock-recruit function has no one Beverton-Holt equivalent."""
+        self.output.table("parameters")  # a table that is missing is an error, as elsewhere
+        try:
+            return recruits.steepness(self.output)
+        except MissingResultError:
+            return None
 
     @property
     def selectivity_at_length(self) -> pd.DataFrame:
@@ -222,16 +232,28 @@ def read_ss3(path: PathLike | Mapping[str, Any]) -> SS3Run:
     """
     try:
         if isinstance(path, Mapping):
-            return SS3Run("r4ss", run_from_r4ss(path))
-        elements, remarks = load_run(source := _as_path(path))
+            run, remarks = SS3Run("r4ss", run_from_r4ss(path)), list[str]()
+        else:
+            elements, remarks = load_run(source := _as_path(path))
+            run = SS3Run(_name_of(source), elements)
     except FormatError as error:
         raise InputError(str(error)) from error
-    for remark in remarks:
+    for remark in [*remarks, *step_notes(run.output)]:
         warn(remark)
-    return SS3Run(_name_of(source), elements)
+    return run
 
 
-def _as_path(path: Any) -> Path:
+def step_notes(output: Output) -> list[str]:
+    """What a run with seasons as years means for every number that is taken from it."""
+    if output.step == 1:
+        return []
+    return [
+        f'The run {output.name} has seasons as years: each "year" is a step of '
+        f"{12 * output.step:.3g} months. Ages are in steps, and catch, M, r and MSY are per step."
+    ]
+
+
+def _as_path(path: PathLike) -> Path:
     try:
         return Path(path).expanduser()
     except TypeError:

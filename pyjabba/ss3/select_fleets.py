@@ -73,7 +73,9 @@ def run_fleets(
 
 def _fleet(series: str, fleets: pd.Index) -> str:
     """The fleet behind a column, whose name the conversion may have added to."""
-    return series if series in fleets else re.sub(r"^fleet | season \d+$", "", series)
+    return (
+        series if series in fleets else re.sub(r"^fleet |( from \d+)?( season \d+)?$", "", series)
+    )
 
 
 def _mean_curve(

@@ -124,6 +124,7 @@ def lag(output: Output, years: object = None) -> pd.DataFrame:
         },
         index=curves.index.rename("fleet"),
     )
+    table.iloc[:, 1:] *= output.step
     return table.assign(lag=table["age_half_mature"] - table["age_fully_selected"])
 
 

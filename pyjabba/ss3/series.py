@@ -82,6 +82,20 @@ def catch(output: Output) -> pd.DataFrame:
     return pd.DataFrame(columns, index=output.years).rename_axis(columns="fleet")
 
 
+def discarded_dead(output: Output) -> float:
+    """The share of the dead catch of all years that was not retained. NaN if not reported."""
+    return 1 - _total(output, "retain") / _total(output, "dead")
+
+
+def discarded_alive(output: Output) -> float:
+    """The share of the selected catch of all years that survived. NaN if not reported."""
+    return 1 - _total(output, "dead") / _total(output, "sel")
+
+
+def _total(output: Output, fate: str) -> float:
+    return output.in_data_years("timeseries").filter(like=f"{fate}(B):_").sum().sum() or np.nan
+
+
 def timeseries(output: Output) -> pd.DataFrame:
     """The stock in each year: biomass at its start, and spawning output when it spawns."""
     stock = _stock(output.in_data_years("timeseries"), "Yr").set_axis(output.years)

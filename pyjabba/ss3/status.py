@@ -1,34 +1,16 @@
-"""Reference points, and stock status relative to MSY whatever basis the run reported it on."""
+"""Stock status relative to MSY, whatever basis the run reported it on."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from pyjabba import checks
 from pyjabba.errors import InputError, MissingResultError, warn
-from pyjabba.ss3 import series
+from pyjabba.ss3 import benchmarks, series
 from pyjabba.ss3.output import Output
 
-# Each reference point's label in SS3 3.30, then in earlier versions.
-_LABELS = {
-    "SSB0": ["SSB_Virgin"],
-    "R0": ["Recr_Virgin"],
-    "SSB_unfished": ["SSB_unfished", "SSB_Unfished"],
-    "total_biomass_unfished": ["Totbio_unfished", "TotBio_Unfished"],
-    "summary_biomass_unfished": ["SmryBio_unfished", "SmryBio_Unfished"],
-    "SSBmsy": ["SSB_MSY"],
-    "Fmsy": ["annF_MSY", "Fstd_MSY"],
-    "MSY": ["Dead_Catch_MSY", "TotYield_MSY"],
-    "SPRmsy": ["SPR_MSY"],
-    "SSB_Btgt": ["SSB_Btgt", "SSB_F01"],
-    "F_Btgt": ["annF_Btgt", "Fstd_Btgt", "annF_F01", "Fstd_F01"],
-    "catch_Btgt": ["Dead_Catch_Btgt", "TotYield_Btgt", "Dead_Catch_F01"],
-    "SSB_SPRtgt": ["SSB_SPR", "SSB_SPRtgt"],
-    "F_SPRtgt": ["annF_SPR", "Fstd_SPR", "Fstd_SPRtgt"],
-    "catch_SPRtgt": ["Dead_Catch_SPR", "TotYield_SPRtgt"],
-}
 # What SS3 divided F by, as the start of its label for the basis.
 _F_DIVISORS = {
     r"_abs_F": None,
@@ -41,45 +23,6 @@ _F_DIVISORS = {
 Powers = dict[str, int]
 
 
-def reference_points(output: Output) -> pd.DataFrame:
-    """The reference points that the run calculated, under names that suit every version."""
-    labels = {name: label for name in _LABELS if (label := _label(output, name))}
-    table = output.quantities.loc[list(labels.values())].reset_index()
-    return table.set_axis(pd.Index(labels, name="name"))[["Value", "StdDev", "Label"]]
-
-
-def _label(output: Output, name: str) -> str | None:
-    """A reference point's label. SS3 writes 0 for those that it was not asked to calculate."""
-    values = output.quantities["Value"]
-    return next((label for label in _LABELS[name] if values.get(label, 0) > 0), None)
-
-
-def _needed(output: Output, name: str) -> str:
-    if label := _label(output, name):
-        return label
-    raise MissingResultError(
-        f"The run {output.name} has no {_LABELS[name][0]}. Switch on benchmarks in forecast.ss."
-    )
-
-
-def _msy_meaning(output: Output) -> str:
-    """Whether the run's "MSY" is the highest yield, or something that stands in for it."""
-    stated = output.elements.get("Kobe_MSY_basis", "").removeprefix("MSY_basis:_")
-    points = reference_points(output)["Value"]
-    if "MSY" not in points:
-        return "not calculated"
-    if re.search("set_Fmsy|MEY|profit", stated):
-        return f"a proxy: {stated}"
-    for target in ("F_Btgt", "F_SPRtgt"):  # older r4ss objects lack the statement
-        if not stated and points.get(target, -1) == points.get("Fmsy"):
-            return f"a proxy: {target}"
-    if "equil_yield" in output.elements:
-        excess = series.yield_curve(output)["catch"].max() / points["MSY"] - 1
-        if excess > 0.05:
-            return f"not the peak: the run's yield curve rises {excess:.0%} higher"
-    return "the highest equilibrium yield"
-
-
 def basis(output: Output) -> dict[str, str]:
     """How the run defines its ratios, in its own words, and how the status is found from them."""
     try:
@@ -88,9 +31,10 @@ def basis(output: Output) -> dict[str, str]:
     except MissingResultError as error:
         f_ratio = f"unavailable. {error}"
     return {
-        "BtoBmsy": "SSB_year / SSB_MSY" if _label(output, "SSBmsy") else "unavailable",
+        "BtoBmsy": "SSB_year / SSB_MSY" if benchmarks.label(output, "SSBmsy") else "unavailable",
         "FtoFmsy": f_ratio,
-        "MSY": _msy_meaning(output),
+        "MSY": benchmarks.msy_meaning(output),
+        "SSB_unfished": benchmarks.unfished_meaning(output),
         "reported Bratio": output.elements.get("Bratio_denominator", "not stated"),
         "reported F": output.elements.get("F_std_basis", "not stated"),
     }
@@ -101,29 +45,36 @@ def b_powers(output: Output, year: object) -> Powers:
     direct = output.elements.get("Bratio_denominator") == "100%*B_MSY"
     if direct and output.quantities["Value"].get(f"Bratio_{year}", 0) > 0:
         return {f"Bratio_{year}": 1}
-    return {f"SSB_{year}": 1, _needed(output, "SSBmsy"): -1}
+    return {f"SSB_{year}": 1, benchmarks.needed(output, "SSBmsy"): -1}
 
 
 def f_powers(output: Output, year: object) -> Powers:
+    """F/Fmsy from the reported F, which must be neither a log nor a mean over years."""
     stated = output.elements.get("F_std_basis", "")
+    if (years := output.elements.get("F_std_multi", 0)) > 1 and ";multi" not in stated:
+        stated += f";multi:{years}"  # as every version after 3.30.16 writes it
     divisors = [name for start, name in _F_DIVISORS.items() if re.match(start, stated)]
     if not divisors or re.search(";log|;multi|no_F_report", stated):
+        kind = ", an average over years" if ";multi" in stated else ""
+        cure = "F_std_units above 0" if "no_F_report" in stated else "F_std_basis to 2"
         raise MissingResultError(
-            f"The run {output.name} reports F as {stated or 'nothing stated'!r}, which does not "
-            "give each year's F/Fmsy. Set F_std_basis to 2 in starter.ss."
+            f"The run {output.name} reports F as {stated or 'nothing stated'!r}{kind}, which does "
+            f"not give each year's F/Fmsy. Set {cure} in starter.ss."
         )
     powers = {f"F_{year}": 1}
     if divisors[0] not in (None, "Fmsy"):
-        powers[_needed(output, str(divisors[0]))] = 1
+        powers[benchmarks.needed(output, str(divisors[0]))] = 1
     if divisors[0] != "Fmsy":
-        powers[_needed(output, "Fmsy")] = -1
+        powers[benchmarks.needed(output, "Fmsy")] = -1
     return powers
 
 
 def status(output: Output) -> pd.DataFrame:
     """B/Bmsy and F/Fmsy by year, with standard deviations where the run allows."""
     stock = series.timeseries(output)
-    B = stock["spawning_output"] / output.quantities["Value"][_needed(output, "SSBmsy")]
+    B = stock["spawning_output"] / output.quantities["Value"][benchmarks.needed(output, "SSBmsy")]
+    for caution in [*benchmarks.cautions(output), *_cautions(output)]:
+        warn(caution)
     _, B_gradient = _linearised(output, [b_powers(output, year) for year in output.years])
     table = pd.DataFrame({"BtoBmsy": B, "FtoFmsy": np.nan})
     table = table.assign(BtoBmsy_sd=_deviations(output, B_gradient), FtoFmsy_sd=np.nan)
@@ -137,13 +88,32 @@ def status(output: Output) -> pd.DataFrame:
     )
 
 
+def _cautions(output: Output) -> Iterator[str]:
+    given, last = output.elements, output.years[-1]
+    if 0 < given.get("Retro_year", last) < last:
+        yield (
+            f"The run {output.name} is a retrospective one. After {given['Retro_year']} it fits "
+            "nothing but the catch, so its status there is a projection."
+        )
+    if given["SS_version"].startswith("3.30.16") and "F_std_multi" not in given:
+        yield (
+            f"The run {output.name} does not say whether F is an average over years. Check that "
+            "F_report_basis is below 10 in starter.ss, or read a Report.sso with EXPLOITATION."
+        )
+    if output.has_hessian and output.quantities["StdDev"].filter([f"SSB_{last}"]).isna().any():
+        yield (
+            f"The run {output.name} has a Hessian, but a standard deviation of 0 for SSB_{last}. "
+            "Each such 0 is taken as unknown, and left blank."
+        )
+
+
 def _filled(output: Output, F: np.ndarray, stock: pd.DataFrame) -> np.ndarray:
     """F/Fmsy with the years that SS3 omits: those before fishing, or outside its report range.
 
     Where F is the exploitation rate, it follows from the series, if the reported years agree.
     """
     F = np.where(np.isnan(F) & (stock["dead_catch"] == 0), 0, F)
-    missing, Fmsy = np.isnan(F), _label(output, "Fmsy")
+    missing, Fmsy = np.isnan(F), benchmarks.label(output, "Fmsy")
     if Fmsy and "Exploit(bio)" in output.elements["F_std_basis"]:
         rate = stock["dead_catch"] / stock["summary_biomass"] / output.quantities["Value"][Fmsy]
         if np.allclose(rate[~missing], F[~missing], rtol=1e-3):
@@ -162,6 +132,8 @@ def status_covariance(output: Output, year: int) -> pd.DataFrame:
     _, gradient = _linearised(output, [b_powers(output, year), f_powers(output, year)])
     J, names = gradient.to_numpy(), ["BtoBmsy", "FtoFmsy"]
     matrix = J @ covariance(output, list(gradient.columns)).to_numpy() @ J.T
+    for label in output.quantities["StdDev"].filter([f"SSB_{year}"]).loc[pd.isna].index:
+        raise MissingResultError(f"The run {output.name} has no standard deviation for {label}.")
     return pd.DataFrame(matrix, index=names, columns=names)
 
 

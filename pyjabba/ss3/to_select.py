@@ -12,6 +12,7 @@ from pyjabba import checks
 from pyjabba.errors import InputError, JabbaWarning, warn
 from pyjabba.files import PathLike
 from pyjabba.life.history import LifeHistory
+from pyjabba.printing import printable
 from pyjabba.ss3 import life as run_life
 from pyjabba.ss3 import series
 from pyjabba.ss3.convert import SS3Conversion, ss3_to_jabba
@@ -72,7 +73,7 @@ class SelectConversion:
         return write_assessment(folder, self.name, self.tables, sections, self.remarks, force)
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary(), *self.remarks])
+        return printable("\n".join([self.summary(), *self.remarks]))
 
 
 @checks.suggests_arguments

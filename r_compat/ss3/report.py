@@ -23,13 +23,13 @@ def read_report(path: Path) -> dict[str, Any]:
     version = supported_version(path)
     text = read_text(path)
     _refuse_truncated(text)
-    sections = find_sections(text, ["DEFINITIONS", *_IN_REPORT.values()])
+    sections = find_sections(text, ["DEFINITIONS", "EXPLOITATION", *_IN_REPORT.values()])
     for keyword in _NEEDED:
         if keyword not in sections:
             raise FormatError(
                 f"it has no {keyword} table. Give Report.sso, written with that table switched on"
             )
-    run = {"SS_version": version, "StartTime": start_time(text)}
+    run: dict[str, Any] = {"SS_version": version, "StartTime": start_time(text)}
     run |= read_definitions(sections["DEFINITIONS"]) | _settings(sections)
     for element, keyword in _IN_REPORT.items():
         if keyword in sections and (table := _table(element, sections[keyword], run)) is not None:
@@ -48,7 +48,7 @@ def _refuse_truncated(text: str) -> None:
         raise FormatError(TRUNCATED)
 
 
-def _settings(sections: dict[str, Section]) -> dict[str, Any]:
+def _settings(sections: dict[str, Section]) -> dict[str, object]:
     """The single values that stand above the tables."""
 
     def search(keyword: str, pattern: str) -> str | None:
@@ -56,16 +56,21 @@ def _settings(sections: dict[str, Section]) -> dict[str, Any]:
         return found[1] if found else None
 
     derived = sections["DERIVED_QUANTITIES"]
-    summary_age = search("TIME_SERIES", r"BioSmry_age:_(\d+)")
     recruitment = search("SPAWN_RECRUIT", r"(?:Function:\s+|\n(?=\d+\s+#\s+SR_Function))(\d+)")
-    return {
+    numbers = {
+        "summary_age": search("TIME_SERIES", r"BioSmry_age:_(\d+)"),
+        "SRRtype": recruitment,
+        "Retro_year": search("DEFINITIONS", r"Retro_year:\s+(\d+)"),
+        "Maturity_option": search("DEFINITIONS", r"\nMaturity:\s+(\d+)"),
+        "F_std_multi": search("EXPLOITATION", r"averaged.over.N.years:\W+(\d+)"),
+    }
+    empirical = search("DEFINITIONS", r"Empirical_wt_at_age\S*\s+(1)")
+    return {name: word and int(word) for name, word in numbers.items()} | {
         "SPRratioLabel": derived.setting(r"SPR_\w*basis"),
         "F_std_basis": derived.setting(r"F_\w*basis"),
         "Bratio_denominator": derived.setting("B_ratio_denominator"),
         "Kobe_MSY_basis": search("Kobe_Plot", r"(MSY_basis:\S+)"),
-        "summary_age": summary_age and int(summary_age),
-        "SRRtype": recruitment and int(recruitment),
-        "wtatage_switch": bool(search("MEAN_BODY_WT", r"(wtatage\.ss)")),
+        "wtatage_switch": bool(empirical or search("MEAN_BODY_WT", r"(wtatage\.ss)")),
     }
 
 
@@ -137,7 +142,13 @@ def _age_selectivity(header: list[str], rows: list[Row]) -> Table:
 
 
 def _growth(header: list[str], rows: list[Row]) -> Table:
-    return _up_to_mismatch("endgrowth", header, rows)
+    """Some versions omit a name or a space mid-row. The fleets' columns still end each row."""
+    kept, starts = _up_to_mismatch("endgrowth", header, rows)
+    fleets = header[header.index("Len:_1") :] if "Len:_1" in header else []
+    width = len(kept) + len(fleets)
+    if not fleets or kept == header or any(len(words) < width for _, words in rows):
+        return kept, starts
+    return kept + fleets, [(line, x[: len(kept)] + x[-len(fleets) :]) for line, x in rows]
 
 
 def _profile(header: list[str], rows: list[Row]) -> Table:

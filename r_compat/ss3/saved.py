@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from r_compat.errors import FormatError
+from r_compat.plain import RList, has_elements
+from r_compat.serial.objects import RObject
 from r_compat.ss3 import names
 from r_compat.ss3.text import version_of
 
@@ -20,7 +22,7 @@ _VECTORS = (
     "survey_error",
 )
 _TEXTS = ("StartTime", "SPRratioLabel", "F_std_basis", "Bratio_denominator", "Kobe_MSY_basis")
-_WHOLE_NUMBERS = ("summary_age", "SRRtype")
+_WHOLE_NUMBERS = ("summary_age", "SRRtype", "Retro_year", "Maturity_option", "F_std_multi")
 
 
 def find_run(contents: Any) -> Mapping[str, Any]:
@@ -28,7 +30,9 @@ def find_run(contents: Any) -> Mapping[str, Any]:
     if _is_run(contents):
         return contents
     objects = contents if isinstance(contents, Mapping) else {}
-    found = [name for name in objects if _is_run(objects[name])]
+    # Unconverted, so that an odd neighbour cannot stop the run from being read.
+    items = objects.exact if isinstance(objects, RList) else objects
+    found = [name for name, item in items.items() if _is_run(item)]
     if len(found) > 1:
         raise FormatError(f"it holds several runs ({', '.join(found)}). In R, saveRDS one of them")
     if found:
@@ -38,8 +42,10 @@ def find_run(contents: Any) -> Mapping[str, Any]:
     raise FormatError(f"it holds no result of r4ss::SS_output, with {', '.join(_NEEDED)}")
 
 
-def _is_run(value: Any) -> bool:
-    return isinstance(value, Mapping) and all(name in value for name in _NEEDED)
+def _is_run(value: object) -> bool:
+    if isinstance(value, Mapping):
+        return all(name in value for name in _NEEDED)
+    return isinstance(value, RObject) and has_elements(value, *_NEEDED)
 
 
 def from_r4ss(saved: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Finding a table by its keyword, and turning its lines into a DataFrame."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -45,7 +46,8 @@ class Section:
         needed = names.TABLES[element][1]
         rows = self.rows()
         for _, words in rows:
-            header = names.current_names(element, words)
+            named = itertools.takewhile(lambda word: word != "//", words)  # which starts a comment
+            header = names.current_names(element, list(named))
             if sum(name in header for name in needed) > len(needed) / 2:
                 return header, list(rows)
         raise FormatError(f"the {self.keyword} table at line {self.first_line} has no header")

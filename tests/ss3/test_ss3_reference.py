@@ -46,6 +46,7 @@ def test_the_comparison_can_fail(real):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.filterwarnings("ignore:.*(a proxy|a retrospective one)")
 def test_status_and_biomass_agree_with_other_tables_of_the_report(real, name):
     run = real(name)
     kobe = run.output.in_data_years("Kobe")
