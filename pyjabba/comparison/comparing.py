@@ -1,29 +1,19 @@
-"""``compare``: estimates side by side, and a verdict on fits of one model."""
+"""Estimates side by side, and a verdict on fits of one model."""
 
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.comparison.agreement import STANDARD_ERRORS, TOLERANCE, agreement_table, compared_logs
+from pyjabba.comparison.agreement import STANDARD_ERRORS, agreement_table, compared_logs
 from pyjabba.comparison.inputs import input_differences
 from pyjabba.comparison.subjects import RATIOS, FitSubject, Subject, as_subject
 from pyjabba.errors import InputError
-from pyjabba.files import PathLike, write_csv
 from pyjabba.printing import printable
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.summary import convergence_problem, rounded, target_note
-from pyjabba.staging import staged
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-#: What ``Comparison.save`` writes.
-FILES = ("comparison.csv", "trajectories.png", "posteriors.png", "kobe.png")
 
 _SS3_NOTE = (
     "Stock Synthesis's B/Bmsy is of spawning output, its B is summary biomass, and its F has the "
@@ -66,8 +56,8 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
-    """The result of ``compare``. Printing it shows everything but the plots."""
+class SideBySide:
+    """The numbers of a comparison. ``pyjabba.report.comparison`` adds its plots and files."""
 
     #: By quantity and run: the estimate (mu), its 95% interval (lci, uci), and its relative
     #: difference from the first run's.
@@ -93,23 +83,6 @@ class Comparison:
         }
         return pd.concat(tables, names=["quantity", "run", "year"]).rename_axis(columns=None)
 
-    def figures(self) -> dict[str, "Figure"]:
-        """The overlays of "trajectories", "posteriors" and "kobe" status."""
-        from pyjabba.plots import comparison  # Matplotlib is slow to import
-
-        return comparison.overlays(self._subjects, self.year)
-
-    def save(self, output_dir: PathLike) -> list[Path]:
-        """Write the table as comparison.csv, and each figure as a PNG."""
-        from pyjabba.plots import style
-
-        figures = self.figures()
-        with staged(output_dir) as new:
-            write_csv(self.table, new / FILES[0])
-            for name in FILES[1:]:
-                style.save(figures[Path(name).stem], new / name)
-        return [Path(output_dir, name) for name in FILES]
-
     def __repr__(self) -> str:
         first = next(iter(self._subjects))
         medians = self.table["mu"].map(rounded).unstack(sort=False)
@@ -130,21 +103,10 @@ class Comparison:
         return printable("\n\n".join(parts))
 
 
-@checks.suggests_arguments
-def compare(
-    *runs: object, names: Sequence[str] | None = None, tolerance: float = TOLERANCE
-) -> Comparison:
-    """Set fits from pyjabba or R, and Stock Synthesis runs, side by side.
-
-    Each later fit of the same model as the first (JABBA, or JABBA-Select) gets a verdict. It
-    agrees if the inputs are the same, and the posteriors are the same within Monte Carlo error.
-
-    Args:
-        *runs: Two or more fits, runs or paths of either. The first is the reference.
-        names: A name for each.
-        tolerance: The difference to allow, in posterior sds, where a fit's Monte Carlo error is
-            unknown because R shuffled its draws.
-    """
+def side_by_side(
+    runs: Sequence[object], names: Sequence[str] | None, tolerance: float
+) -> SideBySide:
+    """The table and verdicts of ``compare``, which documents the arguments."""
     if len(runs) < 2:
         raise InputError("compare needs at least two fits or runs, as in compare(a, b).")
     tolerance = checks.number("tolerance", tolerance, above=0)
@@ -161,7 +123,7 @@ def compare(
         and isinstance(other, FitSubject)
         and first.fit.input.kind == other.fit.input.kind
     }
-    return Comparison(_table(subjects, year), year, verdicts, subjects)
+    return SideBySide(_table(subjects, year), year, verdicts, subjects)
 
 
 def _names(subjects: list[Subject], given: Sequence[str] | None) -> list[str]:

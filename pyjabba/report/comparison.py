@@ -1,5 +1,56 @@
 """``compare``, whose result can draw and save itself."""
 
-from pyjabba.comparison.comparing import FILES, Comparison, compare
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-__all__ = ["FILES", "Comparison", "compare"]
+from pyjabba import checks
+from pyjabba.comparison.agreement import TOLERANCE
+from pyjabba.comparison.comparing import SideBySide, side_by_side
+from pyjabba.files import PathLike, write_csv
+from pyjabba.staging import staged
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: What ``Comparison.save`` writes.
+FILES = ("comparison.csv", "trajectories.png", "posteriors.png", "kobe.png")
+
+
+class Comparison(SideBySide):
+    """The result of ``compare``. Printing it shows everything but the plots."""
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The overlays of "trajectories", "posteriors" and "kobe" status."""
+        from pyjabba.plots import comparison  # Matplotlib is slow to import
+
+        return comparison.overlays(self._subjects, self.year)
+
+    def save(self, output_dir: PathLike) -> list[Path]:
+        """Write the table as comparison.csv, and each figure as a PNG."""
+        from pyjabba.plots import style
+
+        figures = self.figures()
+        with staged(output_dir) as new:
+            write_csv(self.table, new / FILES[0])
+            for name in FILES[1:]:
+                style.save(figures[Path(name).stem], new / name)
+        return [Path(output_dir, name) for name in FILES]
+
+
+@checks.suggests_arguments
+def compare(
+    *runs: object, names: Sequence[str] | None = None, tolerance: float = TOLERANCE
+) -> Comparison:
+    """Set fits from pyjabba or R, and Stock Synthesis runs, side by side.
+
+    Each later fit of the same model as the first (JABBA, or JABBA-Select) gets a verdict. It
+    agrees if the inputs are the same, and the posteriors are the same within Monte Carlo error.
+
+    Args:
+        *runs: Two or more fits, runs or paths of either. The first is the reference.
+        names: A name for each.
+        tolerance: The difference to allow, in posterior sds, where a fit's Monte Carlo error is
+            unknown because R shuffled its draws.
+    """
+    return Comparison(**vars(side_by_side(runs, names, tolerance)))
