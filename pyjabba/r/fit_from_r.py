@@ -13,7 +13,7 @@ from pyjabba.r import corrections
 from pyjabba.r.draws import recover_draws
 from pyjabba.r.elements import numbers, unboxed, whole_numbers
 from pyjabba.r.fit_layout import ELEMENTS, ORIGIN, RUN_ATTRIBUTE, python_name
-from pyjabba.r.input_from_r import assemble_input
+from pyjabba.r.input_from_r import assemble_input, warn_of_false_series
 from pyjabba.r.summaries import stored_summaries
 from pyjabba.results import estimates
 from pyjabba.results.fit import JabbaFit, Run
@@ -23,6 +23,7 @@ from r_compat.plain import RList
 def fit_from_r(source: RList) -> JabbaFit:
     """The fit, with R's own summaries and as many draws as it holds."""
     jbinput = _input(source)
+    warn_of_false_series(jbinput)
     draws = recover_draws(source, jbinput)
     run = _run(source["settings"], len(draws["K"]))
     chains = run.nc if run.ordered else 1

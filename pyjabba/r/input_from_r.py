@@ -17,7 +17,10 @@ from pyjabba.r.departures import warn_of_departures
 from pyjabba.r.elements import numbers, unboxed, whole_numbers
 from pyjabba.r.input_layout import JAGSDATA, SE_HEADERS, WHOLE_NUMBERS, Entries
 from pyjabba.r.releases import current_b_prior, current_settings, label
+from pyjabba.tables import align
+from pyjabba.tables.indices import series_and_errors
 from pyjabba.tables.limits import MAX_YEARS
+from pyjabba.tables.reading import Reading, settled
 from r_compat.plain import RList
 
 
@@ -32,6 +35,7 @@ def input_from_r(source: RList) -> JabbaInput:
             "rebuild the input, such as sensitivities, will not."
         )
     warn_of_departures(jbinput)
+    warn_of_false_series(jbinput)
     return jbinput
 
 
@@ -110,7 +114,8 @@ def _data(
         if settings["SE.I"] if name == "cpue" else se_name in tables:
             se = _table(tables[se_name], se_name, years)
             headers[se_name] = list(se.columns)
-            data[se_name] = se.set_axis(series.columns, axis="columns")
+            data[se_name] = se = se.set_axis(series.columns, axis="columns")
+            Reading(list(se.columns[1:]), error_scale="log").attach(se)
     return data, headers
 
 
@@ -125,4 +130,25 @@ def _table(given: pd.DataFrame | ArrayLike, name: str, years: np.ndarray) -> pd.
             "position, and that pairing is kept. Check it."
         )
     table.attrs["source"] = f"R's {name} table"
-    return table
+    return settled(table)  # so that rebuilding the input gives R's model again
+
+
+def warn_of_false_series(jbinput: JabbaInput) -> None:
+    """R fits every column, even a total or a CV that pyjabba would have set aside."""
+    sorters = {
+        "catch": align.catch_table,
+        "cpue": lambda table: series_and_errors(table, "cpue", find_errors=False)[0],
+    }
+    for name, sort in sorters.items():
+        table = Reading().attach(jbinput.data[name].copy())
+        try:
+            with warnings.catch_warnings(action="ignore", category=JabbaWarning):
+                series = sort(table)
+        except InputError:  # a mere doubt, which the user has settled in R
+            continue
+        if false := [repr(x) for x in table.columns[1:] if x not in series.columns]:
+            warn(
+                f"R's model takes {', '.join(false)} in its {name} table for a series, which it "
+                "does not seem to be. The model is kept as R built it. To correct it, give the "
+                "tables to build_jabba."
+            )

@@ -128,6 +128,18 @@ def test_the_first_layout_of_an_auxiliary_series(example_input, tmp_path, read):
         np.testing.assert_allclose(rebuilt.jagsdata[name], jbinput.jagsdata[name])
 
 
+def test_a_total_that_r_summed_with_its_parts_is_kept_and_named(example_input, tmp_path, read):
+    saved = load_r_file(jb.write_r(example_input, tmp_path / "input.rds"))
+    catch = example_input.jagsdata["TC"]
+    trawl = catch * np.linspace(0.1, 0.4, len(catch))
+    parts = {"trawl": trawl, "line": catch / 2 - trawl, "all": catch / 2}
+    tables = dict(saved["data"]) | {"catch": pd.DataFrame({"Year": example_input.years} | parts)}
+    with pytest.warns(jb.JabbaWarning, match="takes 'all' in its catch table for a series"):
+        jbinput = read(dict(saved) | {"data": tables})
+    with pytest.warns(jb.JabbaWarning, match="summed as fleets"):
+        np.testing.assert_allclose(jbinput.rebuild().jagsdata["TC"], catch)
+
+
 def test_the_former_hindcast_gives_its_tables(read):
     labels = {"factor": "cod", "level": pd.Categorical(["0", "0", "3", "3"])}
     medians = pd.DataFrame(labels | {"B": [10.0, 11, 12, 13]})
