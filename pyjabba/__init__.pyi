@@ -10,8 +10,6 @@ from .batch.outcomes import BatchError as BatchError
 from .biology.fitting import fit_biology as fit_biology
 from .biology.joint import biology_draws as biology_draws
 from .biology.simulate import example_fish as example_fish
-from .comparison.comparing import Comparison as Comparison
-from .comparison.comparing import compare as compare
 from .diagnostics.comparison import compare_fits as compare_fits
 from .diagnostics.convergence import convergence_table as convergence_table
 from .diagnostics.goodness import loo_table as loo_table
@@ -124,6 +122,8 @@ from .r.running import build_in_r as build_in_r
 from .r.running import fit_in_r as fit_in_r
 from .r.running import hindcast_in_r as hindcast_in_r
 from .r.running import ss_output as ss_output
+from .report.comparison import Comparison as Comparison
+from .report.comparison import compare as compare
 from .report.writing import write_report as write_report
 from .results.fit import JabbaFit as JabbaFit
 from .results.storage import load_fit as load_fit
