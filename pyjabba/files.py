@@ -85,6 +85,9 @@ def require_writable(folder: PathLike, names: Iterable[str] = ()) -> None:
         nearest = next(x for x in (folder, *folder.absolute().parents) if os.path.lexists(x))
         if not nearest.is_dir():
             raise OutputError(f"Cannot write to {folder}: {nearest} is not a folder.")
+        for part in folder.parts:
+            with contextlib.suppress(FileNotFoundError):
+                (nearest / part).lstat()  # refuses a name that is too long for the disk
         with tempfile.TemporaryFile(dir=nearest) as probe:
             probe.write(os.urandom(_PROBE_BYTES))
             probe.flush()

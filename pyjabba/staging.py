@@ -12,7 +12,6 @@ An error or Ctrl-C in step 3 puts the earlier files back. After a kill, ``prepar
 """
 
 import contextlib
-import filecmp
 import json
 import os
 import shutil
@@ -30,6 +29,7 @@ from pyjabba.files import (
 )
 
 _HIDDEN, _SWAPPING = ".", "INCOMPLETE-"
+_PLAN = "plan.json"
 
 _NOTICE = """\
 pyjabba was stopped while it replaced the results in the folder above, so they may mix two runs.
@@ -104,27 +104,32 @@ class _Swap:
             refuse_overwrite((self.folder / x for x in names if not x.startswith(_HIDDEN)), force)
             removed = self._obsolete(set(obsolete), names)
             self._keep_earlier([*names, *removed])
-            (self.hidden / "obsolete.json").write_text(json.dumps(removed))
+            plan = {name: _stamp(self.folder / name) for name in [*names, *removed]}
+            (self.hidden / _PLAN).write_text(json.dumps({"before": plan, "removed": removed}))
             (self.hidden / "README.txt").write_text(_NOTICE)
             try:
                 self.hidden.rename(self.visible)
                 self._apply(names, removed)
+                self.visible.rename(self.hidden)
             except BaseException:
                 if self.visible.exists():
                     self._undo(names, removed)
                     self.visible.rename(self.hidden)
                 raise
-            self.visible.rename(self.hidden)
 
     def resume(self) -> None:
         """Finish for a killed process, sparing any file that has been changed since."""
         try:
-            listed = json.loads((self.visible / "obsolete.json").read_text())
+            plan = json.loads((self.visible / _PLAN).read_text())
             names, earlier = _names_in(self.visible / "new"), _names_in(self.visible / "earlier")
         except (FileNotFoundError, ValueError):  # it was being undone, or the user has been here
             return
-        removed = [name for name in earlier if name in listed]
-        self._apply(filter(self._is_as_before, names), filter(self._is_as_before, removed))
+
+        def is_untouched(name: str) -> bool:
+            return _stamp(self.folder / name) in (None, plan["before"].get(name))
+
+        removed = [name for name in earlier if name in plan["removed"]]
+        self._apply(filter(is_untouched, names), filter(is_untouched, removed))
         self.visible.rename(self.hidden)
         warn(f"A run was stopped while it put its results in {self.folder}. They are now in place.")
 
@@ -154,7 +159,7 @@ class _Swap:
 
     def _undo(self, names: list[str], removed: list[str]) -> None:
         """Put back the earlier files. If that is cut short, the rest stay in plain sight."""
-        (self.visible / "obsolete.json").unlink()  # there is no longer a whole set to resume with
+        (self.visible / _PLAN).unlink()  # there is no longer a whole set to resume with
         moved = [name for name in names if not (self.visible / "new" / name).exists()]
         for name in moved + [name for name in removed if not os.path.lexists(self.folder / name)]:
             kept = self.visible / "earlier" / name
@@ -163,9 +168,10 @@ class _Swap:
             else:
                 (self.folder / name).unlink()
 
-    def _is_as_before(self, name: str) -> bool:
-        path, kept = self.folder / name, self.visible / "earlier" / name
-        return not path.exists() or (kept.exists() and filecmp.cmp(path, kept))
+
+def _stamp(path: Path) -> list[int] | None:
+    """A file's size and time of change; None if there is no file."""
+    return [path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else None
 
 
 def _names_in(folder: Path) -> list[str]:
