@@ -75,10 +75,10 @@ def writing_to(place: PathLike) -> Iterator[None]:
         raise OutputError(f"Cannot write {place}: {error.strerror or error}. {cure}") from error
 
 
-def require_writable(folder: PathLike, names: Iterable[str] = ()) -> None:
+def require_writable(folder: PathLike, names: Iterable[str] = (), room: int = _PROBE_BYTES) -> None:
     """Find out, before any long work, that a folder can be made and these files put in it.
 
-    Nothing is left behind, not even the folder.
+    ``room`` bytes are written, since free space says nothing of quotas. Nothing is left behind.
     """
     folder = Path(folder)
     with writing_to(f"to {folder}"):
@@ -89,7 +89,7 @@ def require_writable(folder: PathLike, names: Iterable[str] = ()) -> None:
             with contextlib.suppress(FileNotFoundError):
                 (nearest / part).lstat()  # refuses a name that is too long for the disk
         with tempfile.TemporaryFile(dir=nearest) as probe:
-            probe.write(os.urandom(_PROBE_BYTES))
+            probe.write(os.urandom(room))
             probe.flush()
             os.fsync(probe.fileno())
         for path in (folder / name for name in names):

@@ -38,6 +38,9 @@ _REFITS, _RESCUED_FIT = "refits", "unfinished_fit.nc"
 #: Lists a run's files, so that a later run can remove those that it does not replace.
 _MANIFEST = ".pyjabba-files"
 
+#: Less than any report takes, with its figures.
+_LEAST_BYTES = 2**20
+
 _Fits: TypeAlias = dict[str, JabbaFit]
 
 
@@ -145,6 +148,7 @@ def _biology(assessment: Assessment) -> list[Section]:
 def _check_folder(folder: Path, assessment: Assessment, force: bool) -> None:
     """Refuse a folder that cannot be written, or that holds our own results or R JABBA's."""
     prepare(folder, [FIT, REPORT, *map(_scenario_file, assessment.scenarios)], force=force)
+    require_writable(folder, room=_LEAST_BYTES)
     name = glob.escape(safe_name(assessment.input.settings["assessment"]))
     refuse_overwrite([*folder.glob(f"*_{name}_*.csv"), *folder.glob(f"*_{name}_*.png")], force)
     if assessment.scenarios or assessment.ensemble or set(assessment.steps) - {"projection"}:
