@@ -24,11 +24,11 @@ from pyjabba.staging import prepare
 
 
 def prepared_folder(output_dir: PathLike) -> Path:
-    """Find out before any fit whether the folder can be written to, and create it."""
+    """Create the folder, and find out before any fit whether it can be written to."""
     folder = Path(output_dir).absolute()
-    prepare(folder)
-    with writing_to(folder):
+    with writing_to(f"to output_dir {output_dir}"):
         folder.mkdir(parents=True, exist_ok=True)
+    prepare(folder)
     return folder
 
 
