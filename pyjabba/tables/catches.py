@@ -36,7 +36,9 @@ def _leave_out_other_things(sorting: Sorting) -> None:
         subjects |= {x: "index" for x in subjects if words.SURVEY.occur_in(x) and not subjects[x]}
     subjects |= {name: "a share" for name in sorting.reading.fractions if name in subjects}
     foreign = {name: kind for name, kind in subjects.items() if kind not in (None, "catch")}
-    for name, companion in companions.find_companions(sorting.columns, foreign).items():
+    found = companions.find_companions(sorting.columns, foreign)
+    sorting.suspects = {*foreign}
+    for name, companion in found.items():
         if sorting.is_open(name) and _goes_with_a_catch(sorting, name, companion, foreign):
             cure = ", and counts only if given as catch_cv" * (companion.kind == companions.CV)
             sorting.leave_out(name, f"is {companion}{cure}")
@@ -107,10 +109,13 @@ def _doubt_totals(sorting: Sorting) -> None:
                 sorting, {"the sum of the others": everything - values, name: values}
             )
         if words.TOTAL.make_up(name, _ONLY_CATCH | words.ALL):
-            raise sorting.doubt(name, "is named as a total, but is not the sum of the others")
+            reason = "is named as a total, but is not the sum of the others"
+            raise sorting.doubt(name, reason, without=sorting.kept.keys() - {name})
         others = [column for x, column in sorting.kept.items() if x != name]
-        if others[1:] and words.MEAN.occur_in(name) and relations.is_mean(values, others):
+        if others[1:] and relations.is_mean(values, others):
             raise sorting.doubt(name, "is the mean of the others")
+        if any(relations.accumulates(values, x) for x in [everything - values, *others[:20]]):
+            raise sorting.doubt(name, "is a running total")
 
 
 def _doubt_conversions(sorting: Sorting, columns: relations.Columns) -> None:

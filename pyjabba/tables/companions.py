@@ -2,14 +2,14 @@
 
 import functools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pyjabba.arrays import Array
 from pyjabba.tables import vocabulary as words
-from pyjabba.tables.names import spaced, squeezed
+from pyjabba.tables.names import Words, spaced, squeezed
 from pyjabba.tables.relations import Columns
 
 CV, LOG_SE, SE, VARIANCE = "CV", "log standard error", "standard error", "variance"
@@ -25,6 +25,7 @@ _KINDS = {
     VARIANCE: (words.VARIANCE, words.LOG),
     SIZE: (words.SAMPLE_SIZE, words.EFFORT_UNITS | words.FILLER | words.NUMBER),
 }
+_TERSE_LIMITS = Words("li, ls, lb, ub, lo, hi, up, low, high, 2 5")
 _AFFIXES = {"cv": CV, "logse": LOG_SE, "logsd": LOG_SE, "se": SE, "sd": SE}
 _GENERIC = words.INDEX | words.CATCH | words.AMOUNT | words.FILLER
 
@@ -38,7 +39,11 @@ class Companion(NamedTuple):
     sure: bool = True
 
     def __str__(self) -> str:
-        return f"the {self.kind} of {self.owner!r}" if self.owner else f"a {self.kind}"
+        return (
+            f"the {self.kind} of {self.owner!r}"
+            if self.owner
+            else f"a{'n' * (self.kind == UPPER)} {self.kind}"
+        )
 
 
 @functools.lru_cache(maxsize=4096)
@@ -49,6 +54,7 @@ def parse(name: str) -> tuple[str | None, str]:
         return None, name
     # In "Upper Bay CV" the first word is part of the series' name.
     kind = next((x for x in found if x in (CV, LOG_SE, SE)), found[0])
+    kind = UPPER if kind == LOWER and "97 5" in spaced(name) else kind  # "97.5%" ends in "5%".
     meaning, besides = _KINDS[kind]
     is_log = kind == SE and words.LOG.occur_in(name)
     return LOG_SE if is_log else kind, besides.cut_from(meaning.cut_from(name))
@@ -107,7 +113,14 @@ def find_companions(columns: Columns, foreign: Collection[str]) -> dict[str, Com
             found[name], closed = companion, closed or companion.kind in (CV, LOG_SE, SE)
         else:
             run, closed = [name] if closed else [*run, name], False
-    return found
+    return {name: x for name, x in found.items() if not _is_lone_limit(name, x, found.values())}
+
+
+def _is_lone_limit(name: str, companion: Companion, found: Iterable[Companion]) -> bool:
+    """Alone, "CPUE_LS" is more likely from log schools than a "limite superior"."""
+    opposite = {LOWER: UPPER, UPPER: LOWER}.get(companion.kind)
+    is_terse = bool(parse(name)[1]) and _TERSE_LIMITS.occur_in(name)
+    return opposite is not None and is_terse and all(other.kind != opposite for other in found)
 
 
 def _is_claimed(name: str, rest: str, columns: Columns) -> bool:
@@ -159,6 +172,8 @@ def _judge(
 ) -> Companion | None:
     values = columns[name]
     named = _named_by(rest, series)
+    if kind in (CV, LOG_SE) and own_part(rest) and not named:  # "US CV" beside "US survey"
+        named = [x for x in series if set(rest.split()) < set(spaced(x).split())]
     is_bare = not named and not own_part(rest)
     owners = named or ((run if len(series) > 1 else series) if is_bare else [])
     owners = _narrowed(owners, rest, values, columns, foreign)
@@ -169,7 +184,10 @@ def _judge(
         return Companion(kind, bounded, bounded is not None) if candidates else None
     if kind == SIZE:
         is_count = (np.nan_to_num(values) % 1 == 0).all()
-        return Companion(kind, owner) if is_count and (named or is_bare) else None
+        if is_count and (named or is_bare):
+            return Companion(kind, owner)
+        is_vague = {"n", "count"} & set(spaced(name).split())
+        return Companion(kind, None, sure=False) if is_count and not is_vague else None
     # "CPUE_SE" beside "CPUE_NO" may be Sweden's.
     if named or (is_bare and (kind != SE or not rest or (owner and not own_part(owner)))):
         return Companion(kind, owner)

@@ -43,7 +43,7 @@ def _find_delimiter(lines: list[str]) -> str:
         rows = [next(_reader([line], delimiter)) for line in sample]
         rows = [[cell.strip() for cell in row] for row in rows if len(row) > 1]
         # Without a line of names, commas are more likely the decimal marks of a single column.
-        if any(not cell[:1].isdigit() for row in rows for cell in row):
+        if any(len(row) > 3 or not cell[:1].isdigit() for row in rows for cell in row):
             split[delimiter] = len(rows)
             parted[delimiter] = sum(is_number(cell) for row in rows for cell in row)
     # Spaces set the numbers in a note apart too, so they never outvote another delimiter.

@@ -7,7 +7,6 @@ from pyjabba.errors import InputError, warn
 from pyjabba.tables import companions, relations, uncertainty
 from pyjabba.tables import vocabulary as words
 from pyjabba.tables.companions import CV, LOG_SE, SE, VARIANCE, Companion
-from pyjabba.tables.names import listed
 from pyjabba.tables.reading import Reading
 from pyjabba.tables.roles import Sorting, subject
 
@@ -26,6 +25,7 @@ def series_and_errors(
     foreign = _foreign(sorting)
     found = companions.find_companions(sorting.columns, foreign)
     found = {name: companion for name, companion in found.items() if sorting.is_open(name)}
+    sorting.suspects = {*foreign, *found}
     for name, companion in found.items():
         if not companion.sure:
             raise sorting.doubt(name, f"may be {companion}, and not a series")
@@ -47,7 +47,7 @@ def _sorting(table: pd.DataFrame, role: str) -> Sorting:
 
 def _foreign(sorting: Sorting) -> dict[str, str]:
     """The columns whose names say that they belong in another table."""
-    own = ("index",) if sorting.role == "cpue" else ("index", "effort", "a share")
+    own = ("index",) if sorting.role == "cpue" else ("index", "effort", "mortality", "a share")
     subjects = {name: subject(name) for name in sorting.kept}
     return {name: kind for name, kind in subjects.items() if kind and kind not in own}
 
@@ -108,7 +108,7 @@ def _errors_table(
                 f"In {sorting.where}, {source} was taken as the log standard error of {title!r}. "
                 f'If that is right, set the option error_scale="{scale}" to say so.'
             )
-    return Reading(list(table.columns[1:]), notes, error_scale="log").attach(table)
+    return Reading(list(table.columns[1:]), notes, error_scale="log" * bool(stated)).attach(table)
 
 
 def _doubt_derived(sorting: Sorting) -> None:
@@ -122,15 +122,13 @@ def _doubt_derived(sorting: Sorting) -> None:
     for position, name in enumerate(names):
         if not sorting.is_open(name):
             continue
-        near = [names[max(position + a, 0) : position + a + 3] for a in (-2, -1, 0)]
-        for group in [*near, names]:
-            others = [x for x in group if x != name]
-            if len(others) > 1 and relations.is_mean(kept[name], [kept[x] for x in others]):
-                raise sorting.doubt(
-                    name,
-                    f"is midway between {listed(others)}, as their mean or between its limits",
-                    others,
-                )
+        for start in range(max(position - 2, 0), min(position, len(names) - 3) + 1):
+            a, b = (x for x in names[start : start + 3] if x != name)
+            if relations.is_bracketed(kept[name], kept[a], kept[b]):
+                reason = f"is midway between {a!r} and {b!r}, which look like its limits"
+                raise sorting.doubt(name, reason, without=(a, b))
+        if names[2:] and relations.is_mean(kept[name], [kept[x] for x in names if x != name]):
+            raise sorting.doubt(name, "is the mean of the others")
         _doubt_column(sorting, name)
     for first, second, ratio in relations.copies(kept if len(kept) <= 40 else {}):
         if sorting.is_open(second) and relations.converts_units(ratio):

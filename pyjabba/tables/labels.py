@@ -9,20 +9,31 @@ from pyjabba.tables.cells import Cell, as_text, is_missing, is_text, meant_as_nu
 from pyjabba.tables.columns import spare_columns
 from pyjabba.tables.companions import error_kind
 from pyjabba.tables.grid import Column, Grid
-from pyjabba.tables.names import Words, listed, matched
-from pyjabba.tables.years import to_year
+from pyjabba.tables.names import Words, folded, listed, matched
+from pyjabba.tables.years import are_consecutive, to_year
 
 _CODED = words.SERIES | words.STRATUM | words.PART_OF_YEAR | words.STOCK | words.UNIT | words.RECORD
 _ALSO_VALUES = words.INDEX | words.SURVEY
+_COUNTERS = ("t", "time", "step", "no", "no.", "nr", "#")
 
 
 def texts(column: Column) -> list[str]:
-    """The label in each row. One that is written only where it changes is carried down."""
-    cells = [as_text(cell) for cell in column.cells]
+    """The label in each row, in its first spelling. One written only once is carried down."""
+    first: dict[str, str] = {}
+    spellings = {
+        cell: first.setdefault(_spelling(as_text(cell)), as_text(cell))
+        for cell in dict.fromkeys(column.cells)
+    }
+    cells = [spellings[cell] for cell in column.cells]
     if "" in cells and cells[0] and _is_merged(cells):
         for row, cell in enumerate(cells):
             cells[row] = cell or cells[row - 1]
     return cells
+
+
+def _spelling(label: str) -> str:
+    """Punctuation counts in a label, since 27.4 is not 274 and "Age 1+" is not "Age 1"."""
+    return "".join(folded(label).split()).rstrip(".") or label
 
 
 def _is_merged(cells: list[str]) -> bool:
@@ -41,7 +52,7 @@ def is_named(column: Column, meaning: Words) -> bool:
 
 def may_label(name: str) -> bool:
     """Whether a column of this name may hold codes rather than values."""
-    return _CODED.make_up(name, words.CODE)
+    return _CODED.make_up(name, words.CODE) or name.casefold() in _COUNTERS
 
 
 def without_codes(grid: Grid, year: Column) -> Grid:
@@ -82,6 +93,8 @@ def _is_text(column: Column, years_repeat: bool) -> bool:
 def _is_code(column: Column, years_repeat: bool) -> bool:
     if not may_label(column.name):
         return False
+    if not is_named(column, _CODED):
+        return are_consecutive(column.cells)
     if not _ALSO_VALUES.occur_in(column.name):
         is_fixed = len(set(column.cells)) == 1
         if years_repeat or is_fixed or is_named(column, words.RECORD | words.PART_OF_YEAR):

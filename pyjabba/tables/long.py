@@ -82,6 +82,7 @@ def pivoted(
         rows = rows[owner.isin(wanted) | series.isin(wanted)]
     layout = "years across the top" if grid.across else "a long table"
     by = f", with a series for each {listed([c.name for c in keys + kinds])}" if keys else ""
+    by *= not grid.across or len(keys) > 1
     reading.notes.append(layout + by + ("" if grid.across else f", from {listed(rows.columns)}"))
     within = [c for c in labels if c not in keys + kinds and len(distinct(c)) > 1]
     within = [column for column in within if not words.NOTES.occur_in(column.name)]
@@ -90,6 +91,7 @@ def pivoted(
     groups = dict(list(rows.groupby(series[rows.index], sort=False)))
     if len(rows) > len(set(zip(series[rows.index], by_row[rows.index], strict=True))):
         _check_summing(grid, rows, by_row, series, within, options, reading)
+        _announce_blanks(grid, rows[main[0]])
         parts = _joined([c for c in within if not is_named(c, words.RECORD)], rows.index)
         groups = {x: _without_totals(grid, g, by_row, parts, main[0]) for x, g in groups.items()}
     data = {}
@@ -204,6 +206,17 @@ def _check_summing(
         f"a series has several rows in a year, and only a catch can be added up{over}. Choose rows "
         "with the where option, or name every column that tells the series apart with series."
     )
+
+
+def _announce_blanks(grid: Grid, values: pd.Series) -> None:
+    """Once rows are added up, a blank one leaves no gap to show for it."""
+    blank = values.index[values.isna()]
+    if len(blank) and not grid.across:
+        first = grid.origin.row(grid.row_numbers[blank[0]])
+        warn(
+            f"In {grid.origin.name}, {first} has no value ({len(blank)} such rows in all), and adds "
+            "nothing to its year."
+        )
 
 
 def _without_totals(

@@ -24,7 +24,8 @@ def folded(text: str) -> str:
 @functools.lru_cache(maxsize=8192)
 def spaced(name: str) -> str:
     """The words of a name: "seCPUE_2 (%)" gives "se cpue 2 %"."""
-    return " ".join(re.findall(r"[^\W_]+|%", folded(_WORD_BREAK.sub(" ", name[:200]))))
+    text = name[:200].replace("+/-", "±")
+    return " ".join(re.findall(r"[^\W_]+|[%±]", folded(_WORD_BREAK.sub(" ", text))))
 
 
 def squeezed(name: object) -> str:

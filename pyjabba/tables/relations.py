@@ -179,3 +179,24 @@ def is_mean(middle: Array, others: list[Array]) -> bool:
         return False
     means = parts.mean(axis=0), np.exp(np.log(parts).mean(axis=0))
     return any((np.abs(mean - middle) <= allowed).all() for mean in means)
+
+
+def is_bracketed(middle: Array, a: Array, b: Array) -> bool:
+    """Whether two columns keep their distances from a third as its interval's limits would.
+
+    Limits widen and narrow together. With three real series, noise in the middle one moves it
+    towards one of the others and away from the other, so the two distances vary oppositely.
+    """
+    rows = ~np.isnan(middle + a + b)
+    middle, (low, high) = middle[rows], sorted([a[rows], b[rows]], key=np.sum)
+    if not (varies(middle) and ((low < middle) & (middle < high) & (high < 10 * middle)).all()):
+        return False
+    if is_mean(middle, [low, high]) or (proportional(low, middle) and proportional(high, middle)):
+        return True
+    changes = np.diff([1 - low / middle, high / middle - 1])
+    return len(middle) >= 8 and changes.std(axis=1).all() and np.corrcoef(changes)[0, 1] > 0.95
+
+
+def accumulates(running: Array, yearly: Array) -> bool:
+    """Whether one column is the running total of another."""
+    return varies(yearly) and bool(np.allclose(running, np.nancumsum(yearly), rtol=2e-3))

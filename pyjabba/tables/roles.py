@@ -25,6 +25,8 @@ class Sorting:
         self.columns: dict[str, Array] = dict(zip(table.columns[1:], values, strict=True))
         #: Those that still count as series.
         self.kept = dict(self.columns)
+        #: Those that seem not to be series, which advice should not offer.
+        self.suspects: set[str] = set()
         self._reasons: dict[str, str] = {}
 
     def is_open(self, name: str) -> bool:
@@ -44,7 +46,8 @@ class Sorting:
 
     def doubt(self, name: str, reason: str, without: Collection[str] = ()) -> InputError:
         """The error for a column that may not be a series, or that casts doubt on ``without``."""
-        others = [self.reading.series.get(x, x) for x in self.kept if x not in (without or [name])]
+        unwanted = self.suspects | set(without or [name])
+        others = [self.reading.series.get(x, x) for x in self.kept if x not in unwanted]
         kind = "series" if self.reading.series else "column"
         return InputError(
             f"In {self.where}, {kind} {name!r} {reason}. Name the columns to use, which are "
@@ -79,6 +82,8 @@ def subject(name: str) -> str | None:
         return "a logarithm"
     if words.SIDE_FACTS.make_up(name, words.MEAN):
         return "something else"
+    if words.MORTALITY.occur_in(name):
+        return "mortality"
     if kind := measured(name):
         return "a share" if kind == "catch" and words.DERIVED.occur_in(name) else kind
     if words.EFFORT_UNITS.make_up(name, _COUNTING):

@@ -95,6 +95,13 @@ def _refuse_mixtures(grid: Grid, columns: list[Column], reading: Reading) -> Non
                 f"in one assessment. Choose with the option {_where(column, labels[:1])}, or list "
                 "all those that do."
             )
+        within = [(a, b) for a in labels[:200] for b in labels[:200] if b.startswith(f"{a}.")]
+        within = [(a, b) for a, b in within if a[:1].isdigit()]
+        if within and is_named(column, words.STRATUM):
+            reading.not_a_catch = (
+                f"{column.label} has {within[0][1]!r}, which is part of {within[0][0]!r}. Choose "
+                f"areas that do not overlap, with the option {_where(column, [within[0][0]])}."
+            )
         alive = [label for label in labels if words.ALIVE.make_up(label, words.FILLER)]
         if alive and not is_named(column, words.SERIES | words.STRATUM):
             dead = [label for label in labels if label not in alive]

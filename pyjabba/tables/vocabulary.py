@@ -16,18 +16,21 @@ CATCH = Words(
 INDEX = Words(
     "cpue*, lpue, wpue, npue, pue, index, indices, indice, indeks, idx, abundan*, abondance, "
     "biomas*, ssb, density, densi*, catch rate*, catch per, captura por, capture par, rendimiento, "
-    "rendement, индекс*, биомасс*, улов на, 指数, 指數, 指標, 資源量, 资源量, 지수"
+    "rendement, stock size, tbiomass, recruit*, "
+    "индекс*, биомасс*, улов на, 指数, 指數, 指標, 資源量, 资源量, 지수"
 )
 SURVEY = Words("survey*, crucero*, campana*, campanha*, campagne*, acoustic*, съемк*, 調査, 调查")
 EFFORT = Words(
     "effort*, esfuerzo, esforco, sforzo, aufwand, innsats, upaya, усили*, 努力量, 노력량"
 )
+MORTALITY = Words("fishing pressure, fishing mortality, fbar, harvest rate, exploitation rate")
 EFFORT_UNITS = Words(
-    "hooks, sets, hauls, tows, trips, days, hours, vessels, boats, stations, lances, viajes, "
+    "hooks, sets, hauls, tows, trips, days, hours, vessels, boats, stations, hols, "
+    "lances, viajes, "
     "anzuelos, dias, traits, marees, jours"
 )
 MANAGEMENT = Words(
-    "tac, tacs, quota*, cuota*, advice, price*, precio, prix, revenue, usd, eur, оду, recruit*"
+    "tac, tacs, quota*, cuota*, advice, price*, precio, prix, revenue, usd, eur, оду"
 )
 DERIVED = Words(
     "%, pct, percent*, porcent*, pourcent*, share, proportion*, prop, cumul*, cum, acumul*"
@@ -67,7 +70,8 @@ CV = Words(
 )
 SE = Words(
     "se, s e, sd, s d, sem, std, st dev, std dev*, std err*, st err, standard error*, "
-    "standard dev*, err, error, errors, uncertainty, ee, error estandar, error tipico, desv*, "
+    "standard dev*, err, error, errors, uncertainty, "
+    "precision, ±, ee, error estandar, error tipico, desv*, "
     "desv* estandar, desv* tipica, erro, erro padrao, desvio padrao, ecart type, erreur, "
     "erreur type, erreur standard, errore, errore standard, standardfehler, standardabweichung, "
     "fehler, standardfeil, ошибка, станд* ошибка, станд* отклонение, "
@@ -79,14 +83,14 @@ NATURAL = Words("natural, abs, absolute, arithmetic")
 VARIANCE = Words("var, variance, varianza, variancia, varianz, дисперсия, 分散, 方差")
 PERCENT = Words("%, pct, pc, perc, percent*, per cent, porcent*, pourcent*, prozent, pse")
 LOWER = Words(
-    "lower, low, lo, lwr, lci, lcl, lcb, lb, min, minimum, inf, inferior*, inferieur*, li, "
-    "unter*, l 95, l 90, l 80, 2 5, 025, 05, ic min, ic inf*, ci low*, ci min, ci lo, lower ci, "
-    "low ci, lim inf*, нижн*, 下限, 하한"
+    "lower, low, lo, lwr, lci, lcl, lcb, lb, min, minimum, inf, inferior*, inferieur*, li, unter*, "
+    "l 95, l 90, l 80, 2 5, q 025, q 05, q 5, q 10, p 025, p 05, p 5, p 10, 5 %, 10 %, ic min, "
+    "ic inf*, ci low*, ci min, ci lo, lower ci, low ci, lim inf*, нижн*, 下限, 하한"
 )
 UPPER = Words(
     "upper, high, hi, up, upp, upr, uci, ucl, ucb, ub, max, maximum, sup, superior*, superieur*, "
-    "ls, ober*, u 95, u 90, u 80, 97 5, 975, ic max, ic sup*, ci up*, ci max, ci hi*, "
-    "upper ci, high ci, lim sup*, верхн*, 上限, 상한"
+    "ls, ober*, u 95, u 90, u 80, 97 5, q 975, q 95, q 90, p 975, p 95, p 90, 95 %, 90 %, ic max, "
+    "ic sup*, ci up*, ci max, ci hi*, upper ci, high ci, lim sup*, верхн*, 上限, 상한"
 )
 INTERVAL = Words(
     "ci, cl, ic, ki, conf*, interval*, limit*, lim, bound*, borne, grenze, граница, предел, "

@@ -59,7 +59,9 @@ def unpivoted(header: Row, data: list[Row], origin: Origin) -> Grid:
     _refuse_strays(header, data, years, origin)
     labels = [i for i in range(max(row.extent for row in data)) if _is_label(i, data, years)]
     columns = [
-        Column(i, _label_name(header.at(i), i), [row.at(i) for row in data for _ in years])
+        Column(
+            i, _label_name(header.at(i), i), [x for x in _carried(data, i, labels) for _ in years]
+        )
         for i in labels
     ]
     headings: list[Cell] = [
@@ -68,6 +70,15 @@ def unpivoted(header: Row, data: list[Row], origin: Origin) -> Grid:
     columns.append(Column(-1, "Year", headings * len(data)))
     columns.append(Column(-2, "value", [row.at(i) for row in data for i in years]))
     return Grid(origin, columns, [row.number for row in data for _ in years], across=True)
+
+
+def _carried(data: list[Row], position: int, labels: list[int]) -> list[Cell]:
+    """A label that spans several rows is written on the first, as a pivot table has it."""
+    cells: list[Cell] = []
+    for row in data:
+        is_spanned = row.at(position) == "" and any(row.at(i) != "" for i in labels if i > position)
+        cells.append(cells[-1] if cells and is_spanned else row.at(position))
+    return cells
 
 
 def _is_label(position: int, data: list[Row], years: dict[int, int]) -> bool:

@@ -37,6 +37,7 @@ CATCHES = {
     "Japanese": long(CATCH, "漁法", "漁獲量").rename(columns={"Year": "年"}),
     "unknown words": long(CATCH, "Floti", "Magn"),
     "flags": halves(long(CATCH), "Flag", ["JPN", "ESP"]).assign(Species="BET", Unit="t"),
+    "retyped labels": long(CATCH).assign(Fleet=["LL", "ll", "LL."] * 4 + ["PS", "P S"] * 6),
     "quarters": halves(long(CATCH), "Quarter", [1, 2]),
     "ids": long(CATCH, value="Qty_t").assign(
         Decade=lambda x: x["Year"] // 10 * 10, RecID=range(50, 74)
@@ -139,6 +140,11 @@ def test_a_fleet_without_a_row_caught_nothing_but_a_year_without_one_is_a_fault(
         join(catch=long(CATCH).query("Year != 2005"))
 
 
+def test_a_blank_among_rows_that_are_added_up_is_announced(read):
+    with pytest.warns(jb.JabbaWarning, match="line 3 has no value"):
+        read("Year,Fleet,Flag,Catch\n2001,LL,A,5\n2001,LL,B,\n2001,PS,A,7\n")
+
+
 def test_rows_and_series_are_chosen_whatever_their_case():
     export = pd.concat([long(CATCH).assign(Species="BET"), long(CPUE).assign(Species="YFT")])
     picked = jb.read_table(export, where={"species": "bet"}, series="FLEET", columns=["ps", "l l"])
@@ -156,6 +162,7 @@ def test_rows_and_series_are_chosen_whatever_their_case():
         ("catch", halves(long(CATCH), "CatchTypeCode", ["L", "DL"]), "released alive"),
         ("catch", halves(long(CATCH), "Flag", ["JPN", "Total"]), "look like totals"),
         ("catch", halves(long(CATCH), "Status", ["final", "provisional"]), "2001 is repeated"),
+        ("catch", halves(long(CATCH), "Area", ["27", "27.4"]), "'27.4', which is part of '27'"),
         ("catch", pd.concat([long(CATCH)] * 2), "2001 is repeated for 'LL'"),
         ("catch", long(CATCH, value="x").assign(y=1.5), "'x' and 'y' could each hold"),
         ("catch", wide(CATCH).rename(columns={"2005": "205"}), "'205' in column 6 is not a year"),
@@ -178,6 +185,13 @@ def test_the_rule_for_split_seasons_is_stated(read):
             2000,
             2001,
         ]
+
+
+def test_a_pivot_table_with_merged_labels_and_subtotals(join):
+    rows = ["Flag,Gear,2001,2002,Total", "JPN,LL,100,150,250", ",PS,15,26,41"]
+    rows += ["JPN Total,,115,176,291", "ESP,LL,50,60,110", "Grand Total,,165,236,401"]
+    catch = join(catch="\n".join(rows))["catch"].set_index("Year")
+    assert catch.to_dict("list") == {"JPN LL": [100, 150], "JPN PS": [15, 26], "ESP LL": [50, 60]}
 
 
 def test_catches_near_2000_are_not_years_across(read):
