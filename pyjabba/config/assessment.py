@@ -5,12 +5,11 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pyjabba import checks
 from pyjabba.config.biology import Biology, read_biology
 from pyjabba.config.data import TABLES, read_data
-from pyjabba.config.document import argument_names, checked_table, read_document
+from pyjabba.config.document import Keys, argument_names, checked_table, read_document
 from pyjabba.config.ensemble import EnsemblePlan, read_ensemble
 from pyjabba.config.life import prior_from_section, priors_from_section
 from pyjabba.config.steps import STEP_KEYS, Step, read_steps
@@ -40,7 +39,7 @@ class Assessment:
 
     input: ModelInput
     #: Arguments of ``fit_jabba``.
-    fit_arguments: dict[str, Any]
+    fit_arguments: Keys
     #: The inputs of the further scenarios, by name.
     scenarios: dict[str, ModelInput]
     #: What follows the fits, by the name of its table.
@@ -85,7 +84,7 @@ def read_assessment(
     return assessment
 
 
-def _assessment(document: dict[str, Any], folder: Path, biology: Biology | None) -> Assessment:
+def _assessment(document: Keys, folder: Path, biology: Biology | None) -> Assessment:
     if biology is not None:
         document = document | {"life_history": biology.life_history}
     fit_arguments = checked_table(document.get("fit", {}), "fit", FIT_KEYS)
@@ -101,7 +100,7 @@ def _assessment(document: dict[str, Any], folder: Path, biology: Biology | None)
     return Assessment(base, fit_arguments, scenarios, steps, priors, biology, ensemble)
 
 
-def _model_input(document: dict[str, Any], folder: Path) -> ModelInput:
+def _model_input(document: Keys, folder: Path) -> ModelInput:
     if "select" in document:
         from pyjabba.config.select import select_input
 
@@ -117,7 +116,7 @@ def _model_input(document: dict[str, Any], folder: Path) -> ModelInput:
     return build_jabba(**tables, **arguments, verbose=False)
 
 
-def _scenarios(document: dict[str, Any], folder: Path, base: str) -> dict[str, ModelInput]:
+def _scenarios(document: Keys, folder: Path, base: str) -> dict[str, ModelInput]:
     """Each scenario is the file itself, with some keys replaced."""
     inputs = {}
     for name, table in checked_table(document.get("scenarios", {}), "scenarios").items():
@@ -136,7 +135,7 @@ def _scenarios(document: dict[str, Any], folder: Path, base: str) -> dict[str, M
     return inputs
 
 
-def _changed(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def _changed(document: Keys, changes: Keys) -> Keys:
     """A scenario's sub-tables change the tables of their names, and its other keys [build]."""
     tables = {name: checked_table(changes[name], name) for name in changes.keys() & MODEL_SECTIONS}
     own = {key: value for key, value in changes.items() if key not in tables}

@@ -1,17 +1,15 @@
 """The ``[biology]`` table of a TOML file: a life history estimated from samples of fish."""
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pyjabba.biology.assumptions import Assumptions
 from pyjabba.biology.curve_fit import CurveFit
 from pyjabba.biology.fitting import MODELS, BiologyFit, Prepared, prepare, run_models, schedule_of
 from pyjabba.biology.joint import BiologyDraws, draw_life_histories, require_models
 from pyjabba.biology.sampling import near_peak
-from pyjabba.config.document import checked_table
+from pyjabba.config.document import Keys, checked_table
 from pyjabba.engines.mcmc import Request
 from pyjabba.errors import InputError, blamed_on
 
@@ -32,7 +30,7 @@ class Biology:
     fits: BiologyFit
     joint: BiologyDraws
     #: The ``[life_history]`` table that says the same.
-    life_history: dict[str, Any]
+    life_history: Keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class BiologyPlan:
     prepared: Prepared
     request: Request
     assumptions: Assumptions
-    asem: dict[str, Any]
+    asem: Keys
 
     def run(self, verbose: bool) -> Biology:
         """Sample the curves, and draw the life histories."""
@@ -64,12 +62,12 @@ class BiologyPlan:
         return Biology(fits, joint, section | self.asem)
 
 
-def read_biology(document: Mapping[str, Any], folder: Path) -> BiologyPlan:
+def read_biology(document: Keys, folder: Path) -> BiologyPlan:
     """Check the table against the rest of the file, and read the fish, found from ``folder``."""
     section = checked_table(document[SECTION], SECTION, KEYS)
     _refuse_rivals(document, section)
 
-    def given(names: tuple[str, ...]) -> dict[str, Any]:
+    def given(names: tuple[str, ...]) -> Keys:
         return {name: section[name] for name in names if name in section}
 
     with blamed_on(f"In [{SECTION}]"):
@@ -83,7 +81,7 @@ def read_biology(document: Mapping[str, Any], folder: Path) -> BiologyPlan:
     return BiologyPlan(prepared, request, assumptions, given(_ASEM))
 
 
-def _refuse_rivals(document: Mapping[str, Any], section: Mapping[str, Any]) -> None:
+def _refuse_rivals(document: Keys, section: Keys) -> None:
     if "life_history" in document:
         raise InputError(f"[{SECTION}] takes the place of [life_history]. Keep one.")
     build = checked_table(document.get("build", {}), "build")

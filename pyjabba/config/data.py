@@ -2,12 +2,11 @@
 
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.config.document import checked_table
+from pyjabba.config.document import Keys, checked_table
 from pyjabba.errors import InputError
 from pyjabba.tables.read import is_number_text, read_table, year_table
 
@@ -39,7 +38,7 @@ def read_data(
     return {name: _read(name, keys, folder) for name in named}
 
 
-def _read(name: str, keys: dict[str, Any], folder: Path) -> pd.DataFrame:
+def _read(name: str, keys: Keys, folder: Path) -> pd.DataFrame:
     file = keys.get(name, keys.get("file"))
     is_text = isinstance(file, str) and is_number_text(file) and not (folder / file).is_file()
     if is_text or isinstance(file, int | float):
@@ -47,7 +46,7 @@ def _read(name: str, keys: dict[str, Any], folder: Path) -> pd.DataFrame:
         raise InputError(f"{name} in [data] is the number {file}, and not a file. {cure}")
     if not isinstance(file, str):
         raise InputError(f'[data] needs a file for {name}, as in {name} = "{name}.csv".')
-    options: dict[str, Any] = {x: keys.get(f"{name}_{x}", keys.get(x)) for x in _OPTIONS}
+    options: Keys = {x: keys.get(f"{name}_{x}", keys.get(x)) for x in _OPTIONS}
     if all(isinstance(keys.get(x), dict) for x in ("where", f"{name}_where")):
         options["where"] = keys["where"] | keys[f"{name}_where"]
     options["columns"] = keys.get(f"{name}_columns")

@@ -3,15 +3,18 @@
 import inspect
 import tomllib
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike
 from pyjabba.tables.decoding import decode, read_bytes
 
+#: A table of a TOML file. Its values are the user's, and the functions that get them check them.
+Keys: TypeAlias = dict[str, Any]
 
-def read_document(path: PathLike) -> dict[str, Any]:
+
+def read_document(path: PathLike) -> Keys:
     """The contents of a TOML file, in any encoding that a table may have."""
     text = decode(read_bytes(str(path)), str(path), None)
     try:
@@ -21,7 +24,7 @@ def read_document(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
 
 
-def checked_table(table: object, name: str, keys: Collection[str] | None = None) -> dict[str, Any]:
+def checked_table(table: object, name: str, keys: Collection[str] | None = None) -> Keys:
     """A copy of the table called ``name``, whose keys must be among any ``keys`` given."""
     if not isinstance(table, Mapping):
         raise InputError(f"{name} must be a table, which starts with the line [{name}].")
@@ -38,7 +41,7 @@ def checked_table(table: object, name: str, keys: Collection[str] | None = None)
     return dict(table)
 
 
-def argument_names(function: Callable[..., Any], without: Collection[str] = ()) -> list[str]:
+def argument_names(function: Callable[..., object], without: Collection[str] = ()) -> list[str]:
     """The named arguments of a function, as the keys of a table that is passed to it."""
     parameters = inspect.signature(function).parameters.values()
     return [p.name for p in parameters if p.kind is not p.VAR_KEYWORD and p.name not in without]

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyjabba import checks
 from pyjabba.config.data import TABLES
-from pyjabba.config.document import checked_table
+from pyjabba.config.document import Keys, checked_table
 from pyjabba.engines.choice import engine_name
 from pyjabba.engines.mcmc import Request
 from pyjabba.ensembles.design import DEFAULT_MEMBERS, Design, design_members
@@ -33,10 +33,10 @@ class EnsemblePlan:
 
     design: Design
     #: The draws of the Stock Synthesis runs.
-    finished: dict[str, Any]
+    finished: Keys
     #: The weights, screen, peels and seed of ``fit_ensemble``.
-    judging: dict[str, Any]
-    batch_arguments: dict[str, Any]
+    judging: Keys
+    batch_arguments: Keys
     #: The limit reference point of the Majuro plot.
     limit: float
 
@@ -73,7 +73,7 @@ def read_ensemble(
     return EnsemblePlan(design, finished, judging | {"seed": seed}, batch, limit)
 
 
-def _ss3_runs(paths: object, folder: Path) -> dict[str, Any] | None:
+def _ss3_runs(paths: object, folder: Path) -> Keys | None:
     if paths is None:
         return None
     if not (isinstance(paths, Mapping) and all(isinstance(x, str) for x in paths.values())):

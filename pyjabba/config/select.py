@@ -1,11 +1,9 @@
 """A TOML file with a ``[select]`` table, which makes its model JABBA-Select."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from pyjabba.config.data import read_data
-from pyjabba.config.document import argument_names, checked_table
+from pyjabba.config.document import Keys, argument_names, checked_table
 from pyjabba.config.life import SECTION, life_from_section, uncertainty_from_section
 from pyjabba.errors import InputError
 from pyjabba.select.build import build_jabba_select
@@ -27,14 +25,14 @@ _UNUSED = {
 }
 
 
-def select_input(document: Mapping[str, Any], folder: Path) -> SelectInput:
+def select_input(document: Keys, folder: Path) -> SelectInput:
     """The model's input. Files are found from ``folder``."""
     if SECTION not in document:
         raise InputError(f"JABBA-Select needs a [{SECTION}] table beside [select].")
     life = life_from_section(document[SECTION])
     for key in _UNUSED.keys() & document[SECTION].keys():
         raise InputError(f"JABBA-Select does not use {key} in [{SECTION}]. {_UNUSED[key]}")
-    selection: dict[str, Any] = {
+    selection: Keys = {
         key: folder / Path(value).expanduser() if isinstance(value, str) else value
         for key, value in checked_table(document["select"], "select", _SELECT_KEYS).items()
     }

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pyjabba import checks
-from pyjabba.config.document import argument_names, checked_table, read_document
+from pyjabba.config.document import Keys, argument_names, checked_table, read_document
 from pyjabba.config.life import (
     SECTION,
     life_from_section,
@@ -27,7 +27,7 @@ _SIMULATION_KEYS = argument_names(
 )
 
 
-def read_simulation(path: PathLike) -> dict[str, Any]:
+def read_simulation(path: PathLike) -> Keys:
     """The arguments of ``simulation_test`` that the file describes."""
     document, folder = read_document(path), Path(path).parent
     checks.known_names(document, SECTIONS, f"table in {path}")
@@ -46,7 +46,7 @@ def read_simulation(path: PathLike) -> dict[str, Any]:
     }
 
 
-def _estimator(place: str, table: Any, biology: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _estimator(place: str, table: Any, biology: Keys, folder: Path) -> Keys:
     """An estimator assumes the true life history, but for the keys of its own ``life_history``."""
     model = table.get("model", "jabba") if isinstance(table, Mapping) else "jabba"
     function = MODELS[checks.choice(f"model in [{place}]", model, MODELS)]
@@ -65,7 +65,7 @@ def _estimator(place: str, table: Any, biology: Mapping[str, Any], folder: Path)
         raise InputError(f"The life history of [{place}] cannot be used. {error}") from error
 
 
-def _from_biology(model: str, section: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _from_biology(model: str, section: Keys, folder: Path) -> Keys:
     if model == "jabba":
         return {"r_prior": prior_from_section(section, folder)}
     life, selectivity = life_from_section(section), section.get("selectivity")

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from pyjabba import checks
-from pyjabba.config.document import argument_names, checked_table
+from pyjabba.config.document import Keys, argument_names, checked_table
 from pyjabba.diagnostics.refits import jackknife_inputs, peel_inputs
 from pyjabba.engines.mcmc import Request
 from pyjabba.errors import blamed_on
@@ -25,11 +24,11 @@ STEP_KEYS = {
 class Step:
     """The arguments of one step, and the scenarios to which it applies."""
 
-    arguments: dict[str, Any]
+    arguments: Keys
     scenarios: list[str]
 
 
-def read_steps(document: Mapping[str, Any], inputs: Mapping[str, ModelInput]) -> dict[str, Step]:
+def read_steps(document: Keys, inputs: Mapping[str, ModelInput]) -> dict[str, Step]:
     """The steps that the file switches on, each checked against the scenarios' inputs."""
     steps = {}
     for name in (name for name in STEP_KEYS if name in document):
@@ -50,7 +49,7 @@ def _peels(peels: object) -> list[int]:
     return list(range(1, checks.integer("peels", peels, at_least=1, at_most=1000) + 1))
 
 
-def _check(name: str, jbinput: ModelInput, arguments: dict[str, Any]) -> None:
+def _check(name: str, jbinput: ModelInput, arguments: Keys) -> None:
     Request(**{key: arguments[key] for key in ("ni", "nt", "nb", "nc") if key in arguments})
     if name == "retrospective":
         peel_inputs(jbinput, arguments["peels"])

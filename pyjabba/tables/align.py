@@ -1,7 +1,6 @@
 """Checking catch, index and standard-error tables, and joining them on year."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from pyjabba.tables.names import squeezed
 from pyjabba.tables.read import year_table
 from pyjabba.tables.reading import Reading
 from pyjabba.tables.uncertainty import DONE, on_log_scale, stated_scale
+from pyjabba.tables.years import year_list
 
 #: What R JABBA takes for a missing standard error.
 MISSING_SE = 0.09
@@ -32,9 +32,9 @@ def catch_table(source: object, blanks_are_zero: bool = False) -> pd.DataFrame:
 
     With ``blanks_are_zero``, a fleet may be blank in a year in which another is not.
     """
-    table = _limited(fleets(year_table(source, "the catch table")), "catch columns")
-    if blanks_are_zero:
-        table = _idle_fleets_as_zero(table)
+    table = _limited(
+        fleets(year_table(source, "the catch table"), blanks_are_zero), "catch columns"
+    )
     years = table.iloc[:, 0].to_numpy()
     where = table.attrs["source"]
     if not 2 <= years[-1] - years[0] + 1 <= MAX_YEARS:
@@ -56,17 +56,6 @@ def catch_table(source: object, blanks_are_zero: bool = False) -> pd.DataFrame:
     if not values.any():
         raise InputError(f"In {where} every catch is 0, so the stock's size cannot be estimated.")
     return table
-
-
-def _idle_fleets_as_zero(catch: pd.DataFrame) -> pd.DataFrame:
-    blank = catch.isna().to_numpy()
-    idle = blank & ~blank[:, 1:].all(axis=1, keepdims=True)
-    for column in np.flatnonzero(idle.any(axis=0)):
-        warn(
-            f"In {catch.attrs['source']}, column {catch.columns[column]!r} is empty in "
-            f"{year_list(catch.iloc[idle[:, column], 0])}, which is taken as no catch."
-        )
-    return catch.mask(idle, 0)
 
 
 def series_with_se(
@@ -138,14 +127,6 @@ def on_years(table: pd.DataFrame, years: Years) -> pd.DataFrame:
     rows = pd.Index(table.iloc[:, 0]).get_indexer(years)
     values = np.where(rows[:, None] >= 0, _values(table)[rows], np.nan)
     return _frame(table, years, values, list(table.columns[1:]))
-
-
-def year_list(years: Iterable[int], most: int = 6) -> str:
-    """Years as text, with runs joined: "1990 to 1993, 1998"."""
-    ordered = np.unique(list(years))
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    texts = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
-    return ", ".join(texts[:most]) + (" and later years" if len(texts) > most else "")
 
 
 def _pair_columns(se: pd.DataFrame, series: pd.DataFrame) -> list[str | None]:

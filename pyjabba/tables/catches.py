@@ -11,11 +11,12 @@ from pyjabba.tables import vocabulary as words
 from pyjabba.tables.companions import Companion
 from pyjabba.tables.names import listed
 from pyjabba.tables.roles import Sorting, subject
+from pyjabba.tables.years import year_list
 
 _ONLY_CATCH = words.CATCH | words.FILLER | words.AMOUNT
 
 
-def fleets(table: pd.DataFrame) -> pd.DataFrame:
+def fleets(table: pd.DataFrame, blanks_are_zero: bool = False) -> pd.DataFrame:
     """The columns whose sum is the catch."""
     sorting = Sorting(table, "catch")
     if sorting.reading.not_a_catch:
@@ -25,7 +26,7 @@ def fleets(table: pd.DataFrame) -> pd.DataFrame:
         _leave_out_totals(sorting)
         _doubt_totals(sorting)
     _require_one_unit(sorting)
-    if sorting.reading.series:
+    if blanks_are_zero or sorting.reading.series:  # A database has no row for an idle fleet.
         _fill_idle(sorting)
     return sorting.result()
 
@@ -135,14 +136,13 @@ def _require_one_unit(sorting: Sorting) -> None:
 
 
 def _fill_idle(sorting: Sorting) -> None:
-    """A database has no row for a fleet that caught nothing. A year with none stays blank."""
-    blank = np.isnan(list(sorting.kept.values()))
-    idle = blank & ~blank.all(axis=0)
-    names = [name for name, gaps in zip(sorting.kept, idle, strict=True) if gaps.any()]
-    for name, gaps in zip(list(sorting.kept), idle, strict=True):
-        sorting.kept[name] = np.where(gaps, 0, sorting.kept[name])
-    if names:
-        warn(
-            f"In {sorting.where}, there is no value for {listed(names)} in some years "
-            f"({idle.sum()} in all), which is taken as no catch."
-        )
+    """A fleet that is blank while others fish caught nothing. A blank year stays blank."""
+    years, blank = sorting.table.iloc[:, 0], np.isnan(list(sorting.kept.values()))
+    gaps = []
+    for name, idle in zip(list(sorting.kept), blank & ~blank.all(axis=0), strict=True):
+        if idle.any():
+            sorting.kept[name] = np.where(idle, 0, sorting.kept[name])
+            gaps.append(f"column {name!r} is empty in {year_list(years[idle])}")
+    if gaps:
+        more = f", and {len(gaps) - 3} more have gaps" * (len(gaps) > 3)
+        warn(f"In {sorting.where}, {'; '.join(gaps[:3])}{more}, which is taken as no catch.")

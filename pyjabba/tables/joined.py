@@ -14,6 +14,7 @@ from pyjabba.tables.indices import error_columns
 from pyjabba.tables.read import is_number_text, year_table
 from pyjabba.tables.reading import Reading
 from pyjabba.tables.sources import describe
+from pyjabba.tables.years import year_list
 
 #: A catch that is uncertain by a factor of 20 says nothing.
 _LARGEST_CATCH_CV = 1.5
@@ -108,8 +109,7 @@ def _catch_cv_table(source: object, catch: pd.DataFrame) -> pd.DataFrame:
     unusable = ~np.isfinite(by_year) | (by_year < 0)
     if unusable.any():
         raise InputError(
-            f"In {where}, column {name!r} needs a CV of 0 or more in "
-            f"{align.year_list(years[unusable])}."
+            f"In {where}, column {name!r} needs a CV of 0 or more in {year_list(years[unusable])}."
         )
     scale = uncertainty.stated_scale(name, by_year, reading, where, _LARGEST_CATCH_CV)
     total = catch.iloc[:, 1:].sum(axis=1).to_numpy()

@@ -214,8 +214,8 @@ def _announce_blanks(grid: Grid, values: pd.Series) -> None:
     if len(blank) and not grid.across:
         first = grid.origin.row(grid.row_numbers[blank[0]])
         warn(
-            f"In {grid.origin.name}, {first} has no value ({len(blank)} such rows in all), and adds "
-            "nothing to its year."
+            f"In {grid.origin.name}, {first} has no value ({len(blank)} such rows in all), and "
+            "adds nothing to its year."
         )
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pyjabba.tables.align import year_list
 from pyjabba.tables.names import listed
 from pyjabba.tables.reading import Reading
+from pyjabba.tables.years import year_list
 
 _ROLES = {
     "catch": "Catch",

@@ -40,7 +40,9 @@ def year_positions(row: Row) -> dict[int, int]:
     numbers = sum(meant_as_number(cell) for i, cell in enumerate(row.cells) if i not in years)
     if not steps or numbers > len(years) / 5:
         return {}
-    close = sum(0 < abs(step) <= 5 for step in steps) >= 0.8 * len(steps)
+    # A survey may skip years, but then they are at least in order.
+    in_order = all(step > 0 for step in steps) or all(step < 0 for step in steps)
+    close = sum(0 < abs(step) <= 5 for step in steps) >= (0.5 if in_order else 0.8) * len(steps)
     # "Period, 2001, 2002" may be a title, so two years count only if they follow each other.
     return years if close and (len(steps) > 1 or abs(steps[0]) == 1) else {}
 
@@ -86,7 +88,10 @@ def _is_label(position: int, data: list[Row], years: dict[int, int]) -> bool:
     cells = [row.at(position) for row in data]
     if position < min(years):
         return not all(cell == "" for cell in cells)
-    return position > max(years) + 1 and all(map(is_text, cells))
+    is_marks = all(len(as_text(cell)) < 2 for cell in cells) and len(years) <= max(years) - min(
+        years
+    )
+    return position > max(years) and all(map(is_text, cells)) and not is_marks
 
 
 def _label_name(cell: Cell, position: int) -> str:

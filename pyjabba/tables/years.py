@@ -2,7 +2,9 @@
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from pyjabba.errors import InputError, warn
 from pyjabba.tables import limits
@@ -215,6 +217,14 @@ def refuse_repeats(grid: Grid, column: Column, years: dict[int, int]) -> None:
                 f"In {grid.origin.name}, the year {year} is repeated in {column.label}, on "
                 f"{places}. Give each year one row{cure}."
             )
+
+
+def year_list(years: Iterable[int], most: int = 6) -> str:
+    """Years as text, with runs joined: "1990 to 1993, 1998"."""
+    ordered = np.unique(list(years))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    texts = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
+    return ", ".join(texts[:most]) + (" and later years" if len(texts) > most else "")
 
 
 def check_span(first: int, last: int, source: str) -> None:

@@ -50,6 +50,7 @@ CATCHES = {
     "wide, from R": wide(CATCH, "X{}"),
     "wide, called Year": wide(CATCH, series="Year"),
     "wide, backwards": wide(CATCH[::-1]),
+    "wide, labels last": wide(CATCH).iloc[:, ::-1],
     "wide, totals both ways": wide(TOTALLED).assign(Total=lambda x: x.iloc[:, 1:].sum(axis=1)),
     "wide, seasons": wide(CATCH).rename(columns={f"{y}": f"{y}/{y + 1}" for y in YEARS}),
     "seasons": CATCH.assign(Year=[f"{y}/{y % 100 + 1:02}" for y in YEARS]),
@@ -134,7 +135,7 @@ def test_series_that_share_no_year_stay_apart(join, labels):
 
 
 def test_a_fleet_without_a_row_caught_nothing_but_a_year_without_one_is_a_fault(join):
-    with pytest.warns(jb.JabbaWarning, match="'PS' in some years .*no catch"):
+    with pytest.warns(jb.JabbaWarning, match="'PS' is empty in 2012, .*no catch"):
         assert join(catch=long(CATCH)[:-1])["catch"]["PS"].iloc[-1] == 0
     with pytest.raises(jb.InputError, match="no row for 2005"):
         join(catch=long(CATCH).query("Year != 2005"))
