@@ -10,7 +10,7 @@ from tqdm.auto import tqdm
 from pyjabba.batch.executors import Workers
 from pyjabba.batch.folder import record_path, save_outcome, saved_outcome
 from pyjabba.batch.outcomes import Outcome
-from pyjabba.batch.task import Task, described
+from pyjabba.batch.task import Task, failure
 
 #: Tasks in hand for each worker: one that runs, and one that keeps it from waiting.
 _TASKS_PER_WORKER = 2
@@ -75,7 +75,7 @@ class Dispatcher:
             try:
                 outcome = future.result()
             except Exception as error:  # from the executor: a task returns its own errors
-                outcome = Outcome(seed=seed, **described(error))
+                outcome = failure(seed, error)
             try:
                 if record and outcome.error is None:
                     outcome = save_outcome(record, outcome)

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import cloudpickle
 
@@ -14,6 +14,9 @@ from pyjabba.batch.pool import LocalPool
 from pyjabba.batch.task import Task, run_pickled, task_cores
 from pyjabba.engines.mcmc import available_cores
 from pyjabba.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _CONNECTION_SECONDS = 10
 
@@ -43,7 +46,7 @@ class Workers:
 
 
 @contextlib.contextmanager
-def workers_for(executor: Any, cores: int | None, tasks: int | None) -> Iterator[Workers]:
+def workers_for(executor: object, cores: int | None, tasks: int | None) -> Iterator[Workers]:
     """The user's executor or Dask client, which is left open, or else local processes."""
     if executor is None:
         cores = task_cores.get() or cores or available_cores()
@@ -57,7 +60,8 @@ def workers_for(executor: Any, cores: int | None, tasks: int | None) -> Iterator
         size = cores or getattr(executor, "_max_workers", None) or available_cores()
         yield Workers(executor, lambda: size)
     elif hasattr(executor, "get_executor"):
-        yield Workers(executor.get_executor(pure=False), lambda: cores or _threads(executor))
+        client = cast("Client", executor)
+        yield Workers(client.get_executor(pure=False), lambda: cores or _threads(client))
     else:
         raise InputError(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}. "
@@ -65,13 +69,13 @@ def workers_for(executor: Any, cores: int | None, tasks: int | None) -> Iterator
         )
 
 
-def _threads(client: Any) -> int:
+def _threads(client: "Client") -> int:
     """At least 1, so that an adaptive cluster with no workers yet is given work."""
     return max(1, sum(client.nthreads().values())) if client.status == "running" else 1
 
 
 @contextlib.contextmanager
-def scheduler_client(address: str | None) -> Iterator[Any]:
+def scheduler_client(address: str | None) -> Iterator["Client | None"]:
     """The ``executor`` for an optional ``--scheduler ADDRESS``: a Dask client, or None."""
     if address is None:
         yield None

@@ -12,7 +12,6 @@ import sysconfig
 import types
 from collections.abc import Iterator, Mapping, Set
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
-def fingerprint(value: Any) -> str:
+def fingerprint(value: object) -> str:
     """Hex digits that change with a value's contents, and with the version of pyjabba."""
     return _digest((__version__, value), ()).hex()[:16]
 
@@ -34,7 +33,7 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _digest(value: Any, parents: tuple[int, ...]) -> bytes:
+def _digest(value: object, parents: tuple[int, ...]) -> bytes:
     if id(value) in parents:  # such as a function that calls itself
         return f"parent {parents.index(id(value))}".encode()
     digest = hashlib.sha256(type(value).__qualname__.encode())
@@ -48,7 +47,7 @@ def _digest(value: Any, parents: tuple[int, ...]) -> bytes:
     return digest.digest()
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: object) -> list[object]:
     match value:
         case list() | tuple():
             return list(value)
@@ -79,16 +78,16 @@ def _parts(value: Any) -> list[Any]:
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 
-def _module(module: types.ModuleType) -> list[Any]:
+def _module(module: types.ModuleType) -> list[object]:
     """A library by name and version; the user's own by its source."""
     if _is_installed(module.__name__):
         return [module.__name__, vars(module).get("__version__")]
     return [module.__name__, Path(vars(module).get("__file__") or "")]
 
 
-def _definition(defined: Any) -> list[Any]:
+def _definition(defined: type | types.FunctionType) -> list[object]:
     """A library's function or class by name and version; the user's by what it does and uses."""
-    parts = [defined.__module__, defined.__qualname__]
+    parts: list[object] = [defined.__module__, defined.__qualname__]
     if _is_installed(defined.__module__):
         parts.append(sys.modules.get(defined.__module__.partition(".")[0]))
         if "<" not in defined.__qualname__ or isinstance(defined, type):
@@ -102,9 +101,9 @@ def _definition(defined: Any) -> list[Any]:
     return [*parts, defined.__code__, defined.__defaults__, defined.__kwdefaults__, enclosed]
 
 
-def _members(cls: type) -> dict[str, Any]:
+def _members(cls: type) -> dict[str, object]:
     """A class's methods, properties and constants, without what Python adds for its own use."""
-    members = {}
+    members: dict[str, object] = {}
     for name, member in vars(cls).items():
         behind = (getattr(member, x, None) for x in ("fget", "func", "__func__", "__wrapped__"))
         functions = [x for x in (member, *behind) if isinstance(x, types.FunctionType)]

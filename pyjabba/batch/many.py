@@ -26,14 +26,14 @@ from pyjabba.model.base import ModelInput
 
 
 def fit_many(
-    inputs: Iterable[Any],
+    inputs: Iterable[object],
     *,
-    executor: Any = None,
+    executor: object = None,
     cores: int | None = None,
     output_dir: PathLike | None = None,
-    summarise: Callable[[Any], Any] | None = None,
-    estimator: Callable[..., Any] = fit_jabba,
-    seed: int | Callable[[Any], int] = 123,
+    summarise: Callable[..., object] | None = None,
+    estimator: Callable[..., object] = fit_jabba,
+    seed: int | Callable[..., int] = 123,
     on_error: str = "raise",
     total: int | None = None,
     verbose: bool = True,
@@ -103,19 +103,18 @@ def fit_many(
     return _concluded(dispatcher.outcomes, on_error)
 
 
-def _checked_fit_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
+def _checked_fit_arguments(arguments: dict[str, Any]) -> dict[str, object]:
     """Refuse a mistake once rather than in every fit, and choose one engine for all workers."""
     known = [*inspect.signature(fit_jabba).parameters, *inspect.signature(fit_many).parameters]
     checks.known_names(arguments, known, "argument of fit_many")
     for name in ("save_jabba", "save_csvs"):
         if arguments.get(name):
             raise InputError(f"fit_many does not take {name}. Give output_dir to save every fit.")
-    lengths: dict[str, Any] = {name: arguments.get(name) for name in ("ni", "nt", "nb", "nc")}
-    Request(**lengths)
+    Request(**{name: arguments[name] for name in ("ni", "nt", "nb", "nc") if name in arguments})
     return arguments | {"engine": engine_name(arguments.get("engine"))}
 
 
-def _named(inputs: Iterable[Any], models_only: bool) -> Iterator[tuple[Hashable, Any]]:
+def _named(inputs: Iterable[object], models_only: bool) -> Iterator[tuple[Hashable, object]]:
     if isinstance(inputs, str | pd.DataFrame) or not isinstance(inputs, Iterable):
         raise InputError(
             f"fit_many needs a list, dict or generator of inputs, not a {type(inputs).__name__}."
@@ -138,7 +137,7 @@ def _named(inputs: Iterable[Any], models_only: bool) -> Iterator[tuple[Hashable,
         yield name, item
 
 
-def _seed_of(name: Hashable, seed: int | Callable[[Any], int]) -> int:
+def _seed_of(name: Hashable, seed: int | Callable[..., int]) -> int:
     return checks.integer("seed", seed(name) if callable(seed) else seed, at_least=0)
 
 

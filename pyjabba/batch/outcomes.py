@@ -20,7 +20,7 @@ class Outcome:
 
     seed: int | None
     #: The result, unless it failed or is a fit that stays on disk.
-    value: Any = None
+    value: object = None
     #: Where the fit is saved.
     path: Path | None = None
     seconds: float | None = None
@@ -71,7 +71,7 @@ class Fits(Mapping[Any, Any]):
         return Fits(first | self._outcomes)
 
     @property
-    def failures(self) -> dict[Any, str]:
+    def failures(self) -> dict[Hashable, str]:
         """Why each failed fit failed."""
         return {name: o.error for name, o in self._outcomes.items() if o.error is not None}
 
@@ -95,7 +95,7 @@ class BatchError(SamplerError):
         super().__init__(message)
         self.fits = fits
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (str(self), self.fits)
 
 

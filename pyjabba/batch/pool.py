@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import psutil
 from loky.process_executor import BrokenProcessPool, ProcessPoolExecutor
@@ -34,7 +33,7 @@ if hasattr(os, "register_at_fork"):  # a forked child cannot use its parent's wo
 
 
 class _Worker(ProcessPoolExecutor):
-    def submit(self, *args: Any, **kwargs: Any) -> Future:
+    def submit(self, *args: object, **kwargs: object) -> Future:
         # loky wakes its watching thread before it replaces an idle process that has left. That
         # thread would never learn of the new process's death, so it is woken once more.
         watcher = self._executor_manager_thread_wakeup
@@ -52,7 +51,7 @@ class LocalPool(Executor):
         self._busy: set[ProcessPoolExecutor] = set()
         self._closed = False
 
-    def submit(self, call: Callable[[], Any], /) -> Future:  # type: ignore[override]
+    def submit(self, call: Callable[[], object], /) -> Future:  # type: ignore[override]
         return self._threads.submit(self._run, call)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
@@ -64,7 +63,7 @@ class LocalPool(Executor):
         for worker in busy:
             worker.shutdown(kill_workers=True)
 
-    def _run(self, call: Callable[[], Any]) -> Any:
+    def _run(self, call: Callable[[], object]) -> object:
         for _ in range(2):
             worker = self._borrow()
             try:
@@ -114,7 +113,7 @@ def _exit_after(caller: psutil.Process) -> None:
         os._exit(1)
 
 
-def _as_caller(folder: Path, import_path: list[str], call: Callable[[], Any]) -> Any:
+def _as_caller(folder: Path, import_path: list[str], call: Callable[[], object]) -> object:
     """A worker may date from an earlier batch, when the caller was somewhere else."""
     os.chdir(folder)
     sys.path[:] = import_path

@@ -7,7 +7,6 @@ import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextvars import ContextVar
-from typing import Any
 
 from pyjabba import errors
 from pyjabba.batch.outcomes import Outcome
@@ -46,7 +45,7 @@ def listening() -> Iterator[list[tuple[str, str]]]:
         _heard.reset(token)
 
 
-def _show(usual: Callable[..., None], message: Any, category: type, *place: Any) -> None:
+def _show(usual: Callable[..., None], message: object, category: type, *place: object) -> None:
     heard = _heard.get()
     if heard is None:
         usual(message, category, *place)

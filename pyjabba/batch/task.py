@@ -6,8 +6,7 @@ import time
 import traceback
 from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
@@ -22,10 +21,10 @@ task_cores: ContextVar[int | None] = ContextVar("task_cores", default=None)
 class Task:
     """All that decides one result."""
 
-    item: Any
-    estimator: Callable[..., Any]
-    arguments: dict[str, Any]
-    summarise: Callable[[Any], Any] | None
+    item: object
+    estimator: Callable[..., object]
+    arguments: dict[str, object]
+    summarise: Callable[..., object] | None
     seed: int
 
     def run(self, cores: int) -> Outcome:
@@ -33,16 +32,16 @@ class Task:
         started, token = time.perf_counter(), task_cores.set(cores)
         with listening() as heard, threadpool_limits(1):
             try:
-                result = {"value": self._value(cores)}
+                outcome = Outcome(seed=self.seed, value=self._value(cores))
             except (Exception, SystemExit) as error:
-                result = described(error)
+                outcome = failure(self.seed, error)
             finally:
                 task_cores.reset(token)
         seconds = time.perf_counter() - started
-        return Outcome(seed=self.seed, seconds=seconds, warnings=tuple(heard), **result)
+        return replace(outcome, seconds=seconds, warnings=tuple(heard))
 
-    def _value(self, cores: int) -> Any:
-        offered = {"seed": self.seed, "cores": cores, "verbose": False}
+    def _value(self, cores: int) -> object:
+        offered: dict[str, object] = {"seed": self.seed, "cores": cores, "verbose": False}
         value = self.estimator(self.item, **_accepted(self.estimator, offered), **self.arguments)
         return value if self.summarise is None else self.summarise(value)
 
@@ -52,15 +51,13 @@ def run_pickled(task: bytes, cores: int) -> Outcome:
     return pickle.loads(task).run(cores)
 
 
-def described(error: BaseException) -> dict[str, Any]:
-    """The fields of an ``Outcome`` that record an error."""
-    return {
-        "error": f"{type(error).__name__}: {error}",
-        "traceback": "".join(traceback.format_exception(error)),
-    }
+def failure(seed: int, error: BaseException) -> Outcome:
+    """The outcome that records an error."""
+    where = "".join(traceback.format_exception(error))
+    return Outcome(seed=seed, error=f"{type(error).__name__}: {error}", traceback=where)
 
 
-def _accepted(function: Callable[..., Any], offered: dict[str, Any]) -> dict[str, Any]:
+def _accepted(function: Callable[..., object], offered: dict[str, object]) -> dict[str, object]:
     try:
         parameters = inspect.signature(function).parameters
     except ValueError:  # some built-in functions have no signature

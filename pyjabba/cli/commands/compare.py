@@ -1,9 +1,12 @@
 """``pyjabba compare``."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from pyjabba.results.fit import JabbaFit
 
 DISAGREEMENT = 1
 
@@ -44,7 +47,7 @@ def command(files: tuple[Path, ...], with_r: bool, output: Path | None, force: b
         raise SystemExit(DISAGREEMENT)
 
 
-def _both_fits(file: Path) -> tuple[Any, Any]:
+def _both_fits(file: Path) -> tuple["JabbaFit", "JabbaFit"]:
     """R goes first, so that a missing R is reported at once."""
     import dataclasses
 
