@@ -21,7 +21,7 @@ class JabbaOptions:
     uniform_q: bool = True
     lognormal_q1: bool = False
     estimate_index_variance: bool = True
-    status_prior: Literal["P", "BtoBmsy", "HtoHmsy"] | None = None
+    status_prior: str | None = None
     auxiliary_type: str | None = None
     auxiliary_lagged: bool = True
     estimate_auxiliary_variance: bool = True

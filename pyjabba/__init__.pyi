@@ -10,6 +10,7 @@ from .batch.outcomes import BatchError as BatchError
 from .biology.fitting import fit_biology as fit_biology
 from .biology.joint import biology_draws as biology_draws
 from .biology.simulate import example_fish as example_fish
+from .diagnostics.checklist import check_fit as check_fit
 from .diagnostics.comparison import compare_fits as compare_fits
 from .diagnostics.convergence import convergence_table as convergence_table
 from .diagnostics.goodness import loo_table as loo_table
@@ -45,8 +46,8 @@ from .life.selectivity import Selectivity as Selectivity
 from .life.tables import asem_refpts as asem_refpts
 from .life.tables import life_table as life_table
 from .life.tables import yield_curve as yield_curve
-from .model.build import build_jabba as build_jabba
 from .model.jabba import JabbaInput as JabbaInput
+from .model.jabba import build_jabba as build_jabba
 from .plots.advice import jbplot_Crisk as jbplot_Crisk
 from .plots.advice import jbplot_matrices as jbplot_matrices
 from .plots.averaging import jbplot_average as jbplot_average
@@ -126,11 +127,11 @@ from .report.comparison import Comparison as Comparison
 from .report.comparison import compare as compare
 from .report.writing import write_report as write_report
 from .results.fit import JabbaFit as JabbaFit
-from .results.storage import load_fit as load_fit
+from .results.fit import load_fit as load_fit
 from .select.averaging import average_indices as average_indices
+from .select.build import SelectInput as SelectInput
 from .select.build import build_jabba_select as build_jabba_select
 from .select.ebsb import make_ebsb as make_ebsb
-from .select.model import SelectInput as SelectInput
 from .simulation.aspm import AspmFit as AspmFit
 from .simulation.aspm import fit_aspm as fit_aspm
 from .simulation.operating import OperatingModel as OperatingModel

@@ -12,7 +12,7 @@ import secrets
 import socket
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -150,9 +150,3 @@ def write_csv(table: "pd.DataFrame", path: PathLike, *, index: bool = True) -> P
 
 def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
-
-
-def file_label(labels: Mapping[str, object], runs: Sequence[str] = ()) -> str:
-    """ASSESSMENT_SCENARIO, or the names of the runs where those are not known."""
-    parts = [str(labels[key]) for key in ("assessment", "scenario") if key in labels]
-    return "_".join(map(safe_name, parts or ["-".join(runs)]))

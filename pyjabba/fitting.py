@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.arrays import Array
 from pyjabba.engines import choice
 from pyjabba.engines.jags.engine import jabba2jags
-from pyjabba.engines.mcmc import Request
-from pyjabba.errors import ConvergenceWarning, InputError, warn
-from pyjabba.files import PathLike, atomic_path, file_label
-from pyjabba.model.base import ModelInput
+from pyjabba.engines.mcmc import Inits, Request
+from pyjabba.errors import ConvergenceWarning, InputError, OutputError, warn
+from pyjabba.files import PathLike
+from pyjabba.model.inputs import ModelInput
 from pyjabba.results import estimates, summary
-from pyjabba.results.fit import JabbaFit, Run
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.run import Run
+from pyjabba.staging import prepare, staged
 
 _QUICK = {"ni": 8000, "nb": 2000, "nt": 2, "nc": 2}
 _QUICK_PROCEDURE = {"ni": 6000, "nb": 1000, "nt": 2, "nc": 2}
@@ -99,16 +100,17 @@ def fit_jabba(
     saving = checks.flag("save_jabba", save_jabba) | checks.flag("save_csvs", save_csvs)
     if saving and not Path(output_dir).is_dir():
         raise InputError(f"output_dir {output_dir} is not a folder. Create it first.")
+    if saving:
+        prepare(output_dir)
     if jagsdir is not None:
-        with atomic_path(Path(jagsdir, "JABBA.jags")) as scratch:
-            scratch.write_text(jabba2jags(jbinput))
+        jabba2jags(jbinput, jagsdir)
 
-    fit = _sample(jbinput if peels is None else jbinput.peeled(peels), engine, request)
+    fit = _sample(
+        (jbinput if peels is None else jbinput.peeled(peels)).as_fitted(), engine, request
+    )
 
-    if save_jabba:
-        fit.save(Path(output_dir, f"{file_label(fit.input.settings)}_jabba.nc"))
-    if save_csvs:
-        fit.save_csvs(output_dir)
+    if saving:
+        _save(fit, output_dir, save_jabba, save_csvs)
     if problem := summary.convergence_problem(fit):
         warn(problem, ConvergenceWarning)
     return fit
@@ -178,7 +180,7 @@ def mp_jabba(
 
 def _sample(jbinput: ModelInput, engine: str, request: Request) -> JabbaFit:
     started = time.perf_counter()
-    sample = choice.sampler(engine)(jbinput, request)
+    sample = choice.sampler(engine)(jbinput.model, request)
     run = Run(
         engine=engine,
         **dataclasses.asdict(sample.schedule),
@@ -187,6 +189,17 @@ def _sample(jbinput: ModelInput, engine: str, request: Request) -> JabbaFit:
         versions=dict(choice.package_versions(engine)),
     )
     return JabbaFit(jbinput, sample.draws, run, sample.stats)
+
+
+def _save(fit: JabbaFit, folder: PathLike, whole: bool, csvs: bool) -> None:
+    try:
+        with staged(folder) as new:
+            if whole:
+                fit.save(new / f"{fit.labels.file_label()}_jabba.nc")
+            if csvs:
+                fit.save_csvs(new)
+    except OutputError as error:
+        raise OutputError(f"{error} The fit is in this error's .fit.", fit) from error
 
 
 def _quick(given: dict[str, int | None], quick: dict[str, int]) -> dict[str, int | None]:
@@ -198,12 +211,12 @@ def _quick(given: dict[str, int | None], quick: dict[str, int]) -> dict[str, int
     return dict(lengths)
 
 
-def _inits(required: bool, K: object, r: object, q: object) -> dict[str, float | Array]:
-    inits: dict[str, float | Array] = {
-        name: checks.number(f"init_{name}", value, above=0)
-        for name, value in (("K", K), ("r", r))
-        if not checks.is_missing(value)
-    }
+def _inits(required: bool, K: object, r: object, q: object) -> Inits:
+    inits = Inits()
+    if not checks.is_missing(K):
+        inits["K"] = checks.number("init_K", K, above=0)
+    if not checks.is_missing(r):
+        inits["r"] = checks.number("init_r", r, above=0)
     if not checks.is_missing(q):
         inits["q"] = np.array(checks.several("init_q", q, above=0))
     if required and not inits:

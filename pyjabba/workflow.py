@@ -149,7 +149,7 @@ def _check_folder(folder: Path, assessment: Assessment, force: bool) -> None:
     """Refuse a folder that cannot be written, or that holds our own results or R JABBA's."""
     prepare(folder, [FIT, REPORT, *map(_scenario_file, assessment.scenarios)], force=force)
     require_writable(folder, room=_LEAST_BYTES)
-    name = glob.escape(safe_name(assessment.input.settings["assessment"]))
+    name = glob.escape(safe_name(assessment.input.labels.assessment))
     refuse_overwrite([*folder.glob(f"*_{name}_*.csv"), *folder.glob(f"*_{name}_*.png")], force)
     if assessment.scenarios or assessment.ensemble or set(assessment.steps) - {"projection"}:
         for resumable in [folder / _REFITS, *folder.glob(f"{_REFITS}/*/")]:

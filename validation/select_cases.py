@@ -6,8 +6,7 @@ from typing import Any
 
 from pyjabba.errors import JabbaWarning
 from pyjabba.life.history import LifeHistory
-from pyjabba.select.build import build_jabba_select
-from pyjabba.select.model import SelectInput
+from pyjabba.select.build import SelectInput, build_jabba_select
 from validation.reference import reference_path
 
 SILVER_KOB = LifeHistory(

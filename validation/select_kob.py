@@ -8,9 +8,9 @@ import pandas as pd
 import pyjabba as jb
 from pyjabba.arrays import Array
 from pyjabba.comparison.agreement import STANDARD_ERRORS, agreement_table
+from pyjabba.model.exploitable import RatioCurve
 from pyjabba.results.estimates import median_and_interval
-from pyjabba.select.productivity import productivity_data
-from pyjabba.select.ratio import RatioCurve
+from pyjabba.select.productivity import productivity_priors
 from validation.reference import reference_path
 
 #: The number of Monte Carlo draws behind the script's priors.
@@ -22,17 +22,24 @@ def prior_table(jbinput: jb.SelectInput) -> pd.DataFrame:
     """The priors' moments beside the script's. Their Monte Carlo errors come from a bootstrap."""
     draws, rng = jbinput.prior_draws, np.random.default_rng(1)
     resampled = [draws.sample(_SCRIPT_DRAWS, replace=True, random_state=rng) for _ in range(300)]
-    script_error = pd.DataFrame([_moments(productivity_data(x, 2)) for x in resampled]).std()
+    script_error = pd.DataFrame([_moments(_as_jagsdata(x)) for x in resampled]).std()
     table = pd.DataFrame({"pyjabba": _moments(jbinput.jagsdata), "script": _moments(_script())})
     error = script_error * np.sqrt(1 + _SCRIPT_DRAWS / len(draws))
     z = (table["pyjabba"] - table["script"]) / error
     return table.assign(z=z, agrees=z.abs() <= STANDARD_ERRORS)
 
 
+def _as_jagsdata(draws: pd.DataFrame) -> dict[str, Array]:
+    mean, covariance, (ratio,) = productivity_priors(draws, 2)
+    gamma = np.array([[ratio.a], [ratio.b]])
+    return {"mu.prod.prior": mean, "cov.prod.prior": covariance, "dHmsy.pr": gamma}
+
+
 def curve_table(jbinput: jb.SelectInput) -> pd.DataFrame:
     """Each index's greatest relative gap from the script's curve, where both were fitted."""
-    script, rows = _script(), {}
-    for series, ours, number in zip(jbinput.series, jbinput.curves, script["sets.EB"], strict=True):
+    script, rows, indices = _script(), {}, jbinput.model.indices
+    curves = indices.exploitable or ()
+    for series, ours, number in zip(indices.series, curves, script["sets.EB"], strict=True):
         theirs = RatioCurve(*script["coefT"][:, number - 1])
         P = np.linspace(max(ours.P1, theirs.P1), min(ours.P2, theirs.P2), 200)
         gap = np.abs(ours.at(P) / theirs.at(P) - 1).max()

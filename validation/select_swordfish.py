@@ -5,7 +5,7 @@ import warnings
 import pandas as pd
 
 import pyjabba as jb
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
 from validation.reference import reference_path
 
 #: The run lets the catchability of these indices follow an environmental series.

@@ -22,7 +22,7 @@ from pyjabba.engines.mcmc import Request
 from pyjabba.errors import InputError, warn
 from pyjabba.files import PathLike
 from pyjabba.fitting import fit_jabba
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
 
 
 def fit_many(

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pyjabba.errors import SamplerError
-from pyjabba.results.fit import JabbaFit
-from pyjabba.results.storage import load_fit
+from pyjabba.results.fit import JabbaFit, load_fit
 
 _FAILURES_NAMED = 5
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.comparison.agreement import STANDARD_ERRORS, agreement_table, compared_logs
-from pyjabba.comparison.inputs import input_differences
 from pyjabba.comparison.subjects import RATIOS, FitSubject, Subject, as_subject
 from pyjabba.errors import InputError
+from pyjabba.model.differences import input_differences
 from pyjabba.printing import printable
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.summary import convergence_problem, rounded, target_note
@@ -91,9 +91,9 @@ class SideBySide:
         parts = [f"Estimates, with ratios in {self.year}, and differences from {first}:"]
         parts[0] += "\n" + shown.fillna("").rename_axis(index=None, columns=None).to_string()
         parts += [
-            f"{name}: {target_note(subject.fit.input.target).strip()}"
+            f"{name}: {target_note(subject.fit.labels.target).strip()}"
             for name, subject in self._subjects.items()
-            if isinstance(subject, FitSubject) and subject.fit.input.target is not None
+            if isinstance(subject, FitSubject) and subject.fit.labels.target is not None
         ]
         if any(subject.maker == "SS3" for subject in self._subjects.values()):
             parts.append(textwrap.fill(_SS3_NOTE, 100))

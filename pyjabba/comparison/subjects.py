@@ -13,8 +13,7 @@ from pyjabba.ensembles.mvln import delta_mvln
 from pyjabba.errors import InputError, MissingResultError
 from pyjabba.r.exchange import read_r
 from pyjabba.results.estimates import INTERVAL
-from pyjabba.results.fit import JabbaFit
-from pyjabba.results.storage import load_fit
+from pyjabba.results.fit import JabbaFit, load_fit
 from pyjabba.ss3.run import SS3Run, read_ss3
 from r_compat.rfiles import SUFFIXES
 

@@ -17,8 +17,8 @@ from pyjabba.diagnostics.refits import scenario_input
 from pyjabba.errors import InputError, JabbaWarning, blamed_on
 from pyjabba.files import PathLike
 from pyjabba.fitting import fit_jabba
-from pyjabba.model.base import ModelInput
-from pyjabba.model.build import build_jabba
+from pyjabba.model.inputs import ModelInput
+from pyjabba.model.jabba import build_jabba
 from pyjabba.priors.asem import AsemPrior
 from pyjabba.tables.sources import describe
 
@@ -89,8 +89,8 @@ def _assessment(document: Keys, folder: Path, biology: Biology | None) -> Assess
         document = document | {"life_history": biology.life_history}
     fit_arguments = checked_table(document.get("fit", {}), "fit", FIT_KEYS)
     base = _model_input(document, folder)
-    scenarios = _scenarios(document, folder, base.settings["scenario"])
-    steps = read_steps(document, {base.settings["scenario"]: base} | scenarios)
+    scenarios = _scenarios(document, folder, base.labels.scenario)
+    steps = read_steps(document, {base.labels.scenario: base} | scenarios)
     has_priors = "life_history" in document and base.kind == "jabba"
     priors = priors_from_section(document["life_history"], folder) if has_priors else []
     ensemble = None

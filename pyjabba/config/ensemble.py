@@ -16,7 +16,7 @@ from pyjabba.ensembles.fitting import check_judging, run_design, with_others
 from pyjabba.ensembles.majuro import LIMIT
 from pyjabba.ensembles.pooling import years_of
 from pyjabba.errors import InputError, blamed_on
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
 from pyjabba.priors.asem import AsemPrior
 from pyjabba.ss3.run import read_ss3
 

@@ -39,7 +39,9 @@ def life_from_section(section: Keys) -> LifeHistory:
 
 def uncertainty_from_section(section: Keys, folder: Path) -> Keys:
     """The section's arguments for ``draw_parameters``: cv, dist, draws, n and seed."""
-    options: Keys = {key: section[key] for key in ("cv", "dist", "draws", "n", "seed") if key in section}
+    options: Keys = {
+        key: section[key] for key in ("cv", "dist", "draws", "n", "seed") if key in section
+    }
     if isinstance(options.get("draws"), str):
         options["draws"] = folder / Path(options["draws"]).expanduser()
     if isinstance(options.get("dist"), Mapping):

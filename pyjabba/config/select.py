@@ -6,8 +6,7 @@ from pyjabba.config.data import read_data
 from pyjabba.config.document import Keys, argument_names, checked_table
 from pyjabba.config.life import SECTION, life_from_section, uncertainty_from_section
 from pyjabba.errors import InputError
-from pyjabba.select.build import build_jabba_select
-from pyjabba.select.model import SelectInput
+from pyjabba.select.build import SelectInput, build_jabba_select
 
 _TABLES = ("catch", "cpue", "se")
 _SELECT_KEYS = ("selex", "select")

@@ -8,7 +8,7 @@ from pyjabba.config.document import Keys, argument_names, checked_table
 from pyjabba.diagnostics.refits import jackknife_inputs, peel_inputs
 from pyjabba.engines.mcmc import Request
 from pyjabba.errors import blamed_on
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
 from pyjabba.projections.forecast import check_forecast, fw_jabba
 
 _MCMC = ("quickmcmc", "ni", "nt", "nb", "nc")

@@ -19,6 +19,7 @@ from pyjabba.diagnostics.criteria import (
     skill_checks,
 )
 from pyjabba.errors import InputError
+from pyjabba.printing import printable
 from pyjabba.results.fit import JabbaFit
 
 
@@ -34,7 +35,7 @@ class Checklist(pd.DataFrame):
             for _, check, status, result, threshold, advice in rows.itertuples(index=False):
                 text = f"{check}: {result}" + f" [{threshold}]" * bool(threshold) + f". {advice}"
                 lines.append(textwrap.fill(f"  {status:8}{text}", 100, subsequent_indent=" " * 10))
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
 
 @checks.suggests_arguments

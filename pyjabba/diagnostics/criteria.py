@@ -11,9 +11,7 @@ from pyjabba.diagnostics.goodness import ppc_table, rmse_table
 from pyjabba.diagnostics.retrospective import rho_table
 from pyjabba.diagnostics.runs import LEVEL, jbrunstest, process_runstest
 from pyjabba.diagnostics.skill import prediction_skill
-from pyjabba.errors import MissingResultError
-from pyjabba.results.fit import JabbaFit
-from pyjabba.results.mixing import (
+from pyjabba.engines.mixing import (
     DIVERGENCE_LIMIT,
     ESS_GOAL,
     ESS_WARNING,
@@ -21,6 +19,8 @@ from pyjabba.results.mixing import (
     RHAT_WARNING,
     key_quantities,
 )
+from pyjabba.errors import MissingResultError
+from pyjabba.results.fit import JabbaFit
 
 _STRICT_LEVEL, _RMSE_GOAL, _PPC_TAIL, _MASE_LIMIT = 0.01, 30, 0.025, 2
 

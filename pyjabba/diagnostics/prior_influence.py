@@ -10,11 +10,11 @@ import xarray as xr
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.engines.mixing import key_quantities
 from pyjabba.errors import InputError
 from pyjabba.priors.distributions import Prior
 from pyjabba.results.estimates import INTERVAL, labelled_draws, median_and_interval
 from pyjabba.results.fit import JabbaFit
-from pyjabba.results.mixing import key_quantities
 
 #: The sensitivity that Kallioinen et al. (2024) suggest as worth a look.
 _NOTABLE = 0.05
@@ -61,7 +61,7 @@ def prior_sensitivity(fit: JabbaFit, priors: str | Sequence[str] | None = None) 
     if not names:
         raise InputError("priors is empty. Leave it out to scale every prior.")
     scaled = dict.fromkeys(checks.choice("priors", name, known) for name in names)
-    data = [series for series in fit.input.series if series.kind != "dummy"]
+    data = [series for series in fit.model.series if series.kind != "dummy"]
     densities = {
         "prior": sum(_unbounded_log_density(*known[name]) for name in scaled),
         "likelihood": sum(fit.posteriors.log_likelihood(series).sum(axis=1) for series in data),
@@ -81,15 +81,12 @@ def prior_sensitivity(fit: JabbaFit, priors: str | Sequence[str] | None = None) 
 
 def priors_with_draws(fit: JabbaFit) -> dict[str, tuple[Prior, Array]]:
     """Each prior, ``b_prior`` included, with the draws of its quantity where the fit holds them."""
-    jbinput = require_fit(fit).input
-    draws = labelled_draws(fit.posteriors, (*jbinput.parameter_nodes, *jbinput.posterior_nodes))
-    pairs = {
-        name: (prior, draws[name].to_numpy())
-        for name, prior in jbinput.priors.items()
-        if name in draws
-    }
-    if jbinput.status_prior_node is not None and fit.bppd is not None:
-        pairs["b_prior"] = Prior("lognormal", *jbinput.jagsdata["b.pr"][:2]), np.ravel(fit.bppd)
+    model = require_fit(fit).model
+    nodes = (*model.production.parameter_nodes, *model.production.posterior_nodes)
+    draws = labelled_draws(fit.posteriors, nodes)
+    pairs = {name: (x, draws[name].to_numpy()) for name, x in model.priors.items() if name in draws}
+    if model.status_priors and fit.bppd is not None:
+        pairs["b_prior"] = model.status_priors[0].prior, np.ravel(fit.bppd)
     return pairs
 
 

@@ -1,6 +1,5 @@
 """Fitting a model again: without its last years, without each index, or with other arguments."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,11 +8,11 @@ import numpy as np
 from pyjabba import checks
 from pyjabba.batch.many import fit_many
 from pyjabba.batch.outcomes import BatchError
-from pyjabba.comparison.inputs import input_differences
 from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.engines.choice import engine_name
 from pyjabba.errors import InputError, blamed_on
-from pyjabba.model.base import ModelInput
+from pyjabba.model.differences import input_differences
+from pyjabba.model.inputs import ModelInput
 from pyjabba.results.fit import JabbaFit
 
 
@@ -124,7 +123,7 @@ def peel_inputs(jbinput: ModelInput, peels: int | Iterable[int]) -> dict[str, Mo
 
 def jackknife_inputs(jbinput: ModelInput, index: SeriesChoice) -> dict[str, ModelInput]:
     """The input without each index, under its name in a jackknife."""
-    names = [series.name for series in jbinput.series if series.kind == "index"]
+    names = [series.name for series in jbinput.model.series if series.kind == "index"]
     if len(names) < 2:
         raise InputError(f"A jackknife needs at least two indices, and there are {len(names)}.")
     left_out = checks.chosen("index", index, names)
@@ -147,7 +146,7 @@ def _refitted(
 ) -> dict[str, JabbaFit]:
     if clash := first.keys() & inputs.keys():
         raise InputError(f"The scenario is named {clash.pop()!r}, like a refit. Rename it.")
-    labelled = {name: _labelled(jbinput, str(name)) for name, jbinput in inputs.items()}
+    labelled = {name: jbinput.renamed(str(name)) for name, jbinput in inputs.items()}
     try:
         return first | dict(fit_many(labelled, **batch_arguments))
     except BatchError as error:
@@ -155,15 +154,9 @@ def _refitted(
         raise
 
 
-def _labelled(jbinput: ModelInput, scenario: str) -> ModelInput:
-    label = {"scenario": scenario}
-    arguments = jbinput.arguments and jbinput.arguments | label
-    return dataclasses.replace(jbinput, settings=jbinput.settings | label, arguments=arguments)
-
-
 def _peel(jbinput: ModelInput, years: int) -> ModelInput:
     peeled = jbinput.peeled(years)
-    data = [series for series in peeled.series if series.kind != "dummy"]
+    data = [series for series in peeled.model.series if series.kind != "dummy"]
     if not data:
         raise InputError("A catch-only fit has no observations to peel.")
     if all(np.isnan(series.fitted).all() for series in data):

@@ -89,7 +89,7 @@ def _forecast(fit: JabbaFit, seen: int, errors: ProcessErrors) -> dict[str, Arra
     rho = fitted_autocorrelation(fit, seen) if errors.rho is None else errors.rho
     # A year at a time, because JABBA-Select's productivity follows each year's mix of fleets.
     years = [*range(seen - 1, N), N - 1]  # the year past the data keeps the last one's mix
-    dynamics = (errors.applied_to(fit.input.dynamics_in(nodes, year)) for year in years)
+    dynamics = (errors.applied_to(fit.model.dynamics_in(nodes, year)) for year in years)
     states = []
     for (before, now), asked, z in zip(pairwise(dynamics), catch, noise, strict=True):
         out: dict[str, Array] = defaultdict(lambda: np.empty((1, 1, len(deviations))))
@@ -106,7 +106,7 @@ def _forecast(fit: JabbaFit, seen: int, errors: ProcessErrors) -> dict[str, Arra
 def _with_predictions(diags: pd.DataFrame, forecast: JabbaFit) -> pd.DataFrame:
     """``diags`` with the forecast's expected values in the rows that were hidden."""
     table = diags.copy()
-    for series in forecast.input.series:
+    for series in forecast.model.series:
         hidden = table["hindcast"] & (table["name"] == series.name)
         columns = np.searchsorted(forecast.yr, table.loc[hidden, "year"])
         if columns.size:

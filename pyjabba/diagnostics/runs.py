@@ -87,7 +87,7 @@ def process_runstest(fit: JabbaFit, mixing: str = "less") -> pd.DataFrame:
         fit: A fit.
         mixing: As in ``jbruns_sig3``.
     """
-    seen = np.any([~np.isnan(series.fitted) for series in require_fit(fit).input.series], axis=0)
+    seen = np.any([~np.isnan(series.fitted) for series in require_fit(fit).model.series], axis=0)
     years = slice(int(np.argmax(seen)), len(fit.yr) - fit.input.peels)
     draws = fit.posteriors["Proc.Dev"][:, years]
     rows = [_row("median", np.median(draws, axis=0), mixing)]

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pyjabba import __version__, checks
 from pyjabba.engines.mcmc import Request, Sample
 from pyjabba.errors import SamplerError, warn
-from pyjabba.model.base import ModelInput
+from pyjabba.model.model import Model
 
 #: Each engine is a subpackage here, and rests on these distributions.
 _ENGINES = {"jags": ("pyjags", "pyjags-jw"), "nuts": ("nutpie", "numba")}
@@ -27,7 +27,7 @@ def engine_name(requested: str | None) -> str:
     return "nuts"
 
 
-def sampler(engine: str) -> Callable[[ModelInput, Request], Sample]:
+def sampler(engine: str) -> Callable[[Model, Request], Sample]:
     """The engine's ``sample`` function."""
     try:
         return importlib.import_module(f"pyjabba.engines.{engine}.engine").sample

@@ -2,8 +2,9 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
+import numpy as np
 import psutil
 from tqdm.auto import tqdm
 
@@ -13,6 +14,14 @@ from pyjabba.errors import InputError
 
 #: Fewer draws than this in a chain leave R-hat and ESS undefined.
 MIN_DRAWS = 4
+
+
+class Inits(TypedDict, total=False):
+    """The starting values that the user gave."""
+
+    K: float
+    r: float
+    q: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +35,7 @@ class Request:
     seed: int = 123
     cores: int | None = None
     progress: bool = False
-    #: Starting values that the user gave, among "K", "r" and "q".
-    inits: dict[str, Any] = field(default_factory=dict)
+    inits: Inits = field(default_factory=lambda: Inits())
 
     def __post_init__(self) -> None:
         for name, least in {"ni": 1, "nt": 1, "nb": 0, "nc": 1, "seed": 0, "cores": 1}.items():
@@ -82,7 +90,7 @@ class Sample:
     draws: dict[str, Array]
     schedule: Schedule
     #: The sampler's own record of each draw, under ArviZ's names, such as "diverging".
-    stats: dict[str, Any] = field(default_factory=dict)
+    stats: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def available_cores() -> int:

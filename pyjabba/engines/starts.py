@@ -1,40 +1,87 @@
-"""Starting values for JABBA's model that are dispersed, feasible and free of units."""
+"""Starting values that are dispersed, feasible and free of units."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pyjabba.arrays import Array
+from pyjabba.engines.mcmc import Inits
 from pyjabba.errors import InputError
-from pyjabba.model.jabba import JabbaInput
-from pyjabba.model.production import surplus_production
+from pyjabba.life.pella_tomlinson import surplus_production
+from pyjabba.model.auxiliary import lagged_mean
+from pyjabba.model.model import Model
 from pyjabba.priors.distributions import Prior
 
 #: A starting trajectory stays above this depletion, well away from the process equation's floor.
 _LEAST_DEPLETION = 0.2
 
 
-def starting_point(
-    jbinput: JabbaInput, rng: np.random.Generator, given: dict[str, Any]
-) -> dict[str, Any]:
-    """K, r, m, psi, P and q from near the priors, on a trajectory that survives the catches."""
-    data = jbinput.sampler_data
-    r = given.get("r") or _near(data["r.pr"], rng)
-    K = given.get("K") or _near(data["K.pr"], rng)
-    psi = min(_near((jbinput.settings["psi.prior.raw"][0], 0.1), rng), 1.0)
-    P = _trajectory(data, K, r, psi)
-    largest_K = min(data["K.pr"][0] * np.exp(3 * data["K.pr"][1]), data["K_bounds"][1])
+class Start(NamedTuple):
+    K: float
+    r: float
+    m: float
+    psi: float
+    #: To one year past the data.
+    P: Array
+    q: Array
+    #: The scale of each auxiliary series.
+    qA: Array
+
+
+def starting_point(model: Model, rng: np.random.Generator, given: Inits) -> Start:
+    """A point near the priors, on a trajectory that survives the catches."""
+    production, psi_prior = model.production, model.process.psi
+    r = given.get("r") or _near(production.rate_prior.a, production.rate_prior.b, rng)
+    K = given.get("K") or _near(production.K.a, production.K.b, rng)
+    centre = psi_prior.a / (psi_prior.a + psi_prior.b if psi_prior.family == "beta" else 1)
+    psi = min(_near(centre, 0.1, rng), 1.0)
+    P = _trajectory(model, K, r, psi)
+    largest_K = min(production.K.a * np.exp(3 * production.K.b), model.K_bounds[1])
     while "K" not in given and P.min() <= min(_LEAST_DEPLETION, psi / 2) and largest_K > K * 1.2:
         K *= 1.2
-        P = _trajectory(data, K, r, psi)
-    start = {"K": K, "r": r, "m": data["mu.m"], "psi": psi, "P": P}
-    return start | {"q": _catchability(jbinput, K * P[:-1], given.get("q"))}
+        P = _trajectory(model, K, r, psi)
+    q = _checked_q(given["q"], model.q_priors) if "q" in given else _catchability(model, K * P[:-1])
+    return Start(K, r, production.central_m, psi, P, q, _auxiliary_scales(model, K * P[:-1]))
 
 
-def scale_between(observed: Array, model: Array, prior: Prior) -> float:
-    """The geometric mean of observed / model, moved inside the prior's bounds if need be."""
+def _near(median: float, log_sd: float, rng: np.random.Generator) -> float:
+    return median * float(np.exp(min(log_sd, 0.3) * rng.standard_normal()))
+
+
+def _trajectory(model: Model, K: float, r: float, psi: float) -> Array:
+    P, m = [psi], model.production.central_m
+    for catch in model.catch.reported:
+        remaining = P[-1] + surplus_production(P[-1], r, m) - catch / K
+        P.append(min(max(float(remaining), min(_LEAST_DEPLETION, psi / 2)), 1.0))
+    return np.array(P)
+
+
+def _catchability(model: Model, biomass: Array) -> Array:
+    indices, seen = model.indices, model.indices.fitted
+    if indices.exploitable is not None:
+        seen = seen / [curve.at(0.5) for curve in indices.exploitable]
+    groups = np.array([series.scale_group for series in indices.series])
+    return np.array(
+        [
+            _scale_between(seen[:, groups == group], biomass[:, None], prior)
+            for group, prior in enumerate(model.q_priors)
+        ]
+    )
+
+
+def _auxiliary_scales(model: Model, biomass: Array) -> Array:
+    """Only effort is far from the model's own scale."""
+    auxiliary = model.auxiliary
+    if auxiliary is None or auxiliary.quantity != "effort":
+        return np.ones(0 if auxiliary is None else len(auxiliary.series))
+    H = lagged_mean(model.catch.reported / biomass, auxiliary.lag)
+    return np.array([_scale_between(x.fitted, H, auxiliary.scale_prior) for x in auxiliary.series])
+
+
+def _scale_between(observed: Array, expected: Array, prior: Prior) -> float:
+    """The geometric mean of observed / expected, moved inside the prior's bounds if need be."""
     with np.errstate(divide="ignore"):
-        log_ratio = np.log(observed / model)
+        log_ratio = np.log(observed / expected)
     seen = np.isfinite(log_ratio)
     if prior.family == "lognormal":
         return float(np.exp(log_ratio[seen].mean())) if seen.any() else prior.a
@@ -44,25 +91,7 @@ def scale_between(observed: Array, model: Array, prior: Prior) -> float:
     return float(np.exp(np.clip(best, low + margin, high - margin)))
 
 
-def _near(lognormal: tuple[float, float], rng: np.random.Generator) -> float:
-    median, log_sd = lognormal
-    return median * float(np.exp(min(log_sd, 0.3) * rng.standard_normal()))
-
-
-def _trajectory(data: dict[str, Any], K: float, r: float, psi: float) -> Array:
-    P = [psi]
-    for catch in data["TC"]:
-        remaining = P[-1] + surplus_production(P[-1], r, data["mu.m"]) - catch / K
-        P.append(min(max(float(remaining), min(_LEAST_DEPLETION, psi / 2)), 1.0))
-    return np.array(P)
-
-
-def _catchability(jbinput: JabbaInput, biomass: Array, given: Array | None) -> Array:
-    data, priors = jbinput.jagsdata, jbinput.q_priors
-    if given is None:
-        groups = (data["I"][:, data["sets.q"] == group + 1] for group in range(data["nq"]))
-        pairs = zip(groups, priors, strict=True)
-        return np.array([scale_between(seen, biomass[:, None], prior) for seen, prior in pairs])
+def _checked_q(given: Array, priors: list[Prior]) -> Array:
     if len(given) != len(priors):
         raise InputError(f"init_q needs {len(priors)} values, one for each q, not {len(given)}.")
     for q, prior in zip(given, priors, strict=True):

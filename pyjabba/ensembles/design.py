@@ -16,7 +16,7 @@ from pyjabba.ensembles.mvln import STATUS
 from pyjabba.ensembles.screening import CRITERIA
 from pyjabba.errors import InputError, warn
 from pyjabba.life.history import LifeHistory
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
 from pyjabba.priors.asem import AsemPrior
 
 MAX_MEMBERS, DEFAULT_MEMBERS = 5000, 100

@@ -13,6 +13,7 @@ from pyjabba.ensembles import pooling, screening
 from pyjabba.ensembles.mvln import STATUS
 from pyjabba.ensembles.weights import BY_SKILL, given_weights, skill_weights
 from pyjabba.errors import InputError, MissingResultError, warn
+from pyjabba.model.to_layout import label_entries
 from pyjabba.projections.draws import shared_labels
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.projections.kobe import kobe_probabilities
@@ -95,7 +96,7 @@ class Ensemble:
     @property
     def target(self) -> float | None:
         """The B/B0 that stands in for Bmsy/B0 in the status, if JABBA-Select's members have one."""
-        return shared_labels(self._kept.values()).get("target")
+        return shared_labels(self._kept.values()).target
 
     @cached_property
     def years(self) -> list[int]:
@@ -112,7 +113,7 @@ class Ensemble:
         table = pooling.pooled(self.members, self.weights, self.years)
         table.insert(1, "run", RUN)
         table.insert(2, "type", "fit")
-        table.attrs = shared_labels(self._kept.values()) | {"scenario": RUN}
+        table.attrs.update(label_entries(shared_labels(self._kept.values())), scenario=RUN)
         return table
 
     @property
@@ -170,7 +171,7 @@ class Ensemble:
         defaults = {"thin": math.ceil(draws / pooling.POOLED_DRAWS), "run": RUN}
         copies = [dataclasses.replace(fit) for fit in fits.values()]
         forecast = fw_jabba(copies, weights=list(self.weights), **defaults | arguments)
-        forecast.attrs["scenario"] = RUN
+        forecast.attrs.update(scenario=RUN)
         return forecast
 
     def __repr__(self) -> str:

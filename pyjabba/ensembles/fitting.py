@@ -18,7 +18,7 @@ from pyjabba.ensembles.pooling import as_member
 from pyjabba.ensembles.weights import BY_SKILL, given_weights
 from pyjabba.errors import InputError
 from pyjabba.fitting import fit_jabba
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
 from pyjabba.priors.asem import AsemPrior
 from pyjabba.projections.draws import named_runs
 from pyjabba.results.fit import JabbaFit

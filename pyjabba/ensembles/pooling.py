@@ -73,7 +73,7 @@ def spaced_draws(member: Any, count: int, years: Sequence[int]) -> pd.DataFrame:
         # Trajectories are derived for these draws alone, and are not left on the fit.
         draws = {x: v.reshape(1, total, *v.shape[2:])[:, rows] for x, v in member.draws.items()}
         thinned = dataclasses.replace(member, draws=draws)
-        table = long_table(member.yr, "", "fit", fitted_columns(member.input, thinned.posteriors))
+        table = long_table(member.yr, "", "fit", fitted_columns(member.model, thinned.posteriors))
     else:
         table = status_table(member, "") if isinstance(member, JabbaFit) else member
         by_year = table.groupby("year").indices.values()

@@ -6,8 +6,8 @@ from scipy.optimize import elementwise
 
 from pyjabba.arrays import Array
 from pyjabba.life.equilibrium import Equilibrium
+from pyjabba.life.pella_tomlinson import shape_for
 from pyjabba.life.stock import Rows, Stock
-from pyjabba.model.production import shape_for
 
 BIOMASSES = ("EB", "SB")
 OK, NOT_VIABLE, NO_PEAK = STATUSES = ("ok", "not viable", "no yield peak")

@@ -8,8 +8,8 @@ from pyjabba.errors import InputError
 from pyjabba.life import msy
 from pyjabba.life.equilibrium import Equilibrium
 from pyjabba.life.history import LifeHistory, checked_life
+from pyjabba.life.pella_tomlinson import surplus_production
 from pyjabba.life.selectivity import SelectivityLike, as_selectivity
-from pyjabba.model.production import surplus_production
 
 _CURVE_POINTS = 200
 

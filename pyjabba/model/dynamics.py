@@ -1,22 +1,49 @@
-"""The process equation: how one year's biomass leads to the next."""
+"""The process equation: how one year's biomass leads to the next.
+
+    log P[t+1] ~ Normal(log(P[t] + SP(P[t]) - C[t] / K), sd(P[t])^2)
+
+Source: Winker, Carvalho and Kapur (2018), Fisheries Research 204: 275-288.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pyjabba.arrays import Array
-from pyjabba.model.production import bmsy_over_k, hmsy, surplus_production
+from pyjabba.arrays import Array, Real
+from pyjabba.life.pella_tomlinson import bmsy_over_k, hmsy, surplus_production
 
 #: The least expected depletion, in the fitted years and in projections.
 FIT_FLOOR, PROJECTION_FLOOR = 0.001, 0.005
 
 
+def remaining_stock(P: Array, production: Real, removal: Real) -> Array:
+    """P + SP - C / K, which is negative where the catch exceeds the stock."""
+    return P + production - removal
+
+
+def log_median(remaining: Real, floor: float) -> Array:
+    """The log of next year's median P. The floor keeps it defined whatever the catch."""
+    return np.log(np.maximum(remaining, floor))
+
+
+def variance_inflation(BtoBmsy: Array) -> Array:
+    """What ``proc_dyn`` multiplies the process variance by: 1 / x + 1 / 100, at x = B / Bmsy."""
+    return 1 / BtoBmsy + 0.01
+
+
+def reference_depletion(m: Array, target: float | None) -> Real:
+    """Bmsy / K, or the target that stands in for it."""
+    return bmsy_over_k(m) if target is None else target
+
+
+def reference_rate(r: Array, m: Array, target: float | None, Plim: float = 0.0) -> Array:
+    """Hmsy, or the harvest rate SP(target) / target that holds the stock at a target."""
+    return hmsy(r, m) if target is None else surplus_production(target, r, m, Plim) / target
+
+
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """The process equation of Winker, Carvalho and Kapur (2018), for many draws at once.
-
-    With P = B / K:  log P[t+1] ~ Normal(log(P[t] + SP(P[t]) - C[t] / K), sd(P[t])^2).
+    """The process equation for many draws at once.
 
     The parameters have one value per draw, and the methods take arrays whose *last* axis runs
     over draws.
@@ -37,26 +64,24 @@ class Dynamics:
     @property
     def Bmsy(self) -> Array:
         """Bmsy, or the target biomass that stands in for it."""
-        return self.K * (bmsy_over_k(self.m) if self.target is None else self.target)
+        return self.K * reference_depletion(self.m, self.target)
 
     @property
     def Hmsy(self) -> Array:
         """The harvest rate that holds the stock at ``Bmsy``."""
-        if self.target is None:
-            return hmsy(self.r, self.m)
-        return surplus_production(self.target, self.r, self.m, self.Plim) / self.target
+        return reference_rate(self.r, self.m, self.target, self.Plim)
 
-    def remaining(self, P: Array, catch: ArrayLike) -> Array:
-        """P + SP(P) - C / K, which is negative where the catch exceeds the stock."""
-        return P + surplus_production(P, self.r, self.m, self.Plim) - np.asarray(catch) / self.K
+    def remaining(self, P: Array, catch: Real) -> Array:
+        """What is left of P after a year's production and catch."""
+        return remaining_stock(P, surplus_production(P, self.r, self.m, self.Plim), catch / self.K)
 
     def process_sd(self, P: Array) -> Array:
-        """sigma, or with ``proc_dyn`` sigma / sqrt(x / (1 + x / 100)), where x = B / Bmsy."""
+        """The sd of next year's log P."""
         if not self.proc_dyn:
             return np.broadcast_to(self.sigma, np.shape(P))
-        return self.sigma * np.sqrt(bmsy_over_k(self.m) / P + 0.01)
+        return self.sigma * np.sqrt(variance_inflation(P / bmsy_over_k(self.m)))
 
-    def log_mean(self, P: Array, catch: ArrayLike, floor: float = PROJECTION_FLOOR) -> Array:
+    def log_mean(self, P: Array, catch: Real, floor: float = PROJECTION_FLOOR) -> Array:
         """The mean of next year's log P."""
-        mean = np.log(np.maximum(self.remaining(P, catch), floor))
-        return mean - self.process_sd(P) ** 2 / 2 if self.bias_corrected else mean
+        median = log_median(self.remaining(P, catch), floor)
+        return median - self.process_sd(P) ** 2 / 2 if self.bias_corrected else median

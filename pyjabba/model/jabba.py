@@ -1,105 +1,259 @@
-"""The input of JABBA's model, and that model's equations in NumPy."""
+"""``build_jabba``: from tables and priors to the input of a JABBA assessment."""
 
-from typing import Any, Self
+import dataclasses
+import sys
+from collections.abc import Sequence
 
-import numpy as np
-
-from pyjabba.arrays import Array, Nodes
-from pyjabba.model import observation
-from pyjabba.model.base import ModelInput, Rule, Series
-from pyjabba.model.dynamics import FIT_FLOOR, Dynamics
-from pyjabba.priors.distributions import Prior
+from pyjabba import checks
+from pyjabba.model import r_habits
+from pyjabba.model.auxiliary import checked_auxiliary
+from pyjabba.model.bounds import DEFAULT_K_BOUNDS, DEFAULT_Q_BOUNDS, checked_bounds
+from pyjabba.model.catch import checked_catch
+from pyjabba.model.indices import (
+    checked_indices,
+    checked_q1_prior,
+    checked_q_prior,
+    dummy_indices,
+    dummy_table,
+)
+from pyjabba.model.inputs import ModelInput, Numbers, Table
+from pyjabba.model.labels import Tables, checked_labels
+from pyjabba.model.model import Model
+from pyjabba.model.process import (
+    ProcessError,
+    checked_inverse_gamma,
+    checked_psi_prior,
+    checked_variance,
+    first_process_year,
+)
+from pyjabba.model.production import (
+    PellaTomlinson,
+    checked_K_prior,
+    checked_r_prior,
+    checked_shape,
+)
+from pyjabba.model.quotas import checked_quotas
+from pyjabba.model.status import checked_status_priors
+from pyjabba.model.to_layout import to_layout
+from pyjabba.printing import printable
+from pyjabba.priors.asem import AsemPrior
+from pyjabba.tables.joined import joined_tables
 
 
 class JabbaInput(ModelInput):
-    """The input of a JABBA assessment, as ``build_jabba`` returns it.
+    """The input of a JABBA assessment, as ``build_jabba`` returns it."""
 
-    An engine draws K, r, psi, sigma2, q, tau2 and P (one year past the data), and, where the
-    model estimates them, m, estC, qA and eta2.
-    """
+    kind = PellaTomlinson.kind
 
-    kind = "jabba"
-    parameter_nodes = ("K", "r", "q", "psi", "sigma2", "tau2", "m")
-    posterior_nodes = ("K", "r", "m", "psi", "q", "sigma2", "qA")
+    def rebuild(self, **changes: object) -> "JabbaInput":
+        if isinstance(changes.get("r_prior"), AsemPrior):  # which brings its own shape
+            changes = {"r_dist": "lnorm", "BmsyK": None, "shape_CV": None, **changes}
+        return self._rebuilt(build_jabba, changes)
 
-    @property
-    def priors(self) -> dict[str, Prior]:
-        data, shared = self.jagsdata, super().priors
-        priors = {"K": shared["K"], "r": Prior("lognormal", *data["r.pr"]), "psi": shared["psi"]}
-        if self.settings["model.type"] == "Pella_m":
-            priors["m"] = Prior("lognormal", data["mu.m"], data["m.CV"])
-        return priors | shared
-
-    @property
-    def rules(self) -> dict[str, Rule]:
-        rules = super().rules | {"Proc.Dev": self._process_deviations}
-        if self.settings["model.type"] != "Pella_m":
-            rules["m"] = lambda n: np.full_like(n["K"], self.jagsdata["mu.m"])
-        return rules
-
-    def dynamics(self, nodes: Nodes) -> Dynamics:
-        return Dynamics(
-            K=nodes["K"],
-            r=nodes["r"],
-            m=nodes["m"],
-            sigma=np.sqrt(nodes["sigma2"]),
-            Plim=self.jagsdata["Plim"],
-            proc_dyn=self.settings["proc.dyn"],
-        )
-
-    def _process_deviations(self, nodes: Nodes) -> Array:
-        """log P minus its mean under the process equation, which in year 1 is log psi."""
-        P = nodes["P"][:, : len(self.years)].T
-        later = self.dynamics(nodes).log_mean(P[:-1], nodes["estC"].T[:-1], FIT_FLOOR)
-        return (np.log(P) - np.vstack([np.log(nodes["psi"]), later])).T
-
-    def expected(self, nodes: Nodes, series: Series) -> Array:
-        N = len(self.years)
-        if series.kind == "dummy":
-            return nodes["P"][:, :N] / nodes["P"][:, :1]
-        if series.kind == "index":
-            group = self.jagsdata["sets.q"][series.column] - 1
-            return nodes["q"][:, [group]] * nodes["SB"][:, :N]
-        x = observation.auxiliary_quantity(nodes, self.settings["auxiliary.type"])
-        lagged = observation.lagged_mean(x, self.settings["auxiliary.lag"])
-        return nodes["qA"][:, [series.column]] * lagged
-
-    def penalty_log_density(self, nodes: Nodes) -> Array:
-        """The soft bounds, and ``b_prior``, which R counts once a year whether set or not."""
-        value, sd = self.jagsdata["b.pr"][:2]
-        status = self.status_with_prior(nodes)
-        miss = 0.0 if status is None else np.log(status / value)
-        return (
-            super().penalty_log_density(nodes)
-            + observation.normal_log_density(miss, sd)
-            + (len(self.years) - 1) * observation.normal_log_density(0.0, sd)
-        )
-
-    def rebuild(self, **changes: Any) -> Self:
-        from pyjabba.model.build import build_jabba  # which imports this module
-
-        arguments: dict[str, Any] = self.arguments | {"verbose": False}
-        if hasattr(changes.get("r_prior"), "BmsyK"):  # an ASEM prior brings its own shape
-            arguments |= {"r_dist": "lnorm", "BmsyK": None, "shape_CV": None}
-        built: Any = build_jabba(**arguments | changes)
-        return built.peeled(self.peels)
-
-    def without_index(self, name: str) -> Self:
-        changes = self._without_index(name)
-        others = self.jagsdata["sets.q"][self.data["cpue"].columns[1:] != name]
-        if 1 not in others:  # the prior belonged to the index that goes
-            changes |= {"q1_prior": None, "q1_dist": "range"}
+    def without_index(self, name: str) -> "JabbaInput":
+        name, changes = self._without_index(name)
+        if all(x.scale_group > 0 for x in self.model.indices.series if x.name != name):
+            changes |= {"q1_prior": None, "q1_dist": "range"}  # it belonged to the index that goes
         return self.rebuild(**changes)
 
     def __repr__(self) -> str:
-        settings, data = self.settings, self.jagsdata
-        used = [series.name for series in self.series if series.kind != "dummy"]
-        shape = "about " if settings["model.type"] == "Pella_m" else ""
+        model, labels = self.model, self.labels
+        production, priors = model.production, model.priors
+        used = [series.name for series in model.series if series.kind != "dummy"]
+        shape = "about " if "m" in priors else ""
         lines = [
-            f"JABBA input {settings['assessment']}, scenario {settings['scenario']}",
-            f"  model   {settings['model.type']}, m = {shape}{data['mu.m']:g}",
+            f"JABBA input {labels.assessment}, scenario {labels.scenario}",
+            f"  model   {production.name}, m = {shape}{production.central_m:g}",
             f"  years   {self.years[0]} to {self.years[-1]}",
             f"  series  {', '.join(used) or 'none (catch only)'}",
         ]
-        priors = self.priors
-        return "\n".join(lines + [f"  {name:7} {priors[name]}" for name in ("K", "r", "psi")])
+        lines += [f"  {name:7} {priors[name]}" for name in ("K", "r", "psi")]
+        return printable("\n".join([*lines, *self.sources]))
+
+
+@checks.r_function
+@r_habits.accepted
+def build_jabba(
+    catch: Table | None = None,
+    cpue: Table | None = None,
+    se: Table | None = None,
+    auxiliary: Table | None = None,
+    auxiliary_se: Table | None = None,
+    auxiliary_type: str = "z",
+    assessment: str = "jabba",
+    scenario: str = "jabba",
+    model_type: str | None = None,
+    add_catch_CV: bool = True,
+    catch_cv: float | Table = 0.1,
+    catch_error: str = "random",
+    Plim: float = 0,
+    r_dist: str = "lnorm",
+    r_prior: Numbers | str | AsemPrior = (0.2, 0.5),
+    K_dist: str = "lnorm",
+    K_prior: Numbers | float | None = None,
+    psi_dist: str = "lnorm",
+    psi_prior: Numbers = (0.9, 0.25),
+    b_prior: Sequence[object] | bool | None = None,
+    BmsyK: float | None = None,
+    shape_CV: float | None = None,
+    q1_prior: Numbers | None = None,
+    q1_dist: str = "range",
+    sets_q: Sequence[int] | None = None,
+    sigma_est: bool = True,
+    sets_var: Sequence[int] | None = None,
+    fixed_obsE: float = 0.001,
+    auxiliary_obsE: float | None = None,
+    auxiliary_sigma: bool = True,
+    auxiliary_lag: int = 1,
+    qA_cv: float = 0.1,
+    sets_varA: Sequence[int] | None = None,
+    sigma_proc: bool | float = True,
+    proc_dyn: bool = False,
+    proc_dev_all: bool | int = True,
+    igamma: Numbers = (4, 0.01),
+    projection: bool = False,
+    TACs: Numbers | None = None,
+    TACint: Numbers | float | None = None,
+    imp_yr: int | None = None,
+    pyrs: int | None = None,
+    P_bound: Numbers = (0.02, 1.3),
+    sigmaobs_bound: float = 1,
+    sigmaproc_bound: float = 0.2,
+    q_bounds: Numbers = DEFAULT_Q_BOUNDS,
+    K_bounds: Numbers = DEFAULT_K_BOUNDS,
+    qA_bounds: Numbers = DEFAULT_Q_BOUNDS,
+    harvest_label: str = "Fmsy",
+    catch_metric: str = "(t)",
+    verbose: bool = True,
+    *,
+    q_dist: str = "uniform",
+) -> JabbaInput:
+    """Check the data and priors of an assessment, and prepare them for ``fit_jabba``.
+
+    Each table is a DataFrame or the path of a file, with a year column. Tables are joined on
+    year, and everything is in the user's own units.
+
+    Args:
+        catch: Catch in every year. Several columns are summed.
+        cpue: Abundance indices, with gaps left empty. Without them the fit is catch-only.
+        se: Log standard errors of the indices, paired with them by name, else by position.
+        auxiliary: Series that measure something other than abundance.
+        auxiliary_se: Their log standard errors.
+        auxiliary_type: What they measure: "z", "effort", "f", "bk", "bbmsy" or "ffmsy".
+        assessment: A name for tables, plots and files.
+        scenario: Likewise.
+        model_type: "Schaefer", "Fox", "Pella" (shape from ``BmsyK``) or "Pella_m" (shape
+            estimated). The default is "Schaefer", or "Pella" with an ASEM prior.
+        add_catch_CV: Whether the true catch is uncertain.
+        catch_cv: Its log sd: one number, or a table by year.
+        catch_error: "random", or "under" if the true catch is never below the reported one.
+        Plim: The B/K below which production falls in proportion to biomass.
+        r_dist: "lnorm" or "range".
+        r_prior: (median, log sd); (lower, upper) for "range"; a resilience ("High", "Medium",
+            "Low", "Very low"); or the result of ``asem_prior``, which also sets the shape.
+        K_dist: "lnorm" or "range".
+        K_prior: (median, CV), by default (8 times the largest catch, 1); or (lower, upper).
+        psi_dist: "lnorm" or "beta".
+        psi_prior: B/K in the first year: (median, CV), or (mean, CV) for "beta".
+        b_prior: A prior on status in one year: (value, log sd, year, "bk" | "bbmsy" | "ffmsy").
+            The year defaults to the last, and the type to "bk".
+        BmsyK: Bmsy/K for the Pella models; 0.4 by default.
+        shape_CV: The log sd of the shape m in "Pella_m"; 0.3 by default.
+        q1_prior: For the first catchability: (lower, upper), or (mean, CV) for "lnorm".
+        q1_dist: "range" or "lnorm".
+        sets_q: A catchability group (1, 2, ...) for each index; by default each has its own.
+        sigma_est: Whether to estimate additional observation variance.
+        sets_var: A group for each index's additional variance.
+        fixed_obsE: A log sd added to that of every index value, in quadrature.
+        auxiliary_obsE: As ``fixed_obsE``, for the auxiliary series: by default 0.001 with
+            ``auxiliary_se``, and 0.1 without.
+        auxiliary_sigma: As ``sigma_est``, for the auxiliary series.
+        auxiliary_lag: Compare an auxiliary value with the mean of this many preceding years;
+            0 means the same year.
+        qA_cv: The log sd of an auxiliary series' scale about 1 (not for effort).
+        sets_varA: As ``sets_var``, for the auxiliary series.
+        sigma_proc: True to estimate the process sd, or a number to fix it.
+        proc_dyn: Whether process variance grows as B/Bmsy falls.
+        proc_dev_all: True for process error in all years, False to start it with the first
+            index value, or the year in which it starts.
+        igamma: (shape, rate) of the gamma prior on the process precision.
+        projection: Whether to project constant catches.
+        TACs: Those catches; by default 50% to 120% of the last one.
+        TACint: The catch in the years before ``imp_yr``; by default the mean of the last two.
+        imp_yr: The first year of the TACs; by default the one after the data.
+        pyrs: How many years to project; 10 by default.
+        P_bound: Soft bounds on B/K.
+        sigmaobs_bound: A soft upper bound on the additional observation sd.
+        sigmaproc_bound: A soft upper bound on the process sd.
+        q_bounds: Bounds on catchability. The default never binds, whatever the units.
+        K_bounds: Soft bounds on K. Likewise.
+        qA_bounds: Bounds on an auxiliary series' scale. Likewise.
+        harvest_label: "Fmsy" or "Hmsy", for labels.
+        catch_metric: The unit of catch, for labels.
+        verbose: Whether to print a summary of the model.
+        q_dist: "uniform" on q, as in R, which favours a small K; or "loguniform".
+
+    Raises:
+        InputError: If a table or an argument cannot be used.
+    """
+    arguments = dict(locals())
+    read = joined_tables(catch, cpue, se, auxiliary, auxiliary_se, catch_cv if add_catch_CV else 0)
+    catch_cv = read["catch_cv"] if add_catch_CV else catch_cv
+    tables = Tables(**{field.name: read[field.name] for field in dataclasses.fields(Tables)})
+    shape = checked_shape(model_type, BmsyK, shape_CV, r_prior)
+    if isinstance(r_prior, AsemPrior):
+        r_prior, r_dist = r_prior.r_prior, "lnorm"
+    arguments |= vars(tables) | shape._asdict()
+    arguments |= {"catch_cv": catch_cv, "r_prior": r_prior, "r_dist": r_dist}
+
+    years = tables.years
+    landings = checked_catch(tables.catch, add_catch_CV, read["catch_cv"], catch_error)
+    production = PellaTomlinson(
+        name=shape.model_type,
+        K=checked_K_prior(K_prior, K_dist, landings.reported),
+        r=checked_r_prior(r_prior, r_dist),
+        m=shape.m,
+        Plim=checks.number("Plim", Plim, at_least=0, below=1),
+    )
+    q_prior = checked_q_prior(q_dist, q_bounds)
+    own_q_priors = checked_q1_prior(q1_prior, q1_dist, q_prior)
+    if cpue is None:
+        tables = dataclasses.replace(tables, cpue=dummy_table(tables.catch))
+        indices = dummy_indices(tables.cpue, q_prior, own_q_priors, fixed_obsE)
+    else:
+        indices = checked_indices(
+            tables, q_prior, own_q_priors, sets_q, sets_var, sigma_est, fixed_obsE
+        )
+    process = ProcessError(
+        psi=checked_psi_prior(psi_prior, psi_dist),
+        variance=checked_variance(sigma_proc, lambda: checked_inverse_gamma("igamma", igamma)),
+        quiet_years=first_process_year(proc_dev_all, years, indices.fitted) - int(years[0]),
+        grows_when_depleted=proc_dyn,
+    )
+    model = Model(
+        years=years,
+        production=production,
+        catch=landings,
+        process=process,
+        indices=indices,
+        auxiliary=checked_auxiliary(
+            tables,
+            landings.reported,
+            quantity=auxiliary_type,
+            lag=auxiliary_lag,
+            obsE=auxiliary_obsE,
+            estimates_variance=auxiliary_sigma,
+            sets_varA=sets_varA,
+            qA_cv=qA_cv,
+            qA_bounds=qA_bounds,
+        ),
+        status_priors=checked_status_priors(b_prior, years, landings.reported),
+        bounds=checked_bounds(P_bound, K_bounds, sigmaproc_bound, sigmaobs_bound),
+        quotas=checked_quotas(years, landings.reported, projection, TACs, TACint, imp_yr, pyrs),
+    )
+    labels = checked_labels(assessment, scenario, catch_metric, harvest_label)
+    layout = to_layout(model, tables, labels, arguments)
+    jbinput = JabbaInput(*layout, arguments=arguments)
+    if verbose:
+        print(jbinput, file=sys.stderr)
+    return jbinput

@@ -1,48 +1,219 @@
-"""The Pella-Tomlinson production function and its reference points.
+"""Surplus production: how fast the stock grows back.
 
-Symbols: P is biomass as a fraction of K, r the intrinsic rate of increase and m the shape
-(2 is Schaefer; the limit at 1 is Fox). Source: Winker, Carvalho and Kapur (2018), Fisheries
-Research 204: 275-288. Every function broadcasts, and stays accurate at and near m = 1.
+    SP(P) = r / (m - 1) * P * (1 - P^(m - 1))
+
+The curve is Pella and Tomlinson's, and ``life/pella_tomlinson.py`` computes it. It peaks at
+Bmsy = K m^(-1 / (m - 1)), where the harvest rate Hmsy = r / m takes the maximum sustainable yield.
 """
 
+import abc
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import exprel
 
-from pyjabba.arrays import Array
+from pyjabba import checks
+from pyjabba.arrays import Array, Nodes
+from pyjabba.errors import InputError, warn
+from pyjabba.life.pella_tomlinson import bmsy_over_k, hmsy
+from pyjabba.model.nodes import Rule, Shapes
+from pyjabba.model.part import Part
+from pyjabba.model.spreads import checked_lognormal, checked_sd
+from pyjabba.priors.asem import AsemPrior
+from pyjabba.priors.distributions import RESILIENCE, Prior, log_sd, lognormal_from_range
 
+MODEL_TYPES = ("Schaefer", "Fox", "Pella", "Pella_m")
 
-def surplus_production(P: ArrayLike, r: ArrayLike, m: ArrayLike, Plim: float = 0.0) -> Array:
-    """Surplus production as a fraction of K.
+_FIXED_SHAPES = {"Schaefer": 2.0, "Fox": 1.001}
+_DEFAULT_BMSYK, _DEFAULT_SHAPE_CV = 0.4, 0.3
+# The model divides by m - 1, so 1 is left out of R's grid of shapes.
+_SHAPE_GRID = np.delete(np.arange(100, 10001), 900) / 1000
+_BMSYK_GRID = bmsy_over_k(_SHAPE_GRID)
 
-    SP = r / (m - 1) * P * (1 - P^(m - 1)), multiplied by P / Plim where P <= Plim.
-    """
-    P = np.asarray(P, dtype=float)
-    log_P = np.log(P)
-    production = -np.asarray(r) * P * log_P * exprel((np.asarray(m) - 1) * log_P)
-    return production * np.minimum(P / Plim, 1) if Plim > 0 else production
-
-
-def bmsy_over_k(m: ArrayLike) -> Array:
-    """Bmsy / K = m^(-1 / (m - 1)), which is 1/e at m = 1."""
-    return np.exp(-1 / exprel(np.log(m)))
-
-
-def hmsy(r: ArrayLike, m: ArrayLike) -> Array:
-    """The harvest rate that gives MSY: Hmsy = r / m."""
-    return np.asarray(r) / np.asarray(m)
+#: Which of the model's years: one position, or a range of them.
+When = int | slice
 
 
-def shape_for(BmsyK: ArrayLike) -> Array:
-    """The m whose Bmsy / K is ``BmsyK``, for values between 0 and 1.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Production(Part, abc.ABC):
+    """What JABBA's and JABBA-Select's production share."""
 
-    With x = log m, Bmsy / K = exp(-1 / exprel(x)), and exprel increases, so bisection on x
-    finds the one root to machine precision.
-    """
-    target = -1 / np.log(BmsyK)
-    low, high = np.full_like(target, -750.0), np.full_like(target, 50.0)
-    for _ in range(64):
-        middle = (low + high) / 2
-        too_high = exprel(middle) > target
-        low, high = np.where(too_high, low, middle), np.where(too_high, middle, high)
-    return np.exp((low + high) / 2)
+    #: The curve's name in tables, such as "Fox".
+    name: str
+    K: Prior
+    #: The B/K below which production falls in proportion to biomass; 0 for none.
+    Plim: float = 0.0
+    #: A B/K that stands in for Bmsy/K in stock status.
+    target: float | None = None
+
+    #: Names the model in saved files.
+    kind: ClassVar[str]
+    #: The nodes that make the rows of ``fit.pars``, and the columns of ``fit.pars_posterior``.
+    parameter_nodes: ClassVar[tuple[str, ...]]
+    posterior_nodes: ClassVar[tuple[str, ...]]
+    #: The priors that tables list first.
+    leading_priors: ClassVar[tuple[str, ...]]
+
+    @property
+    def rules(self) -> dict[str, Rule]:
+        return {
+            "Hmsy": lambda n: hmsy(n["r"], n["m"]),
+            "SBmsy": lambda n: n["K"] * bmsy_over_k(n["m"]),
+            "MSY": lambda n: n["Hmsy"] * n["SBmsy"],
+            "BtoBmsy": lambda n: n["SB"] / n["SBmsy"][:, None],
+            "HtoHmsy": lambda n: n["H"] / n["Hmsy"][:, None],
+        }
+
+    @property
+    @abc.abstractmethod
+    def central_m(self) -> float:
+        """The shape, or the median of its prior."""
+
+    @property
+    @abc.abstractmethod
+    def rate_prior(self) -> Prior:
+        """The lognormal prior of r, or of the first r where there are several."""
+
+    @abc.abstractmethod
+    def rate(self, nodes: Nodes, when: When) -> Array:
+        """The r of a year by draw; for a range of years, an array that broadcasts over them."""
+
+    def future_rate(self, nodes: Nodes, fleet_mix: object = None) -> Array:
+        """The r of the years to come, by draw."""
+        self.check_fleet_mix(fleet_mix)
+        return self.rate(nodes, -1)
+
+    def check_fleet_mix(self, fleet_mix: object) -> None:
+        """Refuse a mix of fleets that a forecast cannot use."""
+        if fleet_mix is not None:
+            raise InputError(
+                "fleet_mix applies to JABBA-Select only: in JABBA all fleets' catches count alike. "
+                "Leave it out."
+            )
+
+    def further_estimates(self, nodes: Nodes) -> dict[str, Array]:
+        """Draws for the rows that this production adds to R JABBA's ``estimates``."""
+        return {}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PellaTomlinson(Production):
+    """JABBA's production, with one r for all fleets."""
+
+    r: Prior
+    #: The shape, or its prior where it is estimated.
+    m: float | Prior
+
+    kind = "jabba"
+    parameter_nodes = ("K", "r", "q", "psi", "sigma2", "tau2", "m")
+    posterior_nodes = ("K", "r", "m", "psi", "q", "sigma2", "qA")
+    leading_priors = ("K", "r", "psi", "m")
+
+    @property
+    def central_m(self) -> float:
+        return self.m.a if isinstance(self.m, Prior) else self.m
+
+    @property
+    def rate_prior(self) -> Prior:
+        return self.r
+
+    @property
+    def sampled(self) -> Shapes:
+        return dict.fromkeys(self.priors, ())
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {"K": self.K, "r": self.r} | ({"m": self.m} if isinstance(self.m, Prior) else {})
+
+    @property
+    def rules(self) -> dict[str, Rule]:
+        if isinstance(self.m, Prior):
+            return super().rules
+        return super().rules | {"m": lambda n: np.full_like(n["K"], self.central_m)}
+
+    def rate(self, nodes: Nodes, when: When) -> Array:
+        return nodes["r"]
+
+
+class Shape(NamedTuple):
+    """The arguments of ``build_jabba`` that set m, with their defaults filled in."""
+
+    model_type: str
+    BmsyK: float
+    shape_CV: float
+
+    @property
+    def m(self) -> float | Prior:
+        """Fixed by the type, or the m on R's grid whose Bmsy/K is nearest to ``BmsyK``."""
+        if self.model_type in _FIXED_SHAPES:
+            return _FIXED_SHAPES[self.model_type]
+        BmsyK = checks.number("BmsyK", self.BmsyK, at_least=0.078, at_most=0.774)
+        nearest = float(_SHAPE_GRID[np.argmin(np.abs(_BMSYK_GRID - BmsyK))])
+        if self.model_type == "Pella_m":
+            return Prior("lognormal", nearest, checked_sd("shape_CV", self.shape_CV, above=0))
+        return nearest
+
+
+def checked_shape(
+    model_type: str | None, BmsyK: float | None, shape_CV: float | None, r_prior: object
+) -> Shape:
+    """The shape's arguments. An ASEM prior in ``r_prior`` sets their defaults."""
+    default = Shape("Schaefer", _DEFAULT_BMSYK, _DEFAULT_SHAPE_CV)
+    if isinstance(r_prior, AsemPrior):
+        default = Shape("Pella", r_prior.BmsyK, r_prior.shape_CV)
+    shape = Shape(
+        checks.choice("model_type", model_type or default.model_type, MODEL_TYPES),
+        default.BmsyK if BmsyK is None else BmsyK,
+        default.shape_CV if shape_CV is None else shape_CV,
+    )
+    if shape.model_type in _FIXED_SHAPES and shape.BmsyK not in (0, _DEFAULT_BMSYK):
+        fixed = bmsy_over_k(_FIXED_SHAPES[shape.model_type])
+        if abs(checks.number("BmsyK", shape.BmsyK) - fixed) > 0.005:
+            warn(
+                f"The {shape.model_type} model fixes Bmsy/K at {fixed:.3f}, so BmsyK = "
+                f'{shape.BmsyK:.3g} is not used. Set model_type to "Pella" to use it.'
+            )
+    return shape
+
+
+def checked_r_prior(prior: object, dist: str) -> Prior:
+    """From (median, log sd), a range, or a resilience."""
+    dist = checks.choice("r_dist", dist, ("lnorm", "range"))
+    if isinstance(prior, str):
+        resilience = checks.choice("The resilience in r_prior", prior, RESILIENCE)
+        return Prior("lognormal", *lognormal_from_range(*RESILIENCE[resilience]))
+    if dist == "range":
+        low, high = checks.interval("r_prior", prior, above=0)
+        return Prior("lognormal", *lognormal_from_range(low, high))
+    return Prior("lognormal", *checked_lognormal("r_prior", prior, "(median, log sd)"))
+
+
+def checked_K_prior(prior: Sequence[float] | float | None, dist: str, catch: Array) -> Prior:
+    """From (median, CV) or a range; by default about 8 times the largest catch."""
+    if checks.choice("K_dist", dist, ("lnorm", "range")) == "range":
+        centre, sd = lognormal_from_range(*checks.interval("K_prior", prior, above=0))
+        return Prior("lognormal", centre * math.exp(sd**2 / 2), sd)
+    numbers = [8 * catch.max()] if prior is None else checks.sequence(prior)
+    given = [*numbers, 1] if len(numbers) == 1 else prior
+    hint = ' Set K_dist to "range" to give (lower, upper).'
+    median, cv = checked_size("K_prior", given, "median", catch, hint)
+    return Prior("lognormal", median, log_sd(cv))
+
+
+def checked_size(
+    name: str, prior: object, centre: str, catch: Array, hint: str = ""
+) -> tuple[float, float]:
+    """The ``centre`` and CV of a prior on unfished biomass, doubted where they look wrong."""
+    size, cv = checks.pair(name, prior, f"({centre}, CV)", above=0)
+    if cv > 100:
+        raise InputError(
+            f"{name} is ({centre}, CV), and a CV of {cv:g} looks like a biomass.{hint}"
+        )
+    if size < catch.max():
+        warn(
+            f"The {centre} of {name}, {size:.4g}, is below the largest catch, {catch.max():.4g}. "
+            "Check that the two are in the same units."
+        )
+    return checked_lognormal(name, prior, f"({centre}, CV)", limit=10)

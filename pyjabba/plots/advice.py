@@ -13,7 +13,7 @@ from matplotlib.ticker import PercentFormatter
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import SeriesChoice
-from pyjabba.files import file_label, safe_name
+from pyjabba.files import safe_name
 from pyjabba.plots import marks, palettes, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -113,7 +113,7 @@ def jbplot_Crisk(
     names = subjects.own_names(legendlabels, {str(year): str(year) for year in by_year})
     key = [marks.line_key(name, **look) for name, look in zip(names.values(), looks, strict=True)]
     prefix = safe_name(filenameprefix + "Risk" + "".join(x.removeprefix("risk") for x in panels))
-    label = file_label(labels, list(risks.index.unique("run")))
+    label = labels.file_label(list(risks.index.unique("run")))
     figure = Sheet(prefix, label, panels, key, ncols=3).render(output)
     return risks.reset_index() if checks.flag("riskout", riskout) else figure
 
@@ -147,7 +147,7 @@ def jbplot_matrices(
     rows, columns = matrices["green"].shape
     size = (max(4.5, 1.6 + 0.42 * columns), 0.9 + 0.22 * rows)
     prefix = "KobeII" + (next(iter(panels)) if len(panels) == 1 else "")
-    return Sheet(prefix, file_label(labels, list(names)), panels, size=size, ncols=1).render(output)
+    return Sheet(prefix, labels.file_label(list(names)), panels, size=size, ncols=1).render(output)
 
 
 def _draw_matrix(matrix: pd.DataFrame, event: str, ax: Axes) -> None:

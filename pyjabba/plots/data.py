@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
-from pyjabba.files import file_label
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
 from pyjabba.plots import marks, palettes, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -26,9 +25,8 @@ from pyjabba.results.fit import JabbaFit
 
 def observations(jbinput: ModelInput, name: str) -> pd.DataFrame:
     """By year, a series' values (obs), and the 95% intervals that their input errors imply."""
-    series = next(x for x in jbinput.series if x.name == name and x.kind != "dummy")
-    variance = jbinput.jagsdata["A.SE2" if series.kind == "auxiliary" else "SE2"]
-    spread = np.exp(1.96 * np.sqrt(variance[:, series.column]))
+    series = next(x for x in jbinput.model.series if x.name == name and x.kind != "dummy")
+    spread = np.exp(1.96 * np.sqrt(series.variance))
     obs = series.observed
     table = pd.DataFrame({"obs": obs, "lci": obs / spread, "uci": obs * spread}, jbinput.years)
     return table.dropna(subset="obs")
@@ -57,7 +55,7 @@ def jbplot_indices(
     jbinput = subjects.as_input(jabbainput)
     names = subjects.series_names(jbinput, index)
     if index is None:  # auxiliary series only where there is nothing else
-        names = [series.name for series in jbinput.series if series.kind == "index"] or names
+        names = [series.name for series in jbinput.model.series if series.kind == "index"] or names
     tables = {name: observations(jbinput, name) for name in names}
     tables = {name: table / table["obs"].mean() for name, table in tables.items()}
     looks = dict(zip(names, series_looks(cols, len(names)), strict=True))
@@ -78,7 +76,7 @@ def jbplot_indices(
             marks.heading(ax, shown(shown_names[0]))
         marks.from_zero(ax, 1.5 * values.max())  # one vague year must not flatten the rest
 
-    label = file_label(jbinput.settings)
+    label = jbinput.labels.file_label()
     if checks.flag("smooth", smooth):
         panels = {name: partial(draw, [name]) for name in names}
         return Sheet("IndexTrends", label, panels).render(output)
@@ -122,7 +120,7 @@ def jbplot_catch(
         cols: A colour for each fleet.
     """
     jbinput = subjects.as_input(jabba)
-    fleets = jbinput.data["catch"].iloc[:, 1:].fillna(0)
+    fleets = jbinput.tables.catch.iloc[:, 1:].fillna(0)
     n = fleets.shape[1]
     fills = [style.BAND] if n == 1 and cols is None else palettes.colours(cols, n)
     looks = [{"hatch": "////" * (i // 10 % 2), "edgecolor": "white"} for i in range(n)]
@@ -131,12 +129,12 @@ def jbplot_catch(
         layers = ax.stackplot(jbinput.years, fleets.to_numpy(dtype=float).T, colors=fills, lw=0)
         for layer, look in zip(layers, looks, strict=True):
             layer.set(**look)
-        ax.plot(jbinput.years, jbinput.jagsdata["TC"], color=style.INK, linewidth=1.1)
-        marks.year_axes(ax, subjects.axis_label("Catch", jbinput.settings), jbinput.years)
+        ax.plot(jbinput.years, jbinput.model.catch.reported, color=style.INK, linewidth=1.1)
+        marks.year_axes(ax, subjects.axis_label("Catch", jbinput.labels), jbinput.years)
         marks.from_zero(ax)
 
     key = [marks.patch_key(shown(name), fills[i], **looks[i]) for i, name in enumerate(fleets)]
-    sheet = Sheet("Landings", file_label(jbinput.settings), {"all": draw}, key if n > 1 else ())
+    sheet = Sheet("Landings", jbinput.labels.file_label(), {"all": draw}, key if n > 1 else ())
     return sheet.render(output)
 
 
@@ -156,7 +154,7 @@ def jbplot_catcherror(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
         marks.band(ax, fit.yr, estimate["lci"], estimate["uci"])
         ax.plot(fit.yr, estimate["mu"], color=style.colour(0))
         ax.plot(fit.yr, fit.catch, **marks.POINT)
-        marks.year_axes(ax, subjects.axis_label("Catch", fit.input.settings), fit.yr, pad=0.8)
+        marks.year_axes(ax, subjects.axis_label("Catch", fit.labels), fit.yr, pad=0.8)
         marks.from_zero(ax)
 
     key = [
@@ -164,4 +162,4 @@ def jbplot_catcherror(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
         marks.line_key("Estimated", color=style.colour(0)),
         marks.patch_key("95% interval", style.BAND),
     ]
-    return Sheet("Catch.fit", file_label(fit.input.settings), {"all": draw}, key).render(output)
+    return Sheet("Catch.fit", fit.labels.file_label(), {"all": draw}, key).render(output)

@@ -12,7 +12,6 @@ from matplotlib.patches import Rectangle
 from pyjabba.ensembles.ensemble import Ensemble, require_ensemble
 from pyjabba.ensembles.majuro import LIMIT, majuro_probabilities
 from pyjabba.errors import InputError
-from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -61,7 +60,7 @@ def jbplot_majuro(jabba: Runs, limit: float = LIMIT, **output: Unpack[Output]) -
         ax.set(xlim=(0, right), ylim=(0, top))
         style.label(ax, *(subjects.axis_label(column, labels) for column in _MAJURO))
 
-    label = file_label(labels, names)
+    label = labels.file_label(names)
     return Sheet("Majuro", label, {"all": draw}, key, (6, 4.8)).render(output)
 
 
@@ -73,7 +72,11 @@ def jbplot_members(ensemble: Ensemble, **output: Unpack[Output]) -> Figure:
         ensemble: The result of ``fit_ensemble`` or ``pool_runs``.
     """
     table = require_ensemble(ensemble).table.dropna(subset="stock").sort_values("stock")
-    labels, status, variance = ensemble.kbtrj.attrs, ensemble.status, ensemble.variance
+    labels, status, variance = (
+        draws.shared_labels([ensemble.kbtrj]),
+        ensemble.status,
+        ensemble.variance,
+    )
     names = [subjects.shown(name, 36) for name in table.index]
     named = len(table) <= _MOST_NAMED
 
@@ -97,7 +100,7 @@ def jbplot_members(ensemble: Ensemble, **output: Unpack[Output]) -> Figure:
     lines = max(name.count("\n") + 1 for name in names)
     size = (4.6, max(2.6, 0.9 + 0.19 * lines * len(table))) if named else (4.0, 4.6)
     panels = {column: partial(draw, column) for column in ("stock", "harvest")}
-    label = file_label(labels, ["ensemble"])
+    label = labels.file_label(["ensemble"])
     return Sheet("Members", label, panels, key, size).render(output)
 
 

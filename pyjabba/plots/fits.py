@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
-from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Painters, Sheet
@@ -88,8 +87,9 @@ def jbplot_logfits(
 
 def measure(fit: JabbaFit, name: str) -> str:
     """What a series is, for its axis."""
-    is_index = any(series.name == name and series.kind == "index" for series in fit.input.series)
-    return "Index" if is_index else f"Auxiliary ({fit.input.settings['auxiliary.type']})"
+    is_index = any(series.name == name and series.kind == "index" for series in fit.model.series)
+    auxiliary = fit.model.auxiliary
+    return "Index" if is_index or auxiliary is None else f"Auxiliary ({auxiliary.quantity})"
 
 
 def _draw_observations(ax: Axes, fit: JabbaFit, seen: pd.DataFrame, intervals: bool) -> None:
@@ -107,5 +107,5 @@ def _key(fit: JabbaFit, colour: str) -> list[Artist]:
 
 
 def _sheet(prefix: str, fit: JabbaFit, panels: Painters, key: list[Artist]) -> Sheet:
-    label = file_label(fit.input.settings)
+    label = fit.labels.file_label()
     return Sheet(prefix, label, panels, key, panel_file="{prefix}{label}_{panel}")

@@ -190,7 +190,7 @@ def fit_figures(
     picks figures by name.
     """
     plots = _FIT | _SELECT | (_TRAJECTORIES if trajectories else {})
-    if require_fit(fit).input.settings["projection"]:
+    if require_fit(fit).model.quotas is not None:
         plots |= _PROJECTION
     if not fit.run.ordered:  # traces of shuffled draws always look well mixed
         del plots["MCMC"]
@@ -218,7 +218,7 @@ def forecast_figures(forecast: Runs) -> Iterator[Exhibit]:
 
 
 def _exhibits(plots: Plots, subject: Runs) -> Iterator[Exhibit]:
-    has_target = "target" in shared_labels(named_runs(subject).values())
+    has_target = shared_labels(named_runs(subject).values()).target is not None
     for name, (draw, caption) in plots.items():
         try:
             figure = _strict(draw)(subject)

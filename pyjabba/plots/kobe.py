@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 
 from pyjabba import checks
 from pyjabba.errors import InputError, MissingResultError
-from pyjabba.files import file_label
 from pyjabba.plots import marks, palettes, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -94,7 +93,7 @@ def jbplot_kobe(
         key = status_key(first, kobe_probabilities(first.final))
     else:
         key = [_run_key(*run, colours[i], style.marker(i)) for i, run in enumerate(runs.items())]
-    label = file_label(labels, list(runs))
+    label = labels.file_label(list(runs))
     return Sheet("KobeJoint" if joint else "Kobe", label, {"all": draw}, key, (6, 4.8)).render(
         output
     )
@@ -134,7 +133,7 @@ def jbplot_biplot(
             ax, subjects.axis_label("harvest", labels), subjects.axis_label("stock", labels)
         )
 
-    label = file_label(labels, list(runs))
+    label = labels.file_label(list(runs))
     return Sheet("Biplot", label, {"all": draw}, key, (6, 4.8)).render(output)
 
 

@@ -15,7 +15,6 @@ from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.diagnostics.prior_influence import prior_posterior_table
 from pyjabba.errors import warn
-from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Painters, Sheet
@@ -64,17 +63,16 @@ def jbplot_bprior(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
         jabba: A fit with ``b_prior``.
     """
     fit = require_fit(jabba)
-    node, data = fit.input.status_prior_node, fit.input.jagsdata
-    if node is None or fit.bppd is None:
+    if not fit.model.status_priors or fit.bppd is None:
         raise NotApplicable("This model has no prior on stock status. Build it with b_prior.")
-    year = fit.yr[np.argmax(data["b.yr"])]
-    label = f"{subjects.axis_label(_STATUS[node], fit.input.settings)} in {year}"
+    status = fit.model.status_priors[0]
+    label = f"{subjects.axis_label(_STATUS[status.node], fit.labels)} in {fit.yr[status.position]}"
 
     def draw(ax: Axes) -> None:
-        _draw_densities(ax, np.asarray(fit.bppd), Prior("lognormal", *data["b.pr"][:2]), label)
+        _draw_densities(ax, np.asarray(fit.bppd), status.prior, label)
         _note_ratios(ax, prior_posterior_table(fit), "b_prior")
 
-    return Sheet("Bprior", file_label(fit.input.settings), {"all": draw}, _key()).render(output)
+    return Sheet("Bprior", fit.labels.file_label(), {"all": draw}, _key()).render(output)
 
 
 @plot
@@ -116,19 +114,19 @@ def _envelope(chain: Array, points: int = 500) -> tuple[NDArray[np.intp], Array]
 def _estimated(fit: JabbaFit) -> dict[str, Array]:
     """The draws of the parameters, without fixed ones and a catch-only model's unused q."""
     draws = {name: column.to_numpy() for name, column in fit.pars_posterior.items()}
-    if fit.input.settings["CatchOnly"]:
+    if fit.model.indices.catch_only:
         draws.pop("q", None)
     return {name: x for name, x in draws.items() if np.ptp(x) > 1e-12 * np.abs(x).max()}
 
 
 def _parameter_sheet(prefix: str, fit: JabbaFit, panels: Painters, key: list[Artist]) -> Sheet:
     ncols = 3 if len(panels) <= 12 else 4
-    return Sheet(prefix, file_label(fit.input.settings), panels, key, _SMALL_PANEL, ncols)
+    return Sheet(prefix, fit.labels.file_label(), panels, key, _SMALL_PANEL, ncols)
 
 
 def _parameter_label(fit: JabbaFit, name: str) -> str:
     if name in ("K", "SB0"):
-        return subjects.with_unit(name, fit.input.settings)
+        return subjects.with_unit(name, fit.labels)
     return {"r": "r (per year)"}.get(name, name)
 
 

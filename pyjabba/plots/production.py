@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import require_fit
-from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -35,14 +34,14 @@ def jbplot_spphase(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     def draw(ax: Axes) -> None:
         _draw_phase(ax, fit, fit.catch, 0, high)
         ax.axhspan(low, high, color="white", alpha=0.45, linewidth=0, zorder=1.5)
-        ax.set_ylabel(subjects.with_unit("Catch and surplus production", fit.input.settings))
+        ax.set_ylabel(subjects.with_unit("Catch and surplus production", fit.labels))
 
     key = [
         marks.line_key("Surplus production", **_CURVE),
         marks.patch_key("95% interval of MSY", "#eeeeee", linewidth=0.5, edgecolor=style.MUTED),
         *path_key(fit.yr, "Catch"),
     ]
-    label = file_label(fit.input.settings)
+    label = fit.labels.file_label()
     return Sheet("SPphase", label, {"all": draw}, key, (6, 4.5)).render(output)
 
 
@@ -62,14 +61,14 @@ def jbplot_spdyn(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
         ax.axhline(0, color=style.INK, linewidth=0.5)
 
     key = [marks.line_key("Expected", **_CURVE), *path_key(fit.yr[:-1], "Realised")]
-    label = file_label(fit.input.settings)
+    label = fit.labels.file_label()
     return Sheet("SPdyn", label, {"all": draw}, key, (6, 4.5)).render(output)
 
 
 def _draw_phase(ax: Axes, fit: JabbaFit, y: Array, bottom: float, least_top: float) -> None:
     B = fit.timeseries.sel(stat="mu", quantity="B").to_numpy()[: len(y)]
     biomass, production = (fit.pfunc[column].to_numpy() for column in ("SB_i", "SP"))
-    MSY, target = production.max(), fit.input.target
+    MSY, target = production.max(), fit.labels.target
     Bref = biomass[production.argmax()] if target is None else target * biomass[-1]
     Fref = np.interp(Bref, biomass, production) / Bref
     right, top = 1.04 * max(biomass.max(), B.max()), 1.1 * max(y.max(), MSY, least_top)
@@ -88,4 +87,4 @@ def _draw_phase(ax: Axes, fit: JabbaFit, y: Array, bottom: float, least_top: flo
     ax.set(xlim=(0, right), ylim=(bottom, top))
     marks.plain_numbers(ax.xaxis, 5)
     marks.plain_numbers(ax.yaxis)
-    style.label(ax, *(subjects.axis_label(name, fit.input.settings) for name in ("B", "SP")))
+    style.label(ax, *(subjects.axis_label(name, fit.labels) for name in ("B", "SP")))

@@ -85,7 +85,7 @@ def _is_folder(value: object, rival: str, subject: object) -> bool:
     if isinstance(value, str) and rival == "cols":
         return not is_colour(value)
     if isinstance(value, str) and rival == "index":
-        names = [series.name for series in subjects.as_input(subject).series]
+        names = [series.name for series in subjects.as_input(subject).model.series]
         return value not in names and Path(value).is_dir()
     return isinstance(value, str | os.PathLike)
 

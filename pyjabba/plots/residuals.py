@@ -14,7 +14,6 @@ from pyjabba import checks
 from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.diagnostics.goodness import ppc_table
 from pyjabba.diagnostics.runs import jbrunstest
-from pyjabba.files import file_label
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -101,7 +100,7 @@ def _joint(
     key = [marks.line_key(shown(x), linestyle="none", **looks[i]) for i, x in enumerate(by_year)]
     key += [marks.line_key("Loess", **_SMOOTHER)] * smoothed
     key += [marks.patch_key("Quartiles", style.BAND)] * (not several.empty)
-    return Sheet(prefix, file_label(fit.input.settings), {"all": draw}, key, (7, 3.8))
+    return Sheet(prefix, fit.labels.file_label(), {"all": draw}, key, (7, 3.8))
 
 
 @plot
@@ -141,7 +140,7 @@ def jbplot_runstest(
     key = [marks.patch_key(f"{name}: 3-sigma limits", x) for name, x in _VERDICTS.items()]
     key.append(marks.line_key("Beyond the limits", **_OUTLIER))
     panels = {name: partial(draw, name) for name in names}
-    return Sheet("ResRunsTests", file_label(fit.input.settings), panels, key).render(output)
+    return Sheet("ResRunsTests", fit.labels.file_label(), panels, key).render(output)
 
 
 @plot
@@ -190,4 +189,4 @@ def jbplot_PPC(
 
     panels = {name: partial(draw, name) for name in groups}
     prefix = "PPCjoint" if joint_ppc else "PPC"
-    return Sheet(prefix, file_label(fit.input.settings), panels, table=summary).render(output)
+    return Sheet(prefix, fit.labels.file_label(), panels, table=summary).render(output)

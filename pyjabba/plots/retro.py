@@ -15,7 +15,6 @@ from pyjabba import checks
 from pyjabba.diagnostics.arguments import Hindcast, SeriesChoice, fits_by_peel
 from pyjabba.diagnostics.retrospective import jbretro, rho_table
 from pyjabba.diagnostics.skill import prediction_skill
-from pyjabba.files import file_label
 from pyjabba.plots import marks, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -69,7 +68,7 @@ def jbplot_retro(
 
     panels = {name: partial(draw, name) for name in trajectories}
     key = [track.key for track in tracks]
-    label, table = file_label(fits[0].input.settings), jbretro(hc, list(panels), forecast)
+    label, table = fits[0].labels.file_label(), jbretro(hc, list(panels), forecast)
     return Sheet("Retro", label, panels, key, table=table).render(output)
 
 
@@ -141,7 +140,7 @@ def jbplot_hcxval(
         marks.line_key("Predicted", linestyle=":", marker="D", markersize=3.5),
     ]
     panels = {name: partial(draw, name) for name in skill.resids["Index"].unique()}
-    label = file_label(full.input.settings)
+    label = full.labels.file_label()
     return Sheet("hcxval", label, panels, key, table=skill.mase).render(output)
 
 
@@ -180,4 +179,4 @@ def jbplot_jackknife(
     named = named_fits(fits)
     tracks = around_reference(named, cols, checks.flag("plotCIs", plotCIs))
     panels, key = track_panels(tracks, type, ylabs, xlim), [track.key for track in tracks]
-    return Sheet("Jackknife", file_label(tracks[0].fit.input.settings), panels, key).render(output)
+    return Sheet("Jackknife", tracks[0].fit.labels.file_label(), panels, key).render(output)

@@ -27,7 +27,7 @@ def strategy_names(table: pd.DataFrame, labels: subjects.Labels) -> dict[str, st
     """Each run's name for display. One that is named after a TAC shows it in full."""
     names = {str(run): subjects.shown(run) for run in table["run"].unique()}
     if "Catch" in table and (table["type"] == "prj").any():
-        unit = style.literal(str(labels.get("catch.metric", "")).strip("()[] "))
+        unit = style.literal(labels.catch_metric.strip("()[] "))
         for run, catch in constant_catches(table).dropna().items():
             if re.fullmatch(r"C[\d.]+", run):
                 names[run] = f"{catch:,.12g} {unit}".strip()

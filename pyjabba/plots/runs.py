@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import SeriesChoice
 from pyjabba.errors import MissingResultError
-from pyjabba.files import file_label, safe_name
+from pyjabba.files import safe_name
+from pyjabba.model.to_layout import label_entries
 from pyjabba.plots import subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -96,12 +97,12 @@ def jbplot_ensemble(
         x: partial(ribbons.draw, x, y) for x, y in subjects.own_labels(ylabs, ylabels).items()
     }
     prefix = safe_name(filenameprefix + ("ModelJoint" if joint else "ModelComp"))
-    sheet = Sheet(prefix, file_label(labels, list(names)), panels, ribbons.key(names))
+    sheet = Sheet(prefix, labels.file_label(list(names)), panels, ribbons.key(names))
     figure = sheet.render(output)
     if not checks.flag("kbout", kbout):
         return figure
     table = addBfrac(table, bfrac, bref).kb
-    table.attrs = labels
+    table.attrs.update(label_entries(labels))
     return table
 
 
@@ -133,7 +134,7 @@ def jbplot_prj(
     names = strategy_names(table, labels)
     prefix = "prj" + (next(iter(panels)) if len(panels) == 1 else "")
     output.setdefault("single_plots", len(panels) > 1)
-    label, ncols = file_label(labels, list(names)), 3 if len(panels) == 3 else None
+    label, ncols = labels.file_label(list(names)), 3 if len(panels) == 3 else None
     sheet = Sheet(
         prefix, label, panels, ribbons.key(names), ncols=ncols, panel_file="prj{panel}_{label}"
     )

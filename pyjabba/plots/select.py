@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 
 from pyjabba import checks
 from pyjabba.errors import InputError
-from pyjabba.files import file_label
-from pyjabba.model.base import node_labels
+from pyjabba.model.nodes import node_labels
 from pyjabba.plots import marks, style
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Sheet
@@ -22,8 +21,8 @@ from pyjabba.plots.subjects import NotApplicable, as_input, math, shown
 from pyjabba.priors.distributions import Prior
 from pyjabba.results.estimates import median_and_interval
 from pyjabba.results.fit import JabbaFit
+from pyjabba.select.build import SelectInput
 from pyjabba.select.ebsb import EbSb
-from pyjabba.select.model import SelectInput
 
 _DEPLETION, _HMSY = math("SB/SB_0"), math("H_{MSY}")
 _EQUILIBRIA: Look = {"marker": "o", "markersize": 2.5, "linestyle": "none"}
@@ -52,7 +51,7 @@ def jbplot_select(jabba: SelectInput | JabbaFit, **output: Unpack[Output]) -> Fi
     key += [marks.line_key("Approximation in the model")]
     if (jbinput.ebsb["units"] == "numbers").any():
         key += [marks.line_key("The same, for an index in numbers", linestyle="--")]
-    return Sheet("Select", file_label(jbinput.settings), panels, key, (4.0, 3.0)).render(output)
+    return Sheet("Select", jbinput.labels.file_label(), panels, key, (4.0, 3.0)).render(output)
 
 
 @plot
@@ -71,7 +70,7 @@ def jbplot_select_priors(jabba: SelectInput | JabbaFit, **output: Unpack[Output]
     key = [marks.patch_key("Monte Carlo draws", style.BAND)]
     key += [marks.line_key("Prior in the model", color=style.colour(0))]
     ncols = 2 if len(panels) <= 6 else 3
-    label = file_label(jbinput.settings)
+    label = jbinput.labels.file_label()
     return Sheet("SelectPriors", label, panels, key, (3.3, 2.2), ncols).render(output)
 
 
@@ -132,8 +131,8 @@ def _draw_hmsy(given: SelectInput | JabbaFit, ax: Axes) -> None:
     if isinstance(given, SelectInput):
         draws = jbinput.prior_draws
         ratios = draws[node_labels("dHmsy", len(jbinput.selectivities) - 1)].to_numpy()
-        by_year = jbinput.rules["Hmsy.s"]({"Hmsy1": draws["Hmsy1"].to_numpy(), "dHmsy": ratios})
-        by_year, source = by_year @ jbinput.jagsdata["share"].T, "Prior"
+        prior = jbinput.model.derive({"Hmsy1": draws["Hmsy1"].to_numpy(), "dHmsy": ratios})
+        by_year, source = prior["Hmsy.y"], "Prior"
     else:
         by_year, source = given.posteriors["Hmsy.y"], "Posterior"
     median, low, high = median_and_interval(by_year).T
@@ -164,11 +163,11 @@ def _draw_ratio(ax: Axes, curve: pd.DataFrame, colour: str, linestyle: str = "-"
 def _draw_joint_prior(jbinput: SelectInput, ax: Axes) -> None:
     logs = np.log(jbinput.prior_draws[["Hmsy1", "m"]].head(_MOST_POINTS).to_numpy())
     ax.plot(*logs.T, color=style.MUTED, alpha=0.4, markeredgewidth=0, **_EQUILIBRIA)
-    data, angle = jbinput.jagsdata, np.linspace(0, 2 * np.pi, 200)
-    circle = np.linalg.cholesky(data["cov.prod.prior"]) @ [np.cos(angle), np.sin(angle)]
+    production, angle = jbinput.production, np.linspace(0, 2 * np.pi, 200)
+    circle = np.linalg.cholesky(production.log_covariance) @ [np.cos(angle), np.sin(angle)]
     for share in (0.5, 0.95):
         radius = np.sqrt(-2 * np.log1p(-share))
-        ax.plot(*data["mu.prod.prior"][:, None] + radius * circle, color=style.INK, linewidth=1.1)
+        ax.plot(*production.log_mean[:, None] + radius * circle, color=style.INK, linewidth=1.1)
     first = shown(jbinput.selectivities[0])
     style.label(ax, f"log {_HMSY} of {first}", "log m", "Joint prior, 50% and 95% regions")
 

@@ -2,16 +2,13 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import TypeAlias
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.errors import InputError, MissingResultError
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
+from pyjabba.model.labels import Labels
 from pyjabba.plots import style
-
-#: Names and units, under the keys of a model's settings.
-Labels: TypeAlias = Mapping[str, object]
 
 #: The columns of ``kbtrj``, under their names in ``timeseries``.
 QUANTITIES = {"stock": "BBmsy", "harvest": "FFmsy", "H": "F", "Bdev": "procB"}
@@ -28,7 +25,7 @@ def as_input(given: object) -> ModelInput:
 
 def series_names(jbinput: ModelInput, index: SeriesChoice = None) -> list[str]:
     """The indices and auxiliary series that ``index`` picks; by default all."""
-    names = [series.name for series in jbinput.series if series.kind != "dummy"]
+    names = [series.name for series in jbinput.model.series if series.kind != "dummy"]
     if not names:
         raise NotApplicable("This model has only catches, so there is no index to plot.")
     return checks.chosen("index", index, names)
@@ -44,12 +41,12 @@ def math(text: str) -> str:
 
 
 def harvest_symbol(labels: Labels) -> str:
-    return "H" if labels.get("harvest.label") == "Hmsy" else "F"
+    return "H" if labels.harvest_label == "Hmsy" else "F"
 
 
 def references(labels: Labels) -> tuple[str, str]:
     """The reference points of stock status, for ``math``. A model's target may replace MSY."""
-    basis = "MSY" if labels.get("target") is None else "ref"
+    basis = "MSY" if labels.target is None else "ref"
     return f"B_{{{basis}}}", f"{harvest_symbol(labels)}_{{{basis}}}"
 
 
@@ -60,7 +57,7 @@ def limit_name(bfrac: float, bref: str, labels: Labels) -> str:
 
 def with_unit(text: str, labels: Labels) -> str:
     """The text, followed by the unit of catch where that is known."""
-    unit = str(labels.get("catch.metric", "")).strip()
+    unit = labels.catch_metric.strip()
     if unit and unit[0] not in "([":
         unit = f"({unit})"
     return f"{text} {style.literal(unit)}".strip()

@@ -15,7 +15,7 @@ from matplotlib.typing import ColorType
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
-from pyjabba.files import file_label, safe_name, write_csv
+from pyjabba.files import safe_name, write_csv
 from pyjabba.plots import marks, palettes, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Painters, Sheet
@@ -114,8 +114,8 @@ def _draw_quantity(
 
 def _reference_level(fit: JabbaFit, name: str) -> tuple[float, str]:
     """The median reference point of "B", "BB0" or "F", and its symbol."""
-    dynamics = fit.input.dynamics(fit.posteriors)
-    Bref, Fref = subjects.references(fit.input.settings)
+    dynamics = fit.model.dynamics(fit.posteriors)
+    Bref, Fref = subjects.references(fit.labels)
     levels = {"B": dynamics.Bmsy, "BB0": dynamics.Bmsy / dynamics.K, "F": dynamics.Hmsy}
     return float(np.median(levels[name])), math(Fref if name == "F" else Bref)
 
@@ -155,7 +155,7 @@ def jbplot_trj(
     panels = track_panels(_alone(fit), type, ylabs, xlim)
     prefix = next(iter(panels)) if len(panels) == 1 else "Trajectories"
     output.setdefault("single_plots", len(panels) > 1)
-    sheet = Sheet(prefix, file_label(fit.input.settings), panels, panel_file="{panel}_{label}")
+    sheet = Sheet(prefix, fit.labels.file_label(), panels, panel_file="{panel}_{label}")
     return sheet.render(output)
 
 
@@ -168,7 +168,7 @@ def jbplot_procdev(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     """
     fit = require_fit(jabba)
     panels = track_panels(_alone(fit), "procB", None, None)
-    return Sheet("ProcDev", file_label(fit.input.settings), panels).render(output)
+    return Sheet("ProcDev", fit.labels.file_label(), panels).render(output)
 
 
 @plot
@@ -207,7 +207,7 @@ def jbplot_summary(
             for (name, fit), look in zip(fits.items(), _line_looks(cols, len(fits)), strict=True)
         ]
     key = [track.key for track in tracks] if len(tracks) > 1 else []
-    label = file_label(shared_labels(fits.values()))
+    label = shared_labels(fits.values()).file_label()
     sheet = Sheet(safe_name(prefix), label, track_panels(tracks, type, ylabs, xlim), key)
     figure = sheet.render(output)
     if checks.flag("save_summary", save_summary):

@@ -16,8 +16,8 @@ from pyjabba.errors import InputError, warn
 from pyjabba.life import msy
 from pyjabba.life.expand import MAX_AGE
 from pyjabba.life.history import LifeHistory
+from pyjabba.life.pella_tomlinson import shape_for
 from pyjabba.life.selectivity import Selectivity, SelectivityLike, as_selectivity
-from pyjabba.model.production import shape_for
 from pyjabba.priors.joint_draws import Source
 from pyjabba.priors.sampling import Distributions, draw_parameters
 

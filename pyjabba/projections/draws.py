@@ -1,7 +1,7 @@
 """Draws of stock status, from wherever they come, as one long table."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError, MissingResultError
+from pyjabba.model.from_layout import parse_labels
+from pyjabba.model.labels import Labels
 from pyjabba.results.fit import JabbaFit
 
 #: A fit, or a table of draws such as a forecast.
@@ -49,20 +51,26 @@ def _distinct_names(items: list[Run]) -> list[str]:
     return next(names for names in (short, long, numbered) if len(set(names)) == len(names))
 
 
-def shared_labels(items: Iterable[Run]) -> dict[str, Any]:
-    """The names and units of some fits or forecasts, for labelling plots and their files.
+def shared_labels(items: Iterable[Run]) -> Labels:
+    """The labels of some fits or forecasts, for their plots and files.
 
-    A unit is kept only if all agree on it, and "target" if any has one in place of Bmsy. A
-    forecast carries these in its ``attrs``.
+    Names are joined, a unit is kept only if all agree on it, and a target if any has one. A
+    forecast carries its labels in its ``attrs``.
     """
-    sources = [x.input.settings if isinstance(x, JabbaFit) else x.attrs for x in items]
-    labels: dict[str, Any] = {}
-    for key in ("assessment", "scenario", "catch.metric", "harvest.label"):
-        values = list(dict.fromkeys(source[key] for source in sources if key in source))
-        if len(values) == 1 or (values and key in ("assessment", "scenario")):
-            labels[key] = "-".join(values)
-    targets = [source["target"] for source in sources if source.get("target") is not None]
-    return labels | ({"target": targets[0]} if targets else {})
+    each = [x.labels if isinstance(x, JabbaFit) else parse_labels(x.attrs) for x in items]
+    units = _distinct(labels.catch_metric for labels in each)
+    harvests = _distinct(labels.harvest_label for labels in each)
+    return Labels(
+        assessment="-".join(_distinct(labels.assessment for labels in each)),
+        scenario="-".join(_distinct(labels.scenario for labels in each)),
+        catch_metric=units[0] if len(units) == 1 else "",
+        harvest_label=harvests[0] if len(harvests) == 1 else "",
+        target=next((labels.target for labels in each if labels.target is not None), None),
+    )
+
+
+def _distinct(words: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(filter(None, words)))
 
 
 def status_draws(given: Runs, needs: Sequence[str] = (), *, final: bool = False) -> pd.DataFrame:

@@ -11,11 +11,12 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError, JabbaWarning, warn
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
+from pyjabba.model.to_layout import label_entries
 from pyjabba.projections import strategies
 from pyjabba.projections.draws import Fits, shared_labels
 from pyjabba.projections.layout import ForecastTable
-from pyjabba.projections.pool import FleetMix, Pool, Weights, check_fleet_mix, pool_fits
+from pyjabba.projections.pool import FleetMix, Pool, Weights, pool_fits
 from pyjabba.projections.process_errors import ProcessErrors, process_errors
 from pyjabba.projections.simulate import Controls, simulate
 from pyjabba.projections.strategies import CONTROLS, ControlTables, Strategy
@@ -134,10 +135,10 @@ def check_forecast(jbinput: ModelInput, arguments: Mapping[str, object]) -> None
             x.quant, x.type, x.initial, x.imp_yr, x.imp_values, x.nyears
         )
         process_errors(years, x.stochastic, x.AR1, x.ndevs, x.sigma_proc, x.rho, x.seed)
-    _run_names(jbinput.settings["scenario"] if x.run is None else x.run, plans)
+    _run_names(jbinput.labels.scenario if x.run is None else x.run, plans)
     checks.integer("nsq", x.nsq, at_least=1, at_most=years)
     checks.integer("thin", x.thin, at_least=1)
-    check_fleet_mix(jbinput, x.fleet_mix)
+    jbinput.model.production.check_fleet_mix(x.fleet_mix)
 
 
 def _forecast(
@@ -159,7 +160,7 @@ def _forecast(
         simulate(dynamics, controls, start, noise[:, draws], rho, out, last)
     _report_shortfalls(names[1:], table.future("shortfall"))
     forecast = table.frame()
-    forecast.attrs = shared_labels([member.fit for member in pool.members])
+    forecast.attrs.update(label_entries(shared_labels(member.fit for member in pool.members)))
     return forecast
 
 

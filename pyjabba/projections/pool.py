@@ -1,6 +1,5 @@
 """The draws from which a forecast starts: those of one fit, or of several pooled."""
 
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -12,7 +11,6 @@ from numpy.typing import NDArray
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError
-from pyjabba.model.base import ModelInput
 from pyjabba.model.dynamics import Dynamics
 from pyjabba.projections.draws import Fits
 from pyjabba.projections.process_errors import fitted_autocorrelation
@@ -91,7 +89,7 @@ def pool_fits(jabba: Fits, weights: Weights, thin: int, fleet_mix: FleetMix) -> 
     ends = sorted({int(fit.yr[-1]) for fit in fits})
     if len(ends) > 1:
         raise InputError(f"Pooled fits must end in the same year, but these end in {ends}.")
-    units = sorted({fit.input.settings["catch.metric"] for fit in fits})
+    units = sorted({fit.labels.catch_metric for fit in fits})
     if len(units) > 1:
         raise InputError(f"Pooled fits must share one catch_metric, but these have {units}.")
     if isinstance(jabba, Mapping) and isinstance(weights, Mapping | pd.Series):
@@ -102,15 +100,6 @@ def pool_fits(jabba: Fits, weights: Weights, thin: int, fleet_mix: FleetMix) -> 
     chosen = _allocate(available, shares)
     members = zip(fits, shares, chosen, strict=True)
     return Pool([_member(fit, share, rows, fleet_mix) for fit, share, rows in members if share > 0])
-
-
-def check_fleet_mix(jbinput: ModelInput, fleet_mix: FleetMix) -> None:
-    """Refuse a fleet mix for a model whose dynamics take none."""
-    if fleet_mix is not None and "fleet_mix" not in inspect.signature(jbinput.dynamics).parameters:
-        raise InputError(
-            "fleet_mix applies to JABBA-Select only: in JABBA all fleets' catches count alike. "
-            "Leave it out."
-        )
 
 
 def _in_order(weights: dict[str, float], names: list[str]) -> list[float]:
@@ -144,11 +133,8 @@ def _allocate(available: list[NDArray[np.intp]], shares: Array) -> list[NDArray[
 def _member(fit: JabbaFit, weight: float, rows: NDArray[np.intp], fleet_mix: FleetMix) -> Member:
     every_draw = len(rows) == len(fit.posteriors["K"])
     nodes = fit.posteriors if every_draw else _Subset(fit.posteriors, rows)
-    check_fleet_mix(fit.input, fleet_mix)
-    last = fit.input.dynamics(nodes)
-    mix = {"fleet_mix": fleet_mix}
-    future = last if fleet_mix is None else fit.input.dynamics(nodes, **mix)
-    return Member(fit, weight, future, last, fitted_columns(fit.input, nodes))
+    future, last = fit.model.dynamics(nodes, fleet_mix), fit.model.dynamics_in(nodes, -1)
+    return Member(fit, weight, future, last, fitted_columns(fit.model, nodes))
 
 
 class _Subset(Mapping[str, Array]):

@@ -54,7 +54,7 @@ def process_errors(
 
 def fitted_autocorrelation(fit: JabbaFit, years: int) -> float:
     """The lag-1 correlation of the median deviations, from the first index to the ``years``-th."""
-    indices = [series.fitted for series in fit.input.series if series.kind != "auxiliary"]
+    indices = [series.fitted for series in fit.model.series if series.kind != "auxiliary"]
     first = np.isfinite(indices).any(axis=0).argmax()
     deviations = np.median(fit.posteriors["Proc.Dev"][:, first:years], axis=0)
     if len(deviations) < 4 or np.ptp(deviations) == 0:

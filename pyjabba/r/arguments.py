@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pyjabba.arrays import Array
-from pyjabba.model.build_data import first_process_year, values
-from pyjabba.model.observation import STATUS_NODES
+from pyjabba.model.process import first_process_year
+from pyjabba.model.series import table_values
+from pyjabba.model.status import STATUS_NODES
 from pyjabba.r.input_layout import Entries
 from pyjabba.tables.align import MISSING_SE, Years
 
@@ -56,7 +57,7 @@ def _tables(data: Entries, jagsdata: Entries, settings: Entries) -> dict[str, ob
 
 def _added_sd(variance: Array, se: pd.DataFrame | None) -> float:
     """The floor in SE2 = se^2 + floor^2, less the rounding error of the subtraction."""
-    own = 0 if se is None else np.nan_to_num(values(se), nan=MISSING_SE) ** 2
+    own = 0 if se is None else np.nan_to_num(table_values(se), nan=MISSING_SE) ** 2
     return round(math.sqrt(max(np.median(variance - own), 0)), 10)
 
 

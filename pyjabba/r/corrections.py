@@ -18,8 +18,8 @@ def qA_divisor(fit: JabbaFit) -> float:
     if "qA" not in fit.draws:
         return 1.0
     nodes = fit.posteriors if "P" in fit.draws else _median_nodes(fit)
-    series = next(series for series in fit.input.series if series.kind == "auxiliary")
-    implied = np.median(fit.input.expected(nodes, series), axis=0)
+    series = next(series for series in fit.model.series if series.kind == "auxiliary")
+    implied = np.median(fit.model.expected(nodes, series), axis=0)
     saved = fit.cpue_hat.sel(stat="mu", name=series.name).to_numpy()
     ratio = np.log(saved.sum() / implied.sum())
     return min((1.0, float(fit.catch.mean())), key=lambda divisor: abs(ratio - np.log(divisor)))

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pyjabba.arrays import Array
-from pyjabba.model.base import node_labels
+from pyjabba.life.pella_tomlinson import hmsy
 from pyjabba.model.jabba import JabbaInput
-from pyjabba.model.production import hmsy
+from pyjabba.model.nodes import node_labels
+from pyjabba.model.production import PellaTomlinson
 from pyjabba.r.elements import numbers
 from pyjabba.r.fit_layout import PROJECTION_NODES, SCALAR_NODES
 from r_compat.plain import RList
@@ -58,7 +59,7 @@ def _parameters(table: pd.DataFrame, shapes: dict[str, tuple[int, ...]]) -> dict
         node: numbers(
             table[node_labels(node, *shapes[node] or [1])], node, len(table), *shapes[node]
         )
-        for node in JabbaInput.posterior_nodes
+        for node in PellaTomlinson.posterior_nodes
         if node in shapes and (node != "qA" or not table.filter(regex="^qA").empty)
     }
 

@@ -16,7 +16,8 @@ from pyjabba.r.fit_layout import ELEMENTS, ORIGIN, RUN_ATTRIBUTE, python_name
 from pyjabba.r.input_from_r import assemble_input, warn_of_false_series
 from pyjabba.r.summaries import stored_summaries
 from pyjabba.results import estimates
-from pyjabba.results.fit import JabbaFit, Run
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.run import Run
 from r_compat.plain import RList
 
 
@@ -49,7 +50,7 @@ def fit_from_r(source: RList) -> JabbaFit:
 
 def known_parameters(fit: JabbaFit) -> pd.DataFrame:
     """The draws of those rows of ``pars`` that the fit holds; tau2 needs ``posteriors``."""
-    return estimates.labelled_draws(fit.posteriors, fit.input.parameter_nodes)
+    return estimates.labelled_draws(fit.posteriors, fit.model.production.parameter_nodes)
 
 
 def _input(source: RList) -> JabbaInput:

@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pyjabba.errors import InputError, JabbaWarning, warn
-from pyjabba.model.build_data import values
+from pyjabba.life.pella_tomlinson import bmsy_over_k
 from pyjabba.model.jabba import JabbaInput
-from pyjabba.model.production import bmsy_over_k
+from pyjabba.model.series import table_values
 from pyjabba.r.arguments import build_arguments
 from pyjabba.r.departures import warn_of_departures
 from pyjabba.r.elements import numbers, unboxed, whole_numbers
@@ -109,7 +109,7 @@ def _data(
         if name == "auxiliary" and series.columns[-1] == "se2":  # in the first release to have it
             tables = {**tables, se_name: series.iloc[:, [0]].assign(se=np.sqrt(series.pop("se2")))}
         data[name] = series
-        numbers(values(series), name, *jagsdata[node].shape)
+        numbers(table_values(series), name, *jagsdata[node].shape)
         # Without an se table, R keeps a copy of the indices in its place.
         if settings["SE.I"] if name == "cpue" else se_name in tables:
             se = _table(tables[se_name], se_name, years)

@@ -178,7 +178,9 @@ def _checked(jbinput: object) -> JabbaInput:
 
 def _require_room(jbinput: JabbaInput, schedule: Schedule) -> None:
     """Refuse now a run whose result would be too large to bring back."""
-    yearly_values = 17 + 3 * len(jbinput.series)  # seven nodes, kbtrj, and three for each series
+    yearly_values = 17 + 3 * len(
+        jbinput.model.series
+    )  # seven nodes, kbtrj, and three for each series
     size = 8 * yearly_values * len(jbinput.years) * schedule.draws_per_chain * schedule.nc
     if size > MAX_UNPACKED_BYTES:
         raise InputError(

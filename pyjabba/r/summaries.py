@@ -30,7 +30,7 @@ _WHOLE_COLUMNS = ("yr", "year", "iter", "season", "retro.peels")
 
 def stored_summaries(source: RList, jbinput: JabbaInput) -> dict[str, object]:
     """The elements that the fit holds, under their Python names."""
-    years, names = jbinput.years, [series.name for series in jbinput.series]
+    years, names = jbinput.years, [series.name for series in jbinput.model.series]
     stored: dict[str, object] = {"timeseries": _cube(source, "timeseries", years, "quantity", None)}
     for name in ("cpue.hat", "cpue.ppd"):
         if name in source:

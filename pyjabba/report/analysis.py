@@ -7,7 +7,6 @@ from functools import cached_property
 import pandas as pd
 
 from pyjabba.diagnostics.checklist import check_fit
-from pyjabba.files import file_label
 from pyjabba.plots.gallery import Exhibit, fit_figures
 from pyjabba.report.blocks import Table
 from pyjabba.results.fit import JabbaFit
@@ -32,4 +31,4 @@ class Analysis:
 
     def table(self, name: str, caption: str, table: pd.DataFrame, **options: bool) -> Table:
         """A table whose file is named after this scenario, as R's are."""
-        return Table(f"{name}_{file_label(self.fit.input.settings)}", caption, table, **options)
+        return Table(f"{name}_{self.fit.labels.file_label()}", caption, table, **options)

@@ -129,7 +129,7 @@ def _refits(analysis: Analysis) -> Iterator[Block]:
 
 
 def _projections(analysis: Analysis) -> Iterator[Block]:
-    if analysis.fit.input.settings["projection"]:
+    if analysis.fit.model.quotas is not None:
         yield from analysis.figures("prj", "KobeII", "RiskBmsyFmsyBfrac")
         yield from _projection_tables(analysis, "TAC", analysis.fit)
     if analysis.forecast is not None:

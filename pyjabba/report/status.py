@@ -56,12 +56,12 @@ def checklist_blocks(analysis: Analysis) -> Iterator[Block]:
 
 def _status_in_words(analysis: Analysis) -> str:
     fit = analysis.fit
-    F, unit = harvest_symbol(fit.input.settings), fit.input.settings["catch.metric"].strip("() ")
+    F, unit = harvest_symbol(fit.labels), fit.labels.catch_metric.strip("() ")
     stock, harvest, MSY = (
         _interval(fit.estimates.loc[row]) for row in ("B_Bmsy.cur", "H_Hmsy.cur", "MSY")
     )
     return (
-        f"{target_note(fit.input.target)}"
+        f"{target_note(fit.labels.target)}"
         f"In {fit.yr[-1]}, B/Bmsy is {stock} and {F}/{F}msy is {harvest}. The probability that the "
         f"stock is overfished is {percent((fit.kobe['stock'] < 1).mean(), 0)}, and that of "
         f"overfishing is {percent((fit.kobe['harvest'] > 1).mean(), 0)}. MSY is {MSY} {unit}, "

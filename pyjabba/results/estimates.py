@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyjabba.arrays import Array, Nodes
-from pyjabba.model.base import ModelInput, node_labels
-from pyjabba.model.production import surplus_production
+from pyjabba.arrays import Array, Nodes, Years
+from pyjabba.life.pella_tomlinson import surplus_production
+from pyjabba.model.labels import Labels
+from pyjabba.model.model import Model
+from pyjabba.model.nodes import node_labels
 from pyjabba.results.stationarity import geweke_p, heidelberger_welch
 
 INTERVAL = ["mu", "lci", "uci"]
@@ -45,9 +47,9 @@ def parameter_table(draws: pd.DataFrame, ordered: bool) -> pd.DataFrame:
     return table
 
 
-def estimate_table(jbinput: ModelInput, nodes: Nodes) -> pd.DataFrame:
+def estimate_table(model: Model, nodes: Nodes) -> pd.DataFrame:
     """R's ``estimates``, at full precision."""
-    years, last = jbinput.years, len(jbinput.years) - 1
+    years, last = model.years, len(model.years) - 1
     rows = {name: nodes[name] for name in ("K", "r", "psi")} | {"sigma.proc": nodes["sigma2"]}
     rows |= {name: nodes[name] for name in ("m", "Hmsy", "SBmsy", "MSY")}
     rows |= {
@@ -57,53 +59,53 @@ def estimate_table(jbinput: ModelInput, nodes: Nodes) -> pd.DataFrame:
         "B_Bmsy.cur": nodes["BtoBmsy"][:, last],
         "H_Hmsy.cur": nodes["HtoHmsy"][:, last],
     }
-    rows |= jbinput.further_estimates(nodes)
+    rows |= model.production.further_estimates(nodes)
     summary = median_and_interval(np.column_stack(list(rows.values())))
     table = pd.DataFrame(summary, index=list(rows), columns=INTERVAL)
     table.loc["sigma.proc"] **= 0.5
     return table
 
 
-def timeseries(jbinput: ModelInput, nodes: Nodes) -> xr.DataArray:
+def timeseries(model: Model, nodes: Nodes) -> xr.DataArray:
     """R's ``timeseries``. SPt[t] = B[t] - B[t-1] + catch[t-1], and 0 in the first year."""
-    N = len(jbinput.years)
+    N = len(model.years)
     labels = {"B": "SB", "F": "H", "BBmsy": "BtoBmsy", "FFmsy": "HtoHmsy", "BB0": "P"}
     draws = {label: nodes[node][:, :N] for label, node in (labels | {"procB": "Proc.Dev"}).items()}
-    production = np.diff(draws["B"]) + jbinput.jagsdata["TC"][:-1]
+    production = np.diff(draws["B"]) + model.catch.reported[:-1]
     draws["SPt"] = np.pad(production, [(0, 0), (1, 0)])
     return xr.DataArray(
         np.stack([median_and_interval(values) for values in draws.values()], axis=-1),
-        coords={"year": jbinput.years, "stat": INTERVAL, "quantity": list(draws)},
+        coords={"year": model.years, "stat": INTERVAL, "quantity": list(draws)},
     )
 
 
-def catch_table(jbinput: ModelInput, nodes: Nodes) -> pd.DataFrame:
+def catch_table(years: Years, nodes: Nodes) -> pd.DataFrame:
     """R's ``est.catch``."""
     table = pd.DataFrame(median_and_interval(nodes["estC"]), columns=INTERVAL)
-    table.insert(0, "yr", jbinput.years)
+    table.insert(0, "yr", years)
     return table
 
 
-def reference_points(jbinput: ModelInput, nodes: Nodes) -> pd.DataFrame:
+def reference_points(labels: Labels, nodes: Nodes) -> pd.DataFrame:
     """R's ``refpts``: medians, and the sds of the logs."""
     columns = {"k": "K", "bmsy": "SBmsy", "fmsy": "Hmsy", "msy": "MSY"}
     summaries = {
         column: [np.median(nodes[node]), np.log(nodes[node]).std(ddof=1)]
         for column, node in columns.items()
     }
-    return pd.DataFrame(run_labels(jbinput) | {"quant": ["hat", "logse"]} | summaries)
+    return pd.DataFrame(run_labels(labels) | {"quant": ["hat", "logse"]} | summaries)
 
 
-def production_curve(jbinput: ModelInput, nodes: Nodes) -> pd.DataFrame:
+def production_curve(model: Model, labels: Labels, nodes: Nodes) -> pd.DataFrame:
     """R's ``pfunc``: surplus production at the median parameters, for 500 biomasses up to K."""
     K, Hmsy, m, MSY = (float(np.median(nodes[name])) for name in ("K", "Hmsy", "m", "MSY"))
     P = np.arange(1, 501) / 500
-    production = K * surplus_production(P, Hmsy * m, m, jbinput.jagsdata["Plim"])
+    production = K * surplus_production(P, Hmsy * m, m, model.production.Plim)
     curve = {"SB_i": K * P, "SP": production, "Hmsy": Hmsy, "r": Hmsy * m, "m": m, "MSY": MSY}
-    return pd.DataFrame(run_labels(jbinput) | curve | {"SB0": K, "Cmsy": K * P * Hmsy})
+    return pd.DataFrame(run_labels(labels) | curve | {"SB0": K, "Cmsy": K * P * Hmsy})
 
 
-def flr_table(years: Array, quantities: dict[str, Array]) -> pd.DataFrame:
+def flr_table(years: Years, quantities: dict[str, Array]) -> pd.DataFrame:
     """Yearly values in the long layout of FLR's FLQuants; a series that ends early gains NaN."""
     padded = [np.r_[x, np.full(len(years) - len(x), np.nan)] for x in quantities.values()]
     names = list(quantities)
@@ -115,6 +117,6 @@ def flr_table(years: Array, quantities: dict[str, Array]) -> pd.DataFrame:
     )
 
 
-def run_labels(jbinput: ModelInput) -> dict[str, str]:
+def run_labels(labels: Labels) -> dict[str, str]:
     """The columns with which R's tables name their assessment and scenario."""
-    return {"factor": jbinput.settings["assessment"], "level": jbinput.settings["scenario"]}
+    return {"factor": labels.assessment, "level": labels.scenario}

@@ -10,33 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyjabba.arrays import Array
+import pyjabba
+from pyjabba.arrays import Array, Years
+from pyjabba.engines import mixing
 from pyjabba.files import PathLike
-from pyjabba.model.base import ModelInput
-from pyjabba.results import estimates, mixing, series_fits, summary, trajectories
+from pyjabba.model.inputs import ModelInput
+from pyjabba.model.labels import Labels
+from pyjabba.model.model import Model
+from pyjabba.printing import printable
+from pyjabba.results import estimates, series_fits, storage, summary, trajectories
 from pyjabba.results.inference_data import inference_data
 from pyjabba.results.posteriors import Posteriors
+from pyjabba.results.run import Run
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Run:
-    """How the draws were made."""
-
-    #: "jags", "nuts", or "R" for a fit that R JABBA made.
-    engine: str
-    ni: int
-    nt: int
-    nb: int
-    nc: int
-    #: None where a file does not record it.
-    seed: int | None
-    #: False where the draws were shuffled, as R does; they then form a single "chain".
-    ordered: bool = True
-    #: The wall time of sampling, where known.
-    seconds: float | None = None
-    versions: dict[str, str] = field(default_factory=dict)
 
 
 def element(compute: Callable[["JabbaFit"], T]) -> "cached_property[T]":
@@ -68,31 +55,41 @@ class JabbaFit:
     input: ModelInput
     draws: dict[str, Array]
     run: Run
-    sampler_stats: dict[str, Any] = field(default_factory=dict)
+    sampler_stats: dict[str, np.ndarray] = field(default_factory=dict)
     stored: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def model(self) -> Model:
+        """The model that was fitted."""
+        return self.input.model
+
+    @property
+    def labels(self) -> Labels:
+        return self.input.labels
 
     @property
     def assessment(self) -> str:
-        return self.input.settings["assessment"]
+        return self.labels.assessment
 
     @property
     def scenario(self) -> str:
-        return self.input.settings["scenario"]
+        return self.labels.scenario
 
     @property
-    def yr(self) -> Any:
+    def yr(self) -> Years:
         """The years of the data."""
         return self.input.years
 
     @property
     def catch(self) -> Array:
         """The total reported catch."""
-        return self.input.jagsdata["TC"]
+        return self.model.catch.reported.copy()
 
     @property
     def inputseries(self) -> dict[str, pd.DataFrame | None]:
         """The index, standard-error and catch tables."""
-        return {name: self.input.data[name] for name in ("cpue", "se", "catch")}
+        tables = self.input.tables
+        return {"cpue": tables.cpue, "se": tables.se, "catch": tables.catch}
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -110,12 +107,12 @@ class JabbaFit:
     def posteriors(self) -> Posteriors:
         """The draws of every node, chain after chain."""
         pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in self.draws.items()}
-        return Posteriors(self.input, pooled, self.run.seed or 0)
+        return Posteriors(self.model, pooled, self.run.seed or 0)
 
     @cached_property
     def idata(self) -> xr.DataTree:
         """The chains, observations and pointwise log likelihood, for ArviZ."""
-        return inference_data(self.input, self.posteriors, self.chains, self.sampler_stats)
+        return inference_data(self.model, self.posteriors, self.chains, self.sampler_stats)
 
     @cached_property
     def mixing(self) -> pd.DataFrame | None:
@@ -134,38 +131,38 @@ class JabbaFit:
     @element
     def estimates(self) -> pd.DataFrame:
         """Medians and 95% intervals of the main parameters, reference points and status."""
-        return estimates.estimate_table(self.input, self.posteriors)
+        return estimates.estimate_table(self.model, self.posteriors)
 
     @element
     def est_catch(self) -> pd.DataFrame | None:
         """The estimated true catch, where catch is uncertain."""
-        uncertain = self.input.settings["add.catch.CV"]
-        return estimates.catch_table(self.input, self.posteriors) if uncertain else None
+        uncertain = "estC" in self.model.sampled
+        return estimates.catch_table(self.yr, self.posteriors) if uncertain else None
 
     @element
     def timeseries(self) -> xr.DataArray:
         """Trajectories by year, stat (mu, lci, uci) and quantity (B, F, BBmsy, ...)."""
-        return estimates.timeseries(self.input, self.posteriors)
+        return estimates.timeseries(self.model, self.posteriors)
 
     @element
     def refpts(self) -> pd.DataFrame:
         """The medians and log sds of K, Bmsy, Fmsy and MSY."""
-        return estimates.reference_points(self.input, self.posteriors)
+        return estimates.reference_points(self.labels, self.posteriors)
 
     @element
     def pfunc(self) -> pd.DataFrame:
         """The surplus production curve at the median parameters."""
-        return estimates.production_curve(self.input, self.posteriors)
+        return estimates.production_curve(self.model, self.labels, self.posteriors)
 
     @element
     def cpue_hat(self) -> xr.DataArray:
         """Each series' expected value, by year, stat and name."""
-        return series_fits.summary_array(self.input, [fit.expected for fit in self._series_fits])
+        return series_fits.summary_array(self.model, [fit.expected for fit in self._series_fits])
 
     @element
     def cpue_ppd(self) -> xr.DataArray:
         """Each series' posterior predictive distribution, by year, stat and name."""
-        return series_fits.summary_array(self.input, [fit.predictive for fit in self._series_fits])
+        return series_fits.summary_array(self.model, [fit.predictive for fit in self._series_fits])
 
     @element
     def diags(self) -> pd.DataFrame | None:
@@ -197,7 +194,7 @@ class JabbaFit:
     @element
     def pars_posterior(self) -> pd.DataFrame:
         """Draws of the main parameters."""
-        return estimates.labelled_draws(self.posteriors, self.input.posterior_nodes)
+        return estimates.labelled_draws(self.posteriors, self.model.production.posterior_nodes)
 
     @element
     def refpts_posterior(self) -> pd.DataFrame:
@@ -211,7 +208,7 @@ class JabbaFit:
         """Draws of the last year's B/Bmsy (stock), F/Fmsy (harvest) and B/K (bk)."""
         names = {"stock": "BtoBmsy", "harvest": "HtoHmsy", "bk": "P"}
         last = {name: self.posteriors[node][:, len(self.yr) - 1] for name, node in names.items()}
-        return pd.DataFrame(estimates.run_labels(self.input) | {"yr": self.yr[-1]} | last)
+        return pd.DataFrame(estimates.run_labels(self.labels) | {"yr": self.yr[-1]} | last)
 
     @element
     def flqs(self) -> pd.DataFrame:
@@ -223,12 +220,13 @@ class JabbaFit:
     @element
     def bppd(self) -> Array | None:
         """Draws of the quantity that ``b_prior`` informs."""
-        return self.input.status_with_prior(self.posteriors)
+        priors = self.model.status_priors
+        return priors[0].draws(self.posteriors) if priors else None
 
     @element
     def kbtrj(self) -> pd.DataFrame:
         """Every draw of every year's status, followed by any TAC projections."""
-        return trajectories.trajectory_table(self.input, self.posteriors)
+        return trajectories.trajectory_table(self.model, self.scenario, self.posteriors)
 
     def check(self, hindcast: Mapping[str, "JabbaFit"] | None = None) -> pd.DataFrame:
         """Grade convergence, fit, retrospective consistency and prediction skill.
@@ -236,22 +234,18 @@ class JabbaFit:
         Each row has a status (pass, warn, fail or skipped), its threshold, and what to try. The
         last two criteria need ``hindcast``, the result of ``hindcast_jabba``.
         """
-        from pyjabba.diagnostics.checklist import check_fit  # which imports this module
-
-        return check_fit(self, hindcast)
+        return pyjabba.check_fit(self, hindcast)
 
     def save(self, path: PathLike) -> Path:
         """Write the fit, with its input, to a NetCDF file that ``load_fit`` reads."""
-        from pyjabba.results.storage import save_fit  # which imports this module
-
-        return save_fit(self, path)
+        return storage.write(storage.Contents(**self.__getstate__()), path)
 
     def save_csvs(self, output_dir: PathLike) -> list[Path]:
         """Write R JABBA's four CSV files, under R's names."""
         return summary.write_csvs(self, Path(output_dir))
 
     def __repr__(self) -> str:
-        return summary.describe(self)
+        return printable(summary.describe(self))
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the fields travel between processes; tables are cheaper to compute again."""
@@ -259,11 +253,11 @@ class JabbaFit:
 
     @property
     def _parameter_draws(self) -> pd.DataFrame:
-        return estimates.labelled_draws(self.posteriors, self.input.parameter_nodes)
+        return estimates.labelled_draws(self.posteriors, self.model.production.parameter_nodes)
 
     @cached_property
     def _series_fits(self) -> list[series_fits.SeriesFit]:
-        return [series_fits.fit_series(self.posteriors, series) for series in self.input.series]
+        return [series_fits.fit_series(self.posteriors, series) for series in self.model.series]
 
     @property
     def _data_fits(self) -> list[series_fits.SeriesFit]:
@@ -272,3 +266,12 @@ class JabbaFit:
     def _by_series(self, rows: list[Array]) -> pd.DataFrame | None:
         names = [fit.series.name for fit in self._data_fits]
         return pd.DataFrame(rows, index=names, columns=self.yr) if rows else None
+
+
+def load_fit(path: PathLike) -> JabbaFit:
+    """Read a fit that ``fit.save`` wrote.
+
+    Raises:
+        InputError: If the file is missing, damaged, not a fit, or from a later release.
+    """
+    return JabbaFit(*storage.read(path))

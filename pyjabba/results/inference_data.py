@@ -1,13 +1,13 @@
 """A fit as a tree in ArviZ's layout."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pyjabba.arrays import Array
-from pyjabba.model.base import ModelInput, node_labels
+from pyjabba.model.model import Model
+from pyjabba.model.nodes import node_labels
 from pyjabba.results.posteriors import Posteriors
 
 _REFERENCE_POINTS = ("Hmsy", "SBmsy", "MSY")
@@ -15,19 +15,21 @@ _YEARLY = ("P", "SB", "H", "BtoBmsy", "HtoHmsy", "Proc.Dev", "estC")
 
 
 def inference_data(
-    jbinput: ModelInput, posteriors: Posteriors, chains: int, stats: Mapping[str, Any]
+    model: Model, posteriors: Posteriors, chains: int, stats: Mapping[str, np.ndarray]
 ) -> xr.DataTree:
     """The groups posterior, sample_stats, observed_data and log_likelihood, as far as known.
 
     Yearly nodes cover the data years. Observations form one variable, "obs", with the series'
     name and the year of each as coordinates.
     """
-    groups = {"posterior": _posterior(jbinput, posteriors, chains)}
-    sampler = {name: (("chain", "draw"), values) for name, values in stats.items()}
+    groups = {"posterior": _posterior(model, posteriors, chains)}
+    sampler: dict[str, tuple[tuple[str, ...], Array]] = {
+        name: (("chain", "draw"), values) for name, values in stats.items()
+    }
     deviance = posteriors.get("deviance")
     if deviance is not None:
         sampler["deviance"] = _by_chain(deviance, chains)
-        groups |= _observations(jbinput, posteriors, chains)
+        groups |= _observations(model, posteriors, chains)
     groups["sample_stats"] = xr.Dataset(sampler)
     numbering = {dim: np.arange(groups["posterior"].sizes[dim]) for dim in ("chain", "draw")}
     return xr.DataTree.from_dict(
@@ -38,15 +40,16 @@ def inference_data(
     )
 
 
-def _posterior(jbinput: ModelInput, posteriors: Posteriors, chains: int) -> xr.Dataset:
-    variables, coords = {}, {"year": list(jbinput.years)}
-    names = (*jbinput.parameter_nodes, *jbinput.posterior_nodes, "eta2", *_REFERENCE_POINTS)
+def _posterior(model: Model, posteriors: Posteriors, chains: int) -> xr.Dataset:
+    variables, coords = {}, {"year": list(model.years)}
+    production = model.production
+    names = (*production.parameter_nodes, *production.posterior_nodes, "eta2", *_REFERENCE_POINTS)
     for name in dict.fromkeys(names + _YEARLY):
         draws = posteriors.get(name)
         if draws is None:
             continue
         if name in _YEARLY:
-            variables[name] = _by_chain(draws[:, : len(jbinput.years)], chains, "year")
+            variables[name] = _by_chain(draws[:, : len(model.years)], chains, "year")
         elif draws.ndim == 1:
             variables[name] = _by_chain(draws, chains)
         else:
@@ -55,10 +58,8 @@ def _posterior(jbinput: ModelInput, posteriors: Posteriors, chains: int) -> xr.D
     return xr.Dataset(variables, coords)
 
 
-def _observations(
-    jbinput: ModelInput, posteriors: Posteriors, chains: int
-) -> dict[str, xr.Dataset]:
-    used = [series for series in jbinput.series if series.kind != "dummy"]
+def _observations(model: Model, posteriors: Posteriors, chains: int) -> dict[str, xr.Dataset]:
+    used = [series for series in model.series if series.kind != "dummy"]
     if not used:
         return {}
     values = np.array([series.fitted for series in used])
@@ -66,7 +67,7 @@ def _observations(
     coords = {
         "observation": np.arange(len(rows)),
         "name": ("observation", [used[row].name for row in rows]),
-        "year": ("observation", jbinput.years[years]),
+        "year": ("observation", model.years[years]),
     }
     pointwise = np.hstack([posteriors.log_likelihood(series) for series in used])
     return {
@@ -75,5 +76,5 @@ def _observations(
     }
 
 
-def _by_chain(draws: Array, chains: int, *dims: str) -> tuple[Any, Array]:
+def _by_chain(draws: Array, chains: int, *dims: str) -> tuple[tuple[str, ...], Array]:
     return ("chain", "draw", *dims), draws.reshape(chains, len(draws) // chains, *draws.shape[1:])

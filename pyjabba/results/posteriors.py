@@ -1,14 +1,14 @@
 """The draws of every node of a model, with the derived ones computed when first asked for."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
 from pyjabba.arrays import Array, Nodes
-from pyjabba.errors import MissingResultError
-from pyjabba.model.base import ModelInput, Rule, Series
-from pyjabba.model.observation import lognormal_log_density
-from pyjabba.model.quotas import project_quotas
+from pyjabba.model.model import Model
+from pyjabba.model.nodes import DerivedNodes, Rule
+from pyjabba.model.quotas import Quotas
+from pyjabba.model.series import Series
 
 #: The nodes that hold a series' expected value, total sd and predictive draws.
 _INDEX_NODES = ("Ihat", "TOE", "CPUE")
@@ -17,57 +17,30 @@ _AUXILIARY_NODES = ("Ahat", "TAE", "AUXI")
 _INDEX_STREAM, _AUXILIARY_STREAM, _PROJECTION_STREAM = range(3)
 
 
-class Posteriors(Mapping[str, Array]):
+class Posteriors(DerivedNodes):
     """Draws under JABBA's node names, chain after chain along the first axis.
 
     A node that was given, by an engine or an imported file, is used as it is. Asking for one
     that can be neither found nor derived raises ``MissingResultError``.
     """
 
-    def __init__(self, jbinput: ModelInput, given: Nodes, seed: int) -> None:
-        self._input, self._seed = jbinput, seed
-        self._nodes = dict(given)
-        self._rules = dict(jbinput.rules) | self._observation_rules() | self._projection_rules()
-        self._rules["deviance"] = lambda nodes: self._deviance()
-
-    def __getitem__(self, name: str) -> Array:
-        if name not in self._nodes:
-            if name not in self._rules:
-                raise MissingResultError(
-                    f"This fit holds no draws of {name!r}. If R made it, save it with "
-                    "save.all = TRUE, or fit its input again with fit_jabba(fit.input)."
-                )
-            self._nodes[name] = self._rules[name](self)
-        return self._nodes[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._nodes or name in self._rules
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(sorted(self._nodes.keys() | self._rules.keys()))
-
-    def __len__(self) -> int:
-        return len(self._nodes.keys() | self._rules.keys())
+    def __init__(self, model: Model, given: Nodes, seed: int) -> None:
+        self._model, self._seed = model, seed
+        rules = model.rules | self._observation_rules() | self._projection_rules()
+        super().__init__(given, rules | {"deviance": lambda nodes: self._deviance()})
 
     def __repr__(self) -> str:
         return f"<Posteriors: {', '.join(self)}>"
 
-    def get(self, name: str, default: Array | None = None) -> Array | None:  # type: ignore[override]
-        """The node, or ``default`` where the fit cannot supply it."""
-        try:
-            return self[name]
-        except MissingResultError:
-            return default
-
     def expected(self, series: Series) -> Array:
         """A series' expected value (R's Ihat or Ahat), by draw and year."""
         given = self._given(series, 0)
-        return self._input.expected(self, series) if given is None else given
+        return self._model.expected(self, series) if given is None else given
 
     def total_sd(self, series: Series) -> Array:
         """A series' total log sd (R's TOE or TAE), by draw and year."""
         given = self._given(series, 1)
-        return self._input.observation_sd(self, series) if given is None else given
+        return self._model.observation_sd(self, series) if given is None else given
 
     def predictive(self, series: Series) -> Array:
         """Replicates of a series (R's CPUE or AUXI), by draw and year."""
@@ -84,7 +57,7 @@ class Posteriors(Mapping[str, Array]):
         """The log density of each value that the model was fitted to, by draw."""
         seen = ~np.isnan(series.fitted)
         expected, sd = self.expected(series)[:, seen], self.total_sd(series)[:, seen]
-        return lognormal_log_density(series.fitted[seen], expected, sd)
+        return self._model.observations_of(series).log_density(series.fitted[seen], expected, sd)
 
     def _given(self, series: Series, which: int) -> Array | None:
         name = (_AUXILIARY_NODES if series.kind == "auxiliary" else _INDEX_NODES)[which]
@@ -96,8 +69,8 @@ class Posteriors(Mapping[str, Array]):
         return np.random.RandomState(bits).standard_normal(shape)
 
     def _deviance(self) -> Array:
-        observations = sum(self.log_likelihood(series).sum(axis=1) for series in self._input.series)
-        return -2 * (observations + self._input.penalty_log_density(self))
+        observations = sum(self.log_likelihood(series).sum(axis=1) for series in self._model.series)
+        return -2 * (observations + self._model.penalty_log_density(self))
 
     def _observation_rules(self) -> dict[str, Rule]:
         def stacked(method: Callable[[Series], Array], members: list[Series]) -> Rule:
@@ -106,24 +79,23 @@ class Posteriors(Mapping[str, Array]):
         methods = (self.expected, self.total_sd, self.predictive)
         rules: dict[str, Rule] = {}
         for names, auxiliary in ((_INDEX_NODES, False), (_AUXILIARY_NODES, True)):
-            members = [s for s in self._input.series if (s.kind == "auxiliary") == auxiliary]
+            members = [s for s in self._model.series if (s.kind == "auxiliary") == auxiliary]
             if members:
                 rules |= {n: stacked(m, members) for n, m in zip(names, methods, strict=True)}
         return rules
 
     def _projection_rules(self) -> dict[str, Rule]:
-        if not self._input.settings["projection"]:
+        quotas, dynamics = self._model.quotas, self._model.dynamics
+        if quotas is None:
             return {}
-        TAC, dynamics = self._input.jagsdata["TAC"], self._input.dynamics
         return {
-            "prP": lambda n: self._projected_depletion(TAC),
+            "prP": lambda n: self._projected_depletion(quotas),
             "prB": lambda n: n["prP"] * n["K"][:, None, None],
             "prBtoBmsy": lambda n: n["prB"] / dynamics(n).Bmsy[:, None, None],
-            "prHtoHmsy": lambda n: TAC / n["prB"] / dynamics(n).Hmsy[:, None, None],
+            "prHtoHmsy": lambda n: quotas.catches / n["prB"] / dynamics(n).Hmsy[:, None, None],
         }
 
-    def _projected_depletion(self, TAC: Array) -> Array:
-        P = self["P"][:, len(self._input.years) - 1]
-        noise = self._noise((len(TAC), len(P)), _PROJECTION_STREAM)
-        last_catch = self._input.jagsdata["TC"][-1]
-        return project_quotas(self._input.dynamics(self), P, last_catch, TAC, noise)
+    def _projected_depletion(self, quotas: Quotas) -> Array:
+        P = self["P"][:, len(self._model.years) - 1]
+        noise = self._noise((len(quotas.catches), len(P)), _PROJECTION_STREAM)
+        return quotas.project(self._model.dynamics(self), P, self._model.catch.reported[-1], noise)

@@ -8,7 +8,9 @@ import xarray as xr
 
 from pyjabba.arrays import Array
 from pyjabba.errors import warn
-from pyjabba.model.base import ModelInput, Series
+from pyjabba.model.inputs import ModelInput
+from pyjabba.model.model import Model
+from pyjabba.model.series import Series
 from pyjabba.results.estimates import INTERVAL, median_and_interval, run_labels
 from pyjabba.results.posteriors import Posteriors
 
@@ -61,10 +63,10 @@ def fit_series(posteriors: Posteriors, series: Series) -> SeriesFit:
         return SeriesFit(series, summary(expected), summary(replicates), discrepancies)
 
 
-def summary_array(jbinput: ModelInput, summaries: list[Array]) -> xr.DataArray:
-    """R's ``cpue.hat`` or ``cpue.ppd``, from one summary for each of the input's series."""
-    names = [series.name for series in jbinput.series]
-    coords = {"year": jbinput.years, "stat": _STATS, "name": names}
+def summary_array(model: Model, summaries: list[Array]) -> xr.DataArray:
+    """R's ``cpue.hat`` or ``cpue.ppd``, from one summary for each of the model's series."""
+    names = [series.name for series in model.series]
+    coords = {"year": model.years, "stat": _STATS, "name": names}
     return xr.DataArray(np.stack(summaries, axis=-1), coords=coords)
 
 
@@ -73,7 +75,7 @@ def diagnostics_table(jbinput: ModelInput, fits: list[SeriesFit]) -> pd.DataFram
     years = jbinput.years
     frames = [
         pd.DataFrame(
-            run_labels(jbinput)
+            run_labels(jbinput.labels)
             | {"name": fit.series.name, "year": years, "season": 1, "obs": fit.series.observed}
             | {"hat": fit.hat, "hat.lci": fit.expected[:, 1], "hat.uci": fit.expected[:, 2]}
             | {"residual": np.log(fit.series.observed / fit.hat), "retro.peels": jbinput.peels}

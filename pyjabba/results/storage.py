@@ -3,28 +3,38 @@
 import dataclasses
 import io
 import json
-import pkgutil
 from pathlib import Path
-from typing import SupportsInt
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 import xarray as xr
 
+from pyjabba.arrays import Array
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike, atomic_path
-from pyjabba.results.fit import JabbaFit, Run
+from pyjabba.model.inputs import ModelInput
+from pyjabba.model.jabba import JabbaInput
 from pyjabba.results.records import pack, unpack
+from pyjabba.results.run import Run
+from pyjabba.select.build import SelectInput
 
 FORMAT_VERSION = 1
 
 #: The only classes that a file can ask for.
-_INPUT_CLASSES = {
-    "jabba": "pyjabba.model.jabba:JabbaInput",
-    "select": "pyjabba.select.model:SelectInput",
-}
+_INPUT_CLASSES = {JabbaInput.kind: JabbaInput, SelectInput.kind: SelectInput}
 
 
-def save_fit(fit: JabbaFit, path: PathLike) -> Path:
+class Contents(NamedTuple):
+    """What a file holds: the fields of a fit."""
+
+    input: ModelInput
+    draws: dict[str, Array]
+    run: Run
+    sampler_stats: dict[str, np.ndarray]
+    stored: dict[str, object]
+
+
+def write(fit: Contents, path: PathLike) -> Path:
     """Write a fit atomically."""
     if Path(path).suffix.casefold() in (".rds", ".rdata", ".rda"):
         raise InputError(f"fit.save writes NetCDF. For {path}, use write_r(fit, path).")
@@ -44,12 +54,8 @@ def save_fit(fit: JabbaFit, path: PathLike) -> Path:
     return Path(path)
 
 
-def load_fit(path: PathLike) -> JabbaFit:
-    """Read a fit that ``fit.save`` wrote.
-
-    Raises:
-        InputError: If the file is missing, damaged, not a fit, or from a later release.
-    """
+def read(path: PathLike) -> Contents:
+    """Read a file of this format version, or of an earlier one."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Check its name and folder.")
     try:
@@ -72,7 +78,7 @@ def _check_version(version: SupportsInt, path: PathLike) -> None:
         )
 
 
-def _attributes(fit: JabbaFit) -> dict[str, int | str]:
+def _attributes(fit: Contents) -> dict[str, int | str]:
     return {
         "pyjabba_format_version": FORMAT_VERSION,
         "model": fit.input.kind,
@@ -90,7 +96,7 @@ def _chain_dataset(nodes: dict[str, np.ndarray]) -> xr.Dataset:
     )
 
 
-def _record(fit: JabbaFit) -> xr.Dataset:
+def _record(fit: Contents) -> xr.Dataset:
     arrays: list[np.ndarray] = []
     fields = {field.name: getattr(fit.input, field.name) for field in dataclasses.fields(fit.input)}
     text = json.dumps(pack({"input": fields, "stored": fit.stored}, arrays))
@@ -98,15 +104,15 @@ def _record(fit: JabbaFit) -> xr.Dataset:
     return xr.Dataset(variables | {"json": ("byte", np.frombuffer(text.encode(), np.uint8))})
 
 
-def _fit(tree: xr.DataTree) -> JabbaFit:
+def _fit(tree: xr.DataTree) -> Contents:
     def arrays_in(group: str) -> dict[str, np.ndarray]:
         return {str(name): x.to_numpy() for name, x in tree[group].data_vars.items()}
 
     record = arrays_in("record")
     arrays = [record[f"array_{i}"] for i in range(len(record) - 1)]
     contents = unpack(json.loads(record["json"].tobytes()), arrays)
-    input_class = pkgutil.resolve_name(_INPUT_CLASSES[tree.attrs["model"]])
-    return JabbaFit(
+    input_class = _INPUT_CLASSES[tree.attrs["model"]]
+    return Contents(
         input=input_class(**contents["input"]),
         draws=arrays_in("posterior"),
         run=Run(**json.loads(tree.attrs["run"])),

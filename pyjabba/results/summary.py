@@ -1,33 +1,56 @@
 """A fit in words, and as R JABBA's CSV files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from pyjabba.files import file_label, write_csv
-from pyjabba.results.mixing import DIVERGENCE_LIMIT, mixing_problem
+from pyjabba.engines.mixing import DIVERGENCE_LIMIT, mixing_problem
+from pyjabba.files import write_csv
+from pyjabba.model.inputs import ModelInput
+from pyjabba.results.run import Run
+from pyjabba.staging import staged
 
-if TYPE_CHECKING:
-    from pyjabba.results.fit import JabbaFit
+
+class Summarised(Protocol):
+    """What a summary needs of a fit."""
+
+    input: ModelInput
+    run: Run
+    sampler_stats: dict[str, np.ndarray]
+
+    @property
+    def mixing(self) -> pd.DataFrame | None: ...
+    @property
+    def estimates(self) -> pd.DataFrame: ...
+    @property
+    def pars(self) -> pd.DataFrame: ...
+    @property
+    def stats(self) -> pd.DataFrame: ...
+    @property
+    def kobe(self) -> pd.DataFrame: ...
+    @property
+    def timeseries(self) -> xr.DataArray: ...
 
 
-def describe(fit: "JabbaFit") -> str:
+def describe(fit: Summarised) -> str:
     """The model, its estimates, and whether the chains can be trusted."""
-    run, last = fit.run, fit.yr[-1]
+    run, labels, model = fit.run, fit.input.labels, fit.input.model
+    last = model.years[-1]
     peels = f", without the last {fit.input.peels} years' observations" if fit.input.peels else ""
     divergences = fit.sampler_stats.get("diverging")
     diverged = "" if divergences is None else f", {np.sum(divergences)} divergent"
     table = fit.estimates.rename(columns={"mu": "median", "lci": "2.5%", "uci": "97.5%"})
     lines = [
-        f"JABBA fit {fit.assessment}, scenario {fit.scenario}: "
-        f"{fit.input.settings['model.type']} model, {fit.yr[0]} to {last}{peels}",
+        f"JABBA fit {labels.assessment}, scenario {labels.scenario}: "
+        f"{model.production.name} model, {model.years[0]} to {last}{peels}",
         f"{len(fit.kobe):,} draws from {run.nc} chain{'s' * (run.nc > 1)} ({run.engine}{diverged})",
         "",
         table.to_string(float_format=rounded),
         "",
-        f"{target_note(fit.input.target)}"
+        f"{target_note(labels.target)}"
         f"In {last}, P(B < Bmsy) = {percent((fit.kobe['stock'] < 1).mean(), 0)} "
         f"and P(F > Fmsy) = {percent((fit.kobe['harvest'] > 1).mean(), 0)}.",
     ]
@@ -41,7 +64,7 @@ def target_note(target: float | None) -> str:
     return f"Status is relative to a target of {target:g} SB0, in place of Bmsy and Fmsy. "
 
 
-def convergence_problem(fit: "JabbaFit") -> str | None:
+def convergence_problem(fit: Summarised) -> str | None:
     """In plain words, what is wrong with the chains; None if nothing is known to be."""
     if fit.mixing is None:
         return None
@@ -50,7 +73,7 @@ def convergence_problem(fit: "JabbaFit") -> str | None:
     return " ".join(filter(None, problems)) or None
 
 
-def _divergence_problem(fit: "JabbaFit") -> str | None:
+def _divergence_problem(fit: Summarised) -> str | None:
     share = np.mean(fit.sampler_stats.get("diverging", 0))
     if share <= DIVERGENCE_LIMIT:
         return None
@@ -77,7 +100,7 @@ def percent(share: float, decimals: int = 1) -> str:
     return f"{100 * share:.{decimals}f}%"
 
 
-def r_tables(fit: "JabbaFit") -> dict[str, pd.DataFrame]:
+def r_tables(fit: Summarised) -> dict[str, pd.DataFrame]:
     """The four tables that R's ``save.csvs`` writes, by the start of their files' names."""
     return {
         "Stock_trj": pd.DataFrame(fit.timeseries.sel(stat="mu").to_pandas()),
@@ -87,11 +110,12 @@ def r_tables(fit: "JabbaFit") -> dict[str, pd.DataFrame]:
     }
 
 
-def write_csvs(fit: "JabbaFit", folder: Path) -> list[Path]:
+def write_csvs(fit: Summarised, folder: Path) -> list[Path]:
     """Write ``r_tables`` under R's file names."""
-    tables = r_tables(fit).items()
-    label = file_label(fit.input.settings)
-    return [write_csv(table, folder / f"{name}_{label}.csv") for name, table in tables]
+    label = fit.input.labels.file_label()
+    tables = {f"{name}_{label}.csv": table for name, table in r_tables(fit).items()}
+    with staged(folder) as new:
+        return [folder / write_csv(table, new / name).name for name, table in tables.items()]
 
 
 def _convergence(mixing: pd.DataFrame | None) -> str:

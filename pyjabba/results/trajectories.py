@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pyjabba.arrays import Array, Nodes
-from pyjabba.model.base import ModelInput
-from pyjabba.model.quotas import preceding_catch
+from pyjabba.model.model import Model
+from pyjabba.model.quotas import Quotas
 
 #: The columns of R's ``kbtrj``, and the nodes that they hold.
 TRAJECTORY_NODES = {
@@ -34,36 +34,36 @@ def long_table(years: ArrayLike, run: str, kind: ArrayLike, columns: Nodes) -> p
     return pd.DataFrame(labels | values, copy=False)
 
 
-def fitted_columns(jbinput: ModelInput, nodes: Nodes) -> dict[str, Array]:
+def fitted_columns(model: Model, nodes: Nodes) -> dict[str, Array]:
     """The columns of ``kbtrj`` over the data years, each as (draw, year)."""
-    return {name: nodes[node][:, : len(jbinput.years)] for name, node in TRAJECTORY_NODES.items()}
+    return {name: nodes[node][:, : len(model.years)] for name, node in TRAJECTORY_NODES.items()}
 
 
-def trajectory_table(jbinput: ModelInput, nodes: Nodes) -> pd.DataFrame:
+def trajectory_table(model: Model, scenario: str, nodes: Nodes) -> pd.DataFrame:
     """R's ``kbtrj``: the fit, then each TAC's projection from the last data year."""
-    fitted = fitted_columns(jbinput, nodes)
-    frames = [long_table(jbinput.years, jbinput.settings["scenario"], "fit", fitted)]
-    if jbinput.settings["projection"]:
-        TAC = jbinput.jagsdata["TAC"]
-        years = jbinput.years[-1] + np.arange(len(TAC) + 1)
+    fitted = fitted_columns(model, nodes)
+    frames = [long_table(model.years, scenario, "fit", fitted)]
+    if model.quotas is not None:
+        TAC = model.quotas.catches
+        years = model.years[-1] + np.arange(len(TAC) + 1)
         for column, quota in enumerate(TAC[-1]):
-            projected = _projected_columns(jbinput, nodes, column)
+            projected = _projected_columns(model, model.quotas, nodes, column)
             joined = {name: np.hstack([fitted[name][:, -1:], projected[name]]) for name in fitted}
             frames.append(long_table(years, f"C{quota:.15g}", ["fit"] + ["prj"] * len(TAC), joined))
     return pd.concat(frames, ignore_index=True)
 
 
-def _projected_columns(jbinput: ModelInput, nodes: Nodes, column: int) -> dict[str, Array]:
-    data, P = jbinput.jagsdata, nodes["prP"][:, :, column]
-    B, catch = P * nodes["K"][:, None], data["TAC"][:, column]
-    P_before = np.vstack([nodes["P"][:, len(jbinput.years) - 1], P.T[:-1]])
-    catch_before = preceding_catch(data["TC"][-1], data["TAC"])[:, [column]]
+def _projected_columns(model: Model, quotas: Quotas, nodes: Nodes, column: int) -> dict[str, Array]:
+    P = nodes["prP"][:, :, column]
+    B, catch = P * nodes["K"][:, None], quotas.catches[:, column]
+    P_before = np.vstack([nodes["P"][:, len(model.years) - 1], P.T[:-1]])
+    catch_before = quotas.preceding(model.catch.reported[-1])[:, [column]]
     return {
         "stock": nodes["prBtoBmsy"][:, :, column],
         "harvest": nodes["prHtoHmsy"][:, :, column],
         "B": B,
         "H": catch / B,
-        "Bdev": np.log(P) - jbinput.dynamics(nodes).log_mean(P_before, catch_before).T,
+        "Bdev": np.log(P) - model.dynamics(nodes).log_mean(P_before, catch_before).T,
         "Catch": np.broadcast_to(catch, P.shape),
         "BB0": P,
     }

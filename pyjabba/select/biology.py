@@ -1,10 +1,9 @@
-"""From the life history and the selectivities to the data of the model."""
+"""From the life history and the selectivities to the parts of the model."""
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from types import SimpleNamespace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,14 @@ from pyjabba.errors import InputError
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.selectivity import Selectivity
 from pyjabba.life.stock import Stock
-from pyjabba.priors.sampling import draw_parameters
+from pyjabba.model.exploitable import RatioCurve
+from pyjabba.model.fleet_production import FleetProduction
+from pyjabba.model.indices import Indices
+from pyjabba.model.labels import Tables
+from pyjabba.model.series import table_values
+from pyjabba.priors.distributions import Prior
+from pyjabba.priors.joint_draws import Source
+from pyjabba.priors.sampling import Distributions, draw_parameters
 from pyjabba.select import fleets, productivity
 from pyjabba.select.exploitable import index_curves
 from pyjabba.select.fleets import Assignment
@@ -23,6 +29,16 @@ from pyjabba.select.fleets import Assignment
 MATURITY = "maturity"
 #: The number of Monte Carlo draws in the paper.
 DEFAULT_DRAWS = 1000
+
+
+class Drawing(NamedTuple):
+    """The arguments that say how the life history's parameters are drawn."""
+
+    cv: Mapping[str, float] | None
+    dist: Distributions | None
+    draws: Source | None
+    n: int | None
+    seed: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +51,33 @@ class Biology:
     fleets: dict[str, Assignment]
     indices: dict[str, Assignment]
     #: The arguments of ``build_jabba_select`` that say all this, as plain data.
-    arguments: dict[str, Any]
+    arguments: dict[str, object]
 
     @classmethod
-    def from_arguments(cls, args: SimpleNamespace) -> Self:
-        """Check the arguments, whose tables have been read, and draw the parameters."""
-        life = _life_history(args.life)
-        needed = args.SELECT or args.selex is not None
-        selex = fleets.selectivities(args.selex, life) if needed else {}
-        names = list(args.catch.columns[1:]), list(args.cpue.columns[1:])
-        select = fleets.assignments(args.select, list(selex) or None, *names)
-        parameters, drawing = _draw(life, args)
-        plain = {"selex": fleets.plain(selex) or None, "select": fleets.plain(select)}
-        if not args.SELECT:
-            selex = {MATURITY: productivity.Maturity()}
-            select = {name: Assignment(MATURITY, q=each.q) for name, each in select.items()}
-        of_fleets, of_indices = ({name: select[name] for name in each} for each in names)
-        arguments = {"life": life.arguments()} | plain | drawing
-        return cls(life, parameters, selex, of_fleets, of_indices, arguments)
+    def checked(
+        cls,
+        tables: Tables,
+        life: object,
+        selex: object,
+        select: object,
+        SELECT: bool,
+        drawing: Drawing,
+    ) -> Self:
+        """Check the arguments of those names, and draw the parameters."""
+        history = _life_history(life)
+        named = fleets.selectivities(selex, history) if SELECT or selex is not None else {}
+        names = list(tables.catch.columns[1:]), list(tables.cpue.columns[1:])
+        assigned = fleets.assignments(select, list(named) or None, *names)
+        parameters, repeatable = _draw(history, drawing)
+        arguments = {"life": history.arguments(), "selex": fleets.plain(named) or None}
+        arguments |= {"select": fleets.plain(assigned)}
+        if not SELECT:
+            named = {MATURITY: productivity.Maturity()}
+            assigned = {name: Assignment(MATURITY, q=each.q) for name, each in assigned.items()}
+        of_fleets, of_indices = ({name: assigned[name] for name in each} for each in names)
+        return cls(
+            history, parameters, named, of_fleets, of_indices, arguments | repeatable._asdict()
+        )
 
     @property
     def fished(self) -> list[str]:
@@ -64,22 +89,34 @@ class Biology:
     def sets_q(self) -> list[int]:
         return fleets.q_groups(self.indices)
 
-    def fleet_data(self, catch: Array) -> tuple[dict[str, Any], pd.DataFrame]:
-        """The entries of ``jagsdata`` for productivity, and the draws behind its priors."""
+    def production(
+        self, name: str, catch: pd.DataFrame, SB0: Prior, target: float | None
+    ) -> tuple[FleetProduction, pd.DataFrame]:
+        """The model's production, and the draws behind its priors."""
         fished = self.fished
-        sets = np.array([fished.index(fleet.selectivity) for fleet in self.fleets.values()])
+        positions = {fleet: fished.index(x.selectivity) for fleet, x in self.fleets.items()}
+        by_selectivity = table_values(catch) @ np.eye(len(fished))[list(positions.values())]
         selex = {name: self.selex[name] for name in fished}
         draws = productivity.productivity_draws(self.life, selex, self.parameters)
-        data = {"sets.C": sets + 1, "share": catch_shares(catch @ np.eye(len(fished))[sets])}
-        return data | productivity.productivity_data(draws, len(fished)), draws
-
-    def index_data(self, sets_q: Sequence[int]) -> tuple[dict[str, Array], pd.DataFrame]:
-        """The entries of ``jagsdata`` for the indices' EB/SB curves, and the curves as a table."""
-        curves, table = index_curves(
-            central_stock(self.arguments), self.selex, self.indices, sets_q
+        mean, covariance, ratios = productivity.productivity_priors(draws, len(fished))
+        production = FleetProduction(
+            name=name,
+            K=SB0,
+            target=target,
+            selectivities=tuple(fished),
+            fleets=positions,
+            shares=catch_shares(by_selectivity),
+            log_mean=mean,
+            log_covariance=covariance,
+            ratios=ratios,
         )
-        floors = np.array([curve.floor for curve in curves])
-        return {"coefT": np.array(curves).T, "EB.floor": floors}, table
+        return production, draws
+
+    def curves(self, indices: Indices) -> tuple[tuple[RatioCurve, ...], pd.DataFrame]:
+        """Each index's EB/SB curve, and the equilibria that they were fitted to."""
+        stock, sets_q = central_stock(self.arguments), [x.scale_group for x in indices.series]
+        curves, table = index_curves(stock, self.selex, self.indices, sets_q)
+        return tuple(curves), table
 
 
 def central_stock(arguments: Mapping[str, Any]) -> Stock:
@@ -105,7 +142,7 @@ def _life_history(life: object) -> LifeHistory:
     return life
 
 
-def _draw(life: LifeHistory, args: SimpleNamespace) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _draw(life: LifeHistory, args: Drawing) -> tuple[pd.DataFrame, Drawing]:
     """The drawn parameters, and plain arguments that draw the same again.
 
     A file can change and a SciPy distribution cannot be saved, so their draws are kept.
@@ -115,10 +152,5 @@ def _draw(life: LifeHistory, args: SimpleNamespace) -> tuple[pd.DataFrame, dict[
     parameters = draw_parameters(life, cv=args.cv, dist=args.dist, draws=args.draws, n=n, seed=seed)
     cv = dict(args.cv or {})
     kept = parameters.drop(columns=list(cv))
-    return parameters, {
-        "cv": cv,
-        "dist": {name: family for name, family in (args.dist or {}).items() if name in cv},
-        "draws": None if kept.empty else kept,
-        "n": args.n,
-        "seed": seed,
-    }
+    dist = {name: family for name, family in (args.dist or {}).items() if name in cv}
+    return parameters, Drawing(cv, dist, None if kept.empty else kept, args.n, seed)

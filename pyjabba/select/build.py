@@ -1,32 +1,116 @@
 """``build_jabba_select``: from tables, biology and selectivities to the input of a fit."""
 
+import dataclasses
 import sys
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
 
 from pyjabba import checks
+from pyjabba.arrays import Array
+from pyjabba.errors import warn
 from pyjabba.life.history import LifeHistory
-from pyjabba.model import build_data, quotas
-from pyjabba.model.bounds import DEFAULT_K_BOUNDS, DEFAULT_Q_BOUNDS
-from pyjabba.model.build import Numbers, Table
-from pyjabba.select import arguments
-from pyjabba.select.biology import Biology
-from pyjabba.select.model import SelectInput
+from pyjabba.model import r_habits
+from pyjabba.model.bounds import DEFAULT_K_BOUNDS, DEFAULT_Q_BOUNDS, checked_bounds
+from pyjabba.model.catch import checked_catch
+from pyjabba.model.fleet_production import FleetProduction
+from pyjabba.model.indices import checked_indices, checked_q_prior
+from pyjabba.model.inputs import ModelInput, Numbers, Table
+from pyjabba.model.labels import Tables, checked_labels
+from pyjabba.model.model import Model
+from pyjabba.model.nodes import node_labels
+from pyjabba.model.process import (
+    ProcessError,
+    checked_inverse_gamma,
+    checked_psi_prior,
+    checked_sd_prior,
+    checked_variance,
+    first_process_year,
+)
+from pyjabba.model.production import checked_size
+from pyjabba.model.quotas import checked_quotas
+from pyjabba.model.to_layout import to_layout
+from pyjabba.printing import printable
+from pyjabba.priors.distributions import Prior, lognormal_from_mean
+from pyjabba.priors.joint_draws import Source
+from pyjabba.priors.sampling import Distributions
+from pyjabba.select import yields
+from pyjabba.select.biology import Biology, Drawing
+from pyjabba.tables.joined import joined_select_tables
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SelectInput(ModelInput):
+    """The input of a JABBA-Select assessment, as ``build_jabba_select`` returns it.
+
+    Attributes:
+        prior_draws: The Monte Carlo draws behind the priors on Hmsy1, m and dHmsy.
+        ebsb: For each index, the equilibria that its EB/SB curve was fitted to.
+    """
+
+    prior_draws: pd.DataFrame
+    ebsb: pd.DataFrame
+
+    kind = FleetProduction.kind
+
+    @property
+    def production(self) -> FleetProduction:
+        production = self.model.production
+        assert isinstance(production, FleetProduction)
+        return production
+
+    @property
+    def selectivities(self) -> list[str]:
+        """The names of the selectivities that fleets fish with. The first is that of Hmsy1."""
+        return list(self.production.selectivities)
+
+    @cached_property
+    def yield_curves(self) -> pd.DataFrame:
+        """Each selectivity's equilibrium yield over SB0, and its Pella-Tomlinson approximation."""
+        return yields.yield_curves(self.arguments, self.selectivities)
+
+    def rebuild(self, **changes: object) -> "SelectInput":
+        return self._rebuilt(build_jabba_select, changes)
+
+    def without_index(self, name: str) -> "SelectInput":
+        name, changes = self._without_index(name)
+        select = dict(self.arguments["select"])
+        if name not in self.production.fleets:
+            del select[name]
+        return self.rebuild(select=select, **changes)
+
+    def __repr__(self) -> str:
+        labels, priors, production = self.labels, self.priors, self.production
+        lines = [
+            f"JABBA-Select input {labels.assessment}, scenario {labels.scenario}",
+            f"  years   {self.years[0]} to {self.years[-1]}",
+        ]
+        for position, name in enumerate(production.selectivities):
+            fleets = [fleet for fleet, at in production.fleets.items() if at == position]
+            lines.append(f"  fleets  {name}: {', '.join(fleets)}")
+        lines.append(f"  series  {', '.join(series.name for series in self.model.series)}")
+        if production.target is not None:
+            lines.append(f"  target  {production.target:g} SB0")
+        shown = ["Hmsy1", *node_labels("dHmsy", len(production.ratios)), "m", "psi"]
+        lines += [f"  SB0     {priors['K']}", *(f"  {name:7} {priors[name]}" for name in shown)]
+        return printable("\n".join([*lines, *self.sources]))
 
 
 @checks.suggests_arguments
+@r_habits.accepted
 def build_jabba_select(
     catch: Table | None = None,
     cpue: Table | None = None,
     se: Table | None = None,
     *,
-    life: LifeHistory | Mapping[str, Any] | None = None,
-    selex: Any = None,
-    select: Table | Mapping[str, Any] | None = None,
+    life: LifeHistory | Mapping[str, object] | None = None,
+    selex: object = None,
+    select: Table | Mapping[str, object] | None = None,
     cv: Mapping[str, float] | None = None,
-    dist: Mapping[str, Any] | None = None,
-    draws: Any = None,
+    dist: Distributions | None = None,
+    draws: Source | None = None,
     n: int | None = None,
     seed: int | None = 123,
     SELECT: bool = True,
@@ -119,21 +203,44 @@ def build_jabba_select(
     Raises:
         InputError: If a table or an argument cannot be used.
     """
-    args = SimpleNamespace(**locals())
-    arguments.check_switches(args)
-    vars(args).update(arguments.joined_tables(args))
-    biology = Biology.from_arguments(args)
-    vars(args).update(biology.arguments)
-    data = {"yr": args.catch.iloc[:, 0].to_numpy(), "auxiliary": None, "auxiliary.se": None}
-    data |= {name: getattr(args, name) for name in ("catch", "cpue", "se")}
-    jagsdata = _jagsdata(args, biology.sets_q)
-    curve_data, ebsb = biology.index_data(jagsdata["sets.q"])
-    fleet_data, prior_draws = biology.fleet_data(build_data.values(args.catch))
+    arguments = dict(locals())
+    read = joined_select_tables(catch, cpue, se)
+    tables = Tables(catch=read["catch"], cpue=read["cpue"], se=read["se"])
+    years, landings = tables.years, checked_catch(tables.catch)
+    SB0 = _checked_SB0_prior(SB0_prior, landings.reported)
+    if SBmsy_SB0 is not None:
+        SBmsy_SB0 = checks.number("SBmsy_SB0", SBmsy_SB0, above=0, below=1)
+    biology = Biology.checked(
+        tables, life, selex, select, SELECT, Drawing(cv, dist, draws, n, seed)
+    )
+    arguments |= {"catch": tables.catch, "cpue": tables.cpue, "se": tables.se} | biology.arguments
+
+    sets_q = biology.sets_q if sets_q is None else sets_q
+    sets_var = sets_q if sets_var is None else sets_var
+    q_prior = checked_q_prior(q_dist, q_bounds)
+    indices = checked_indices(tables, q_prior, {}, sets_q, sets_var, sigma_est, fixed_obsE)
+    process = ProcessError(
+        psi=checked_psi_prior(psi_prior, psi_dist, lognormal_centre="mean"),
+        variance=_checked_variance(sigma_proc, proc_type, pr_proc),
+        quiet_years=first_process_year(proc_dev_all, years, indices.fitted) - int(years[0]),
+        bias_corrected=True,
+    )
+    curves, ebsb = biology.curves(indices)
+    name = "Select" if SELECT else "Pella_m"
+    production, prior_draws = biology.production(name, tables.catch, SB0, SBmsy_SB0)
+    model = Model(
+        years=years,
+        production=production,
+        catch=landings,
+        process=process,
+        indices=dataclasses.replace(indices, exploitable=curves),
+        bounds=checked_bounds(P_bound, SB0_bounds, sigmaproc_bound, sigmaobs_bound, "SB0_bounds"),
+        quotas=checked_quotas(years, landings.reported, projection, TACs, TACint, imp_yr, pyrs),
+    )
+    labels = checked_labels(assessment, scenario, catch_metric, harvest_label)
     jbinput = SelectInput(
-        data,
-        jagsdata | curve_data | fleet_data,
-        _settings(args) | {"selectivities": biology.fished},
-        arguments=vars(args),
+        *to_layout(model, tables, labels, arguments),
+        arguments=arguments,
         prior_draws=prior_draws,
         ebsb=ebsb,
     )
@@ -142,36 +249,20 @@ def build_jabba_select(
     return jbinput
 
 
-def _jagsdata(args: SimpleNamespace, sets_q: list[int]) -> dict[str, Any]:
-    """What does not depend on the biology, under JABBA's names wherever it has them."""
-    years, catch = args.catch.iloc[:, 0].to_numpy(), build_data.values(args.catch).sum(axis=1)
-    as_in_jabba = SimpleNamespace(**vars(args), Plim=0, add_catch_CV=False)
-    if args.sets_q is None:
-        as_in_jabba.sets_q = sets_q
-    if args.sets_var is None:
-        as_in_jabba.sets_var = as_in_jabba.sets_q
-    jagsdata = {"N": len(years), "TC": catch} | build_data.index_data(as_in_jabba, args.cpue)
-    return (
-        jagsdata
-        | arguments.prior_data(args, catch)
-        | build_data.process_data(as_in_jabba, years, jagsdata["I"])
-        | quotas.quota_data(args, years, catch)
-        | build_data.penalty_data(years)
+def _checked_SB0_prior(prior: Numbers | None, catch: Array) -> Prior:
+    given = (8 * catch.max(), 2) if prior is None else prior
+    return Prior(
+        "lognormal", *lognormal_from_mean(*checked_size("SB0_prior", given, "mean", catch))
     )
 
 
-def _settings(args: SimpleNamespace) -> dict[str, Any]:
-    as_given = (
-        "SELECT psi.dist q.dist sigma.est sigma.proc proc.type proc.dev.all projection "
-        "catch.metric harvest.label assessment scenario"
-    )
-    absent = dict.fromkeys(("CatchOnly", "Auxiliary", "add.catch.CV", "proc.dyn"), False)
-    return {name: getattr(args, name.replace(".", "_")) for name in as_given.split()} | {
-        "model.type": "Select" if args.SELECT else "Pella_m",
-        "target": args.SBmsy_SB0,
-        "psi.prior.raw": tuple(args.psi_prior),
-        "q1.dist": "range",
-        "SE.I": args.se is not None,
-        "TAC.implementation": quotas.implementation_year(args.imp_yr, args.catch.iloc[:, 0].values),
-        **absent,
-    }
+def _checked_variance(sigma_proc: object, proc_type: str, pr_proc: object) -> float | Prior:
+    def prior() -> Prior:
+        if checks.choice("proc_type", proc_type, ("igamma", "lnorm")) == "igamma":
+            return checked_inverse_gamma("pr_proc", (0.001, 0.001) if pr_proc is None else pr_proc)
+        return checked_sd_prior("pr_proc", (0.08, 0.2) if pr_proc is None else pr_proc)
+
+    variance = checked_variance(sigma_proc, prior)
+    if pr_proc is not None and not isinstance(variance, Prior):
+        warn("sigma_proc fixes the process sd, so pr_proc is not used.")
+    return variance

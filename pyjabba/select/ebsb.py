@@ -16,7 +16,7 @@ from pyjabba.life.history import LifeHistory
 from pyjabba.life.jbio import Biology, SelectivityAtAge
 from pyjabba.life.selectivity import Selectivity, as_selectivity
 from pyjabba.life.stock import Stock, total
-from pyjabba.select.ratio import fit_ratio
+from pyjabba.select.ratio_fit import fit_ratio
 
 _FEWEST_POINTS = 6
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,9 @@ from pyjabba.life import msy
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.selectivity import Selectivity
 from pyjabba.life.stock import Stock
-from pyjabba.model.base import node_labels
+from pyjabba.model.nodes import node_labels
 from pyjabba.priors.asem import report_failures, solve_draws
+from pyjabba.priors.distributions import Prior
 
 # Priors keep this much relative spread, so that they stay proper where the draws have none, as
 # for the ratio between two equal selectivities.
@@ -59,11 +59,12 @@ def productivity_draws(
     )
 
 
-def productivity_data(draws: pd.DataFrame, count: int) -> dict[str, Any]:
-    """The entries of ``jagsdata`` for ``count`` selectivities, by matching the draws' moments.
+def productivity_priors(draws: pd.DataFrame, count: int) -> tuple[Array, Array, tuple[Prior, ...]]:
+    """The priors for ``count`` selectivities, by matching the draws' moments.
 
-    (log Hmsy1, log m) is bivariate normal (Eq. 13). ``dHmsy.pr`` has the rows shape and rate of
-    each ratio's gamma: mean^2 / variance and mean / variance.
+    Returns:
+        The mean and covariance of (log Hmsy1, log m), which is bivariate normal (Eq. 13), and
+        each ratio's gamma, whose shape is mean^2 / variance and whose rate is mean / variance.
     """
     logs = np.log(draws[["Hmsy1", "m"]].to_numpy())
     if logs.std(axis=0).max() < _LEAST_SPREAD:
@@ -71,14 +72,9 @@ def productivity_data(draws: pd.DataFrame, count: int) -> dict[str, Any]:
             "Hmsy and m are the same in every draw, so their prior has no spread. Give M and h "
             'CVs, as in cv={"M": 0.25, "h": 0.1}, or give joint draws.'
         )
-    data = {
-        "nSel": count,
-        "mu.prod.prior": logs.mean(axis=0),
-        "cov.prod.prior": np.cov(logs, rowvar=False) + _LEAST_SPREAD**2 * np.eye(2),
-    }
-    if count > 1:
-        ratios = draws[node_labels("dHmsy", count - 1)].to_numpy()
-        mean = ratios.mean(axis=0)
-        variance = np.maximum(ratios.var(axis=0), (_LEAST_SPREAD * mean) ** 2)
-        data["dHmsy.pr"] = np.array([mean**2 / variance, mean / variance])
-    return data
+    covariance = np.cov(logs, rowvar=False) + _LEAST_SPREAD**2 * np.eye(2)
+    ratios = draws[node_labels("dHmsy", count - 1)].to_numpy()
+    mean = ratios.mean(axis=0)
+    variance = np.maximum(ratios.var(axis=0), (_LEAST_SPREAD * mean) ** 2)
+    gammas = zip(mean**2 / variance, mean / variance, strict=True)
+    return logs.mean(axis=0), covariance, tuple(Prior("gamma", *pair) for pair in gammas)

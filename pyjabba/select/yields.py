@@ -8,8 +8,8 @@ import pandas as pd
 
 from pyjabba.life import msy
 from pyjabba.life.equilibrium import Equilibrium
+from pyjabba.life.pella_tomlinson import surplus_production
 from pyjabba.life.selectivity import Selectivity
-from pyjabba.model.production import surplus_production
 from pyjabba.select.biology import central_stock
 from pyjabba.select.exploitable import depleting_f
 from pyjabba.select.productivity import Maturity

@@ -19,7 +19,8 @@ from pyjabba.arrays import Array
 from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.life.history import LifeHistory, checked_life
 from pyjabba.life.selectivity import Selectivity, as_selectivity
-from pyjabba.model.build import Numbers, Table, build_jabba
+from pyjabba.model.inputs import Numbers, Table
+from pyjabba.model.jabba import build_jabba
 from pyjabba.priors.distributions import lognormal_from_mean
 from pyjabba.simulation.aspm_model import AspmModel
 from pyjabba.simulation.aspm_search import Mode, find_mode, linearised
@@ -134,18 +135,18 @@ def fit_aspm(
     life = checked_life(life)
     if cpue is None:
         raise InputError("fit_aspm needs cpue: at least one abundance index.")
-    tables = build_jabba(catch, cpue, se, fixed_obsE=fixed_obsE, verbose=False)
-    data, years = tables.jagsdata, range(tables.years[0], tables.years[-1] + 1)
-    SB0_prior = (8 * data["TC"].max(), 2) if SB0_prior is None else SB0_prior
+    given = build_jabba(catch, cpue, se, fixed_obsE=fixed_obsE, verbose=False).model
+    years = range(given.years[0], given.years[-1] + 1)
+    SB0_prior = (8 * given.catch.reported.max(), 2) if SB0_prior is None else SB0_prior
     model = AspmModel(
         life=life,
         selectivity=as_selectivity(selectivity, life),
         changes=checked_changes(selectivity_changes, life, years),
         years=years,
-        catch=data["TC"],
-        index_selectivity=_by_index(index_selectivity, [x.name for x in tables.series], life),
-        indices=data["I"],
-        variances=data["SE2"],
+        catch=given.catch.reported,
+        index_selectivity=_by_index(index_selectivity, [x.name for x in given.series], life),
+        indices=given.indices.fitted,
+        variances=given.indices.variances,
         sigma_R=checks.number("sigma_R", sigma_R, at_least=0, at_most=5),
         M_cv=checks.number("M_cv", M_cv, at_least=0, at_most=1),
         SB0_prior=lognormal_from_mean(*checks.pair("SB0_prior", SB0_prior, "(mean, CV)", above=0)),

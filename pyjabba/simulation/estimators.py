@@ -11,8 +11,8 @@ from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError
 from pyjabba.fitting import fit_jabba
-from pyjabba.model.base import ModelInput
-from pyjabba.model.build import build_jabba
+from pyjabba.model.inputs import ModelInput
+from pyjabba.model.jabba import build_jabba
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.summary import convergence_problem
 from pyjabba.select.build import build_jabba_select
@@ -94,7 +94,7 @@ def estimate(trial: Trial, seed: int, cores: int, fit_arguments: dict[str, Any])
     if isinstance(fit, AspmFit):
         years, converged, found = fit.model.years, fit.converged, fit.quantiles(probabilities)
     elif isinstance(fit, JabbaFit):
-        years, converged = fit.yr, convergence_problem(fit) is None
+        years, converged = range(fit.yr[0], fit.yr[-1] + 1), convergence_problem(fit) is None
         found = {x: np.quantile(draws, probabilities, axis=0) for x, draws in _draws(fit).items()}
     else:
         raise InputError(

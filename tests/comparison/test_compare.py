@@ -102,7 +102,7 @@ def test_bad_arguments(example_fit, extra, options, message):
 @pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
 @pytest.mark.parametrize("case", ["bet_schaefer_fixed", "pollack_z", "bet_catch_only"])
 def test_r_inputs_equal_ours(reference, case):
-    from pyjabba.comparison.inputs import input_differences
+    from pyjabba.model.differences import input_differences
     from validation.cases import build_case
 
     in_r = jb.read_r(reference / "jabba" / case / "fit.rds")

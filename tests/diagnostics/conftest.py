@@ -3,7 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from pyjabba.results.fit import JabbaFit, Run
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.run import Run
 
 
 @pytest.fixture(scope="session")

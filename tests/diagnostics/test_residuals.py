@@ -12,7 +12,7 @@ from scipy import stats
 from pyjabba.diagnostics.goodness import loo_table, ppc_table, rmse_table
 from pyjabba.diagnostics.runs import jbruns_sig3, jbrunstest, process_runstest
 from pyjabba.errors import InputError, JabbaWarning, MissingResultError
-from pyjabba.model.build import build_jabba
+from pyjabba.model.jabba import build_jabba
 
 
 def test_a_runs_test_by_hand():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyjabba as jb
-from pyjabba.engines.jags.jabba import program
+from pyjabba.engines.jags.program import program
 from pyjabba.engines.jags.runner import run_jags
 from pyjabba.engines.mcmc import Request, Schedule
 from pyjabba.results.posteriors import Posteriors
@@ -41,7 +41,7 @@ def build(**options):
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_jags_and_numpy_derive_the_same_nodes(options):
     jbinput = build(**options)
-    plain = program(jbinput, {})
+    plain = program(jbinput.model, {})
     derived = {"MSY": (), "BtoBmsy": (13,), "HtoHmsy": (12,), "Proc.Dev": (12,)}
     means = {"Ihat": "Imean"} if "cpue" not in options else {}
     means |= {"Ahat": "Amean"} if "auxiliary_type" in options else {}
@@ -49,7 +49,9 @@ def test_jags_and_numpy_derive_the_same_nodes(options):
     sample = run_jags(
         dataclasses.replace(plain, monitors=monitors), Schedule(60, 1, 50, 1), Request()
     )
-    nodes = Posteriors(jbinput, {name: sample.draws[name][0] for name in plain.monitors}, seed=0)
+    nodes = Posteriors(
+        jbinput.model, {name: sample.draws[name][0] for name in plain.monitors}, seed=0
+    )
     for name in derived:
         assert_allclose(nodes[name], sample.draws[name][0], rtol=1e-8, atol=1e-10, err_msg=name)
     for name, log_name in means.items():

@@ -83,7 +83,6 @@ class TestJoining:
         ({"se": changed(SE, "PS", 2007, -0.2)}, "'PS' is -0.2 in 2007"),
         ({"se": table(a=0.1, b=0.1, c=0.1)}, "Cannot pair the 3 columns"),
         ({"se": table(PS=0.1, other=0.1)}, "Cannot pair"),
-        ({"se": SE, "cpue": None}, "se was given without cpue"),
         ({"se": table(LL=0.0, PS=0.1), "fixed_obsE": 0, "sigma_est": False}, "no observation"),
         ({"model_type": "fox"}, "Did you mean 'Fox'"),
         ({"r.prior": (0.2, 0.5)}, "Did you mean 'r_prior'"),

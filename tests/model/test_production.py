@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pyjabba.model.observation import lagged_mean
-from pyjabba.model.production import bmsy_over_k, hmsy, shape_for, surplus_production
+from pyjabba.life.pella_tomlinson import bmsy_over_k, hmsy, shape_for, surplus_production
+from pyjabba.model.auxiliary import lagged_mean
 
 P = np.linspace(0.01, 1.2, 50)
 

@@ -7,11 +7,11 @@ import numba
 import pytest
 
 import pyjabba as jb
-from pyjabba.engines.nuts.compiling import kernel
+from pyjabba.engines.density.compiling import kernel
 
 SOURCE = """
 import numba
-from pyjabba.engines.nuts.compiling import c_function
+from pyjabba.engines.density.compiling import c_function
 
 @c_function(numba.float64, numba.float64)
 def shifted(x):

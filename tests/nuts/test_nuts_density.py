@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pyjabba.engines.nuts import jabba, laplace
+from pyjabba.engines.density import joint
+from pyjabba.engines.nuts import laplace
 from pyjabba.engines.nuts.whitening import Posterior
 from pyjabba.model.dynamics import FIT_FLOOR
 from pyjabba.results.posteriors import Posteriors
@@ -54,7 +55,7 @@ every_option = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
 
 
 def whitened(jbinput):
-    target = jabba.target(jbinput, {}, np.random.default_rng(0))
+    target = joint.target(jbinput.model, {}, np.random.default_rng(0))
     return Posterior(target, laplace.initial_whitening(Posterior(target)))
 
 
@@ -97,7 +98,7 @@ def test_gradient_where_the_catch_exceeds_the_stock(build, kind):
     posterior = whitened(jbinput)
     x = posterior.natural(np.zeros(len(posterior.start)))
     x[0] = np.log(90)
-    nodes = Posteriors(jbinput, posterior.target.nodes(x[None], np.random.default_rng(0)), 0)
+    nodes = Posteriors(jbinput.model, posterior.target.nodes(x[None], np.random.default_rng(0)), 0)
     log_means = np.log(nodes["P"][:, :-1]) - nodes["Proc.Dev"]
     assert np.isclose(log_means, np.log(FIT_FLOOR)).any()
     check_gradient(posterior.evaluate_model, x)
@@ -110,7 +111,7 @@ def test_density_is_the_posterior_times_the_jacobian(build, options):
     posterior = whitened(jbinput)
     target, z = posterior.target, points(posterior, 4) * 0.8
     x = np.array([posterior.natural(row) for row in z])
-    nodes = Posteriors(jbinput, target.nodes(x, np.random.default_rng(0)), 0)
+    nodes = Posteriors(jbinput.model, target.nodes(x, np.random.default_rng(0)), 0)
     expected = log_process(jbinput, nodes) + jbinput.penalty_log_density(nodes)
     for series in jbinput.series:
         expected += nodes.log_likelihood(series).sum(axis=1) * (series.kind != "dummy")
@@ -165,7 +166,7 @@ def test_likelihood_matches_the_deviance_that_R_stored(reference, case):
             latent += stats.logistic.logcdf(deviates).sum(axis=1)
         states = np.stack([states, deviates], axis=-1).reshape(len(states), -1)
 
-    posterior = Posterior(jabba.target(jbinput, {}, np.random.default_rng(0)))
+    posterior = Posterior(joint.target(jbinput.model, {}, np.random.default_rng(0)))
     likelihood = posterior.evaluate_model(np.hstack([logs, states]))[0] - latent
     for link in posterior.links[posterior.links["softness"] > 0]:  # the engine applies these
         theta = logs[:, link["at"]]

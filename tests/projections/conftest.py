@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import pyjabba as jb
-from pyjabba.results.fit import JabbaFit, Run
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.run import Run
 
 
 def made_fit(draws=50, *, P=0.5, r=0.4, sigma=0.1, K=1000.0, last=2020, catch=100.0, **arguments):

@@ -15,7 +15,7 @@ import pyjabba as jb
 from pyjabba.cli import main
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.r.exchange import read_r, write_r
-from pyjabba.results.storage import load_fit
+from pyjabba.results.fit import load_fit
 from r_compat.plain import with_attributes
 from r_compat.rfiles import load_r_file, save_rdata, save_rds
 

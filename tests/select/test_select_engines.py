@@ -7,7 +7,7 @@ from scipy import stats
 
 import pyjabba as jb
 from pyjabba.comparison.agreement import agreement_table, compared_logs
-from pyjabba.engines.nuts.select import target
+from pyjabba.engines.density.joint import target
 from pyjabba.engines.nuts.whitening import Posterior
 from tests.select.stock import build
 
@@ -39,7 +39,7 @@ def paper_log_density(data, x):
 @pytest.mark.parametrize("changes", [{}, {"proc_dev_all": True, "P_bound": (0.6, 0.8)}])
 def test_the_compiled_density_and_its_gradient_are_the_papers(changes):
     jbinput, rng = build(**changes), np.random.default_rng(2)
-    model = target(jbinput, {}, rng)
+    model = target(jbinput.model, {}, rng)
     start = np.r_[np.log([parameter.start for parameter in model.parameters]), model.states]
     points = start + rng.normal(0, 0.05, (4, len(start)))
     values, gradients = Posterior(model).evaluate_model(points)

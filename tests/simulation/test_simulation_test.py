@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 
 from pyjabba.errors import ConvergenceWarning, InputError, JabbaWarning
 from pyjabba.fitting import fit_jabba
-from pyjabba.model.build import build_jabba
+from pyjabba.model.jabba import build_jabba
 from pyjabba.plots import simulation as plots
-from pyjabba.results.fit import JabbaFit, Run
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.run import Run
 from pyjabba.simulation.estimators import QUANTITIES, checked_estimator
 from pyjabba.simulation.testing import simulation_test
 

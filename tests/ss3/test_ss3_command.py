@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from pyjabba.cli import main
 from pyjabba.config.assessment import read_assessment
-from pyjabba.model.build import build_jabba
+from pyjabba.model.jabba import build_jabba
 from pyjabba.ss3.convert import ss3_to_jabba
 from tests.ss3.synthetic import Run
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pyjabba.errors import InputError, JabbaWarning
-from pyjabba.model.build import build_jabba
+from pyjabba.model.jabba import build_jabba
 from pyjabba.ss3.convert import ss3_to_jabba
 from tests.ss3 import synthetic as truth
 from tests.ss3.synthetic import YEARS, Run

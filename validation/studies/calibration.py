@@ -15,8 +15,9 @@ from scipy import stats
 
 import pyjabba as jb
 from pyjabba.arrays import Array, Nodes
+from pyjabba.model.bounds import SOFT_BOUND_SD
 from pyjabba.model.dynamics import FIT_FLOOR
-from pyjabba.model.observation import SOFT_BOUND_SD
+from pyjabba.model.model import UNSET_STATUS_SD
 from pyjabba.results.posteriors import Posteriors
 
 STOCKS, QUICK_STOCKS = 200, 10
@@ -94,26 +95,28 @@ def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
 
 def prior_draws(jbinput: jb.JabbaInput, count: int, rng: np.random.Generator) -> dict[str, Array]:
     """Independent draws from the joint prior, with the soft bounds and ``b_prior`` by rejection."""
-    data = jbinput.sampler_data
+    model = jbinput.model
     batches: list[dict[str, Array]] = []
-    terms = len(jbinput.years) + 2 + data["nvar"]
+    terms = len(jbinput.years) + 2 + model.indices.variance_groups
     ceiling = terms * stats.norm.logpdf(0, scale=SOFT_BOUND_SD)
-    ceiling += len(jbinput.years) * stats.norm.logpdf(0, scale=data["b.pr"][1])
+    status_sd = model.status_priors[0].prior.b if model.status_priors else UNSET_STATUS_SD
+    ceiling += len(jbinput.years) * stats.norm.logpdf(0, scale=status_sd)
     while sum(len(batch["K"]) for batch in batches) < count:
         nodes = _proposals(jbinput, 2000, rng)
-        log_chance = jbinput.penalty_log_density(Posteriors(jbinput, nodes, 0)) - ceiling
+        log_chance = model.penalty_log_density(model.derive(nodes)) - ceiling
         kept = rng.random(len(log_chance)) < np.exp(log_chance)
         batches.append({name: values[kept] for name, values in nodes.items()})
     return {name: np.concatenate([b[name] for b in batches])[:count] for name in batches[0]}
 
 
 def _proposals(jbinput: jb.JabbaInput, n: int, rng: np.random.Generator) -> dict[str, Array]:
-    data, priors = jbinput.sampler_data, jbinput.priors
+    model, priors = jbinput.model, jbinput.priors
+    data = jbinput.jagsdata
     nodes = {"m": np.full(n, data["mu.m"])}
     for name in _estimated(jbinput):
         nodes[name] = priors[name].distribution.rvs(size=n, random_state=rng)
     nodes["q"] = np.column_stack(
-        [prior.distribution.rvs(size=n, random_state=rng) for prior in jbinput.q_priors]
+        [prior.distribution.rvs(size=n, random_state=rng) for prior in model.q_priors]
     )
     nodes["tau2"] = _index_variances(jbinput, (n, data["nvar"]), rng)
     if jbinput.settings["Auxiliary"]:
@@ -122,7 +125,7 @@ def _proposals(jbinput: jb.JabbaInput, n: int, rng: np.random.Generator) -> dict
     under = jbinput.settings["catch.error"] == "under"
     nodes["estC"] = data["TC"] * np.exp(data["CV.C"] * (np.abs(error) if under else error))
 
-    dynamics = jbinput.dynamics(nodes)
+    dynamics = model.dynamics(nodes)
     P = [nodes["psi"] * np.exp(dynamics.sigma * rng.standard_normal(n))]
     for catch in nodes["estC"].T:
         sd = np.minimum(dynamics.process_sd(P[-1]), 10)  # only a collapsed stock reaches this
@@ -160,9 +163,9 @@ def _simulate(
     template: jb.JabbaInput, truths: Nodes, i: int, rng: np.random.Generator
 ) -> tuple[jb.JabbaInput, Nodes]:
     truth = {name: values[[i]] for name, values in truths.items()}
-    nodes = Posteriors(template, truth, 0)
+    nodes = Posteriors(template.model, truth, 0)
     tables: dict[str, pd.DataFrame] = {}
-    for series in template.series:
+    for series in template.model.series:
         noise = nodes.total_sd(series)[0] * rng.standard_normal(len(_YEARS))
         name = "cpue" if series.kind == "index" else "auxiliary"
         table = tables.setdefault(name, pd.DataFrame({"Year": _YEARS}))
@@ -176,7 +179,7 @@ def _ranks(
     """Each true value's rank among the draws, spread evenly over (0, 1). Every fit counts."""
     with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
         fit = jb.fit_jabba(jbinput, engine=engine, seed=seed, verbose=False, **_LENGTHS[engine])
-    true = _quantities(jbinput, Posteriors(jbinput, truth, 0))
+    true = _quantities(jbinput, Posteriors(jbinput.model, truth, 0))
     return {
         name: (np.sum(draws < true[name]) + rng.random()) / (len(draws) + 1)
         for name, draws in _quantities(jbinput, fit.posteriors).items()

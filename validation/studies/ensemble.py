@@ -19,7 +19,7 @@ from pyjabba.biology.joint import BiologyDraws
 from pyjabba.biology.simulate import TRUTH
 from pyjabba.ensembles.design import fixed_biology
 from pyjabba.life.msy import OK
-from pyjabba.model.production import surplus_production
+from pyjabba.life.pella_tomlinson import surplus_production
 from pyjabba.priors.asem import AsemPrior, solve_draws
 from validation.reference import reference_path
 

@@ -13,8 +13,7 @@ import pandas as pd
 
 from pyjabba.batch.many import fit_many
 from pyjabba.errors import JabbaWarning
-from pyjabba.model.build import build_jabba
-from pyjabba.model.jabba import JabbaInput
+from pyjabba.model.jabba import JabbaInput, build_jabba
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.results.fit import JabbaFit
 from pyjabba.ss3.run import SS3Run, read_ss3

@@ -9,7 +9,7 @@ import pandas as pd
 
 import pyjabba as jb
 from pyjabba.comparison.agreement import agreement_table, compared_logs
-from pyjabba.model.base import ModelInput
+from pyjabba.model.inputs import ModelInput
 from pyjabba.results.posteriors import Posteriors
 from validation import select_kob, select_swordfish
 from validation.select_cases import SILVER_KOB, build_select_case
@@ -88,7 +88,7 @@ def _pella_tomlinson(kob: jb.SelectInput) -> bool:
         catch, data["cpue"], data["se"], model_type="Pella_m", add_catch_CV=False, verbose=False
     )
     draws = {name: ours[name] for name in ("K", "m", "psi", "sigma2", "q", "tau2", "P")}
-    jabba = Posteriors(plain, draws | {"r": ours["Hmsy1"] * ours["m"]}, 0)
+    jabba = Posteriors(plain.model, draws | {"r": ours["Hmsy1"] * ours["m"]}, 0)
     names = ("Ihat", "TOE", "MSY", "BtoBmsy", "HtoHmsy")
     gaps = {name: np.abs(ours[name] / jabba[name] - 1).max() for name in names}
     corrected = jabba["Proc.Dev"] + ours["sigma2"][:, None] / 2

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import pyjabba as jb
-from pyjabba.model.production import surplus_production
+from pyjabba.life.pella_tomlinson import surplus_production
 from pyjabba.r.running import measured_fit_in_r
 from validation.cases import build_case
 

@@ -14,8 +14,7 @@ def command(source: Path, target: Path, name: str | None, force: bool) -> None:
     """Convert a fit between .nc, .rds and .rdata, as the file names say. Needs no R."""
     from pyjabba.errors import InputError
     from pyjabba.r.exchange import read_r, write_r
-    from pyjabba.results.fit import JabbaFit
-    from pyjabba.results.storage import load_fit
+    from pyjabba.results.fit import JabbaFit, load_fit
     from pyjabba.staging import prepare
     from r_compat.rfiles import SUFFIXES
 

@@ -1,15 +1,19 @@
 """Sampling a model's posterior with JAGS."""
 
-import importlib
+from pathlib import Path
 
-from pyjabba.engines.jags.runner import Program, run_jags
+from pyjabba import checks
+from pyjabba.engines.jags.program import model_text, program
+from pyjabba.engines.jags.runner import run_jags
 from pyjabba.engines.mcmc import Request, Sample, Schedule
-from pyjabba.model.base import ModelInput
+from pyjabba.files import PathLike, write_text
+from pyjabba.model.inputs import ModelInput
+from pyjabba.model.model import Model
 
 
-def sample(jbinput: ModelInput, request: Request) -> Sample:
+def sample(model: Model, request: Request) -> Sample:
     """Draw from the posterior."""
-    return run_jags(_program(jbinput, request), jags_schedule(request), request)
+    return run_jags(program(model, request.inits), jags_schedule(request), request)
 
 
 def jags_schedule(request: Request) -> Schedule:
@@ -19,12 +23,15 @@ def jags_schedule(request: Request) -> Schedule:
     return Schedule(ni=ni, nt=request.nt or 5, nb=nb, nc=request.nc or 2)
 
 
-def jabba2jags(jbinput: ModelInput) -> str:
-    """The text of the JAGS model. It also runs in rjags, on ``jbinput.jagsdata``."""
-    return _program(jbinput, Request()).text
+@checks.r_function
+def jabba2jags(jbinput: ModelInput, dir: PathLike | None = None) -> str:
+    """The text of the JAGS model. It also runs in rjags, on ``jbinput.jagsdata``.
 
-
-def _program(jbinput: ModelInput, request: Request) -> Program:
-    """Each kind of model has a module here, of the same name."""
-    module = importlib.import_module(f"{__package__}.{jbinput.kind}")
-    return module.program(jbinput, request.inits)
+    Args:
+        jbinput: The result of ``build_jabba`` or ``build_jabba_select``.
+        dir: A folder in which to leave the text too, as JABBA.jags.
+    """
+    text = model_text(jbinput.model)
+    if dir is not None:
+        write_text(text, Path(dir, "JABBA.jags"))
+    return text

@@ -6,6 +6,7 @@ run at once.
 
 import math
 import threading
+from ctypes import c_void_p
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,8 @@ import numpy as np
 import pyarrow
 
 from pyjabba.arrays import Array
+from pyjabba.engines.density.compiling import ARRAY, Struct, c_function, floats, layout, rows
 from pyjabba.engines.libraries import import_library
-from pyjabba.engines.nuts.compiling import ARRAY, Struct, c_function, floats, layout, rows
 from pyjabba.engines.nuts.whitening import FRAME, Posterior, log_density, unwhiten
 from pyjabba.engines.threads import SECONDS_PER_LOOK
 from pyjabba.errors import SamplerError
@@ -57,7 +58,7 @@ class Chain:
         self._posterior, self._start, self._stage, self._seed = posterior, start, stage, seed
         self.u = np.empty((stage.draws, len(posterior.links)))
         self.x = np.empty((stage.draws, len(posterior.frame["x"])))
-        self.stats: dict[str, Any] = {}
+        self.stats: dict[str, np.ndarray] = {}
         self._recorder = Struct(
             _RECORDER,
             frame=posterior.frame.record,
@@ -132,7 +133,9 @@ class _Model:
             None,
         )
 
-    def _make_sampler(self, settings: Any, init_mean: Any, cores: int, *others: Any) -> Any:
+    def _make_sampler(
+        self, settings: object, init_mean: object, cores: int, *others: object
+    ) -> object:
         return _lib.PySampler.from_pymc(settings, cores, self._model, *others)
 
 
@@ -140,23 +143,23 @@ _DOUBLES = numba.types.CPointer(numba.float64)
 
 
 @c_function(numba.int64, numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, FRAME)
-def _log_density(size: int, z: Any, d_z: Any, density: Any, frame: Any) -> int:
+def _log_density(size: int, z: c_void_p, d_z: c_void_p, density: Array, frame: np.record) -> int:
     """nutpie takes a positive code for a divergence."""
-    gradient = numba.carray(d_z, size)
-    total = density[0] = log_density(frame, numba.carray(z, size), gradient)
+    gradient = numba.carray(d_z, size, np.float64)
+    total = density[0] = log_density(frame, numba.carray(z, size, np.float64), gradient)
     for i in range(len(gradient)):
         total += gradient[i]
     return 0 if math.isfinite(total) else 1
 
 
 @c_function(numba.int64, numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, _RECORDER)
-def _record(size: int, outputs: int, z: Any, output: Any, recorder: Any) -> int:
+def _record(size: int, outputs: int, z: c_void_p, output: c_void_p, recorder: np.record) -> int:
     """Called after each iteration. Keeping the draws here, not in nutpie, lets them be thinned."""
     recorder.iterations += 1
     count, remainder = divmod(recorder.iterations - recorder.tune, recorder.thin)
     if count > 0 and remainder == 0:
         frame = rows(recorder.frame, FRAME)[0]
-        unwhiten(frame, numba.carray(z, size))
+        unwhiten(frame, numba.carray(z, size, np.float64))
         for source, kept in ((frame.u, recorder.u), (frame.x, recorder.x)):
             values = floats(source)
             row = floats(kept)[(count - 1) * len(values) : count * len(values)]

@@ -7,29 +7,28 @@ often, becomes the pilot of a longer one.
 
 import dataclasses
 import functools
-import importlib
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 from pyjabba.arrays import Array
+from pyjabba.engines.density import joint
+from pyjabba.engines.density.target import Target
 from pyjabba.engines.mcmc import MIN_DRAWS, Request, Sample, Schedule
-from pyjabba.engines.nuts import laplace
-from pyjabba.engines.nuts.chains import Chain, Stage
-from pyjabba.engines.nuts.target import Target
-from pyjabba.engines.nuts.whitening import Posterior
-from pyjabba.engines.threads import run_chains
-from pyjabba.errors import ConvergenceWarning, InputError, warn
-from pyjabba.model.base import ModelInput
-from pyjabba.results.mixing import (
+from pyjabba.engines.mixing import (
     DIVERGENCE_LIMIT,
     ESS_GOAL,
     RHAT_GOAL,
     key_quantities,
     mixing_table,
 )
-from pyjabba.results.posteriors import Posteriors
+from pyjabba.engines.nuts import laplace
+from pyjabba.engines.nuts.chains import Chain, Stage
+from pyjabba.engines.nuts.whitening import Posterior
+from pyjabba.engines.threads import run_chains
+from pyjabba.errors import ConvergenceWarning, InputError, warn
+from pyjabba.model.model import Model
 
 CHAINS, BURN_IN, DRAWS = 4, 250, 1000
 #: For each further run: its length as a multiple of the first, and its target acceptance rate.
@@ -38,12 +37,11 @@ RETRIES = ((2, 0.98), (5, 0.98), (15, 0.98))
 _LEAST_BURN_IN = 20
 
 
-def sample(jbinput: ModelInput, request: Request) -> Sample:
+def sample(model: Model, request: Request) -> Sample:
     """Draw from the posterior."""
     schedule = nuts_schedule(request)
     rng = np.random.default_rng(request.seed)
-    module = importlib.import_module(f"{__package__}.{jbinput.kind}")
-    target = module.target(jbinput, request.inits, rng)
+    target = joint.target(model, request.inits, rng)
     schedule.require_memory(len(target.parameters) + len(target.states))
     # A threaded BLAS would compete with the chains, and make rounding depend on the cores.
     with _blas().limit(limits=1), request.progress_bar(schedule.nc * schedule.ni) as bar:
@@ -54,13 +52,13 @@ def sample(jbinput: ModelInput, request: Request) -> Sample:
             return dataclasses.replace(result, schedule=schedule)
         diverged = result.stats["diverging"].mean() > DIVERGENCE_LIMIT
         for attempt, (multiple, target_accept) in enumerate(RETRIES):
-            if not (diverged and attempt == 0) and _shortfall(jbinput, result) is None:
+            if not (diverged and attempt == 0) and _shortfall(model, result) is None:
                 return result
             tune, thin = 2 * stage.tune, multiple * stage.thin
             longer = Stage(tune=tune, draws=stage.draws, thin=thin, target_accept=target_accept)
             bar.total += schedule.nc * longer.iterations
             result = run.sample(longer)
-    if shortfall := _shortfall(jbinput, result):
+    if shortfall := _shortfall(model, result):
         warn(
             f"NUTS stopped at its cap of {result.schedule.ni:,} iterations a chain with "
             f"{shortfall}. Give a larger ni, or look for priors that are vague or at odds with "
@@ -138,10 +136,10 @@ class _Run:
         return candidates[np.argmax(density >= density[-1] - z @ z)]
 
 
-def _shortfall(jbinput: ModelInput, result: Sample) -> str | None:
+def _shortfall(model: Model, result: Sample) -> str | None:
     """How the draws miss the stopping rule; None if they meet it."""
     pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in result.draws.items()}
-    quantities = key_quantities(Posteriors(jbinput, pooled, 0), len(jbinput.years))
+    quantities = key_quantities(model.derive(pooled), len(model.years))
     table = mixing_table(quantities, result.schedule.nc)
     rhat, ess = table["rhat"].max(skipna=False), table["ess_bulk"].min(skipna=False)
     if rhat < RHAT_GOAL and ess > ESS_GOAL:

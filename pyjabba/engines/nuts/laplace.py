@@ -53,7 +53,7 @@ def _whitening(plain: Posterior, centre: Array, x: Array, covariance: Array) -> 
     return Whitening(
         centre=centre,
         factor=np.linalg.cholesky(covariance).T.astype(float),
-        mean=x[first_state:],
+        state_mean=x[first_state:],
         theta_0=x[free],
         response=-root.solve(border[:, first_state:].T).T,
         band=root.band,

@@ -6,22 +6,21 @@ Away from its bounds theta is u.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.nuts.compiling import kernel, layout
-from pyjabba.engines.nuts.pieces import soft_bound, softplus
-from pyjabba.engines.nuts.target import Parameter
+from pyjabba.engines.density.compiling import kernel, layout
+from pyjabba.engines.density.equations import soft_bound, softplus
+from pyjabba.engines.density.target import Parameter
 
 #: The log prior of theta is
-#:   slope theta - precision (theta - mean)^2 / 2 - rate exp(-theta),
+#:   slope theta - precision (theta - centre)^2 / 2 - rate exp(-theta),
 #: unless the shapes a and b make it a beta. ``at`` is the parameter's position in x.
 LINK = layout(
     at=int,
     slope=float,
-    mean=float,
+    centre=float,
     precision=float,
     rate=float,
     lower=float,
@@ -39,7 +38,7 @@ _OUT_OF_REACH = 37.0
 _CLIFF_SLOPE, _CLIFF_BEND = 0.1, 0.6
 
 
-def link_table(parameters: Sequence[Parameter]) -> tuple[Any, Array]:
+def link_table(parameters: Sequence[Parameter]) -> tuple[np.ndarray, Array]:
     """The LINK of each free parameter, and a u near its starting value."""
     free = [(at, parameter) for at, parameter in enumerate(parameters) if not parameter.fixed]
     links = np.zeros(len(free), LINK)
@@ -68,7 +67,7 @@ def _prior(parameter: Parameter) -> dict[str, float]:
     if prior is None or prior.family == "log-uniform":
         return {}
     if prior.family == "lognormal":
-        return {"mean": math.log(prior.a), "precision": prior.b**-2}
+        return {"centre": math.log(prior.a), "precision": prior.b**-2}
     return {
         "uniform": {"slope": 1.0},
         "inverse gamma": {"slope": -prior.a, "rate": prior.b},
@@ -77,12 +76,12 @@ def _prior(parameter: Parameter) -> dict[str, float]:
 
 
 @kernel
-def apply_link(link: Any, u: float) -> tuple[float, float, float, float]:
+def apply_link(link: np.record, u: float) -> tuple[float, float, float, float]:
     """theta and d theta / du; the log prior density of u and its derivative."""
     if link.a > 0:
         return _beta(u, link.a, link.b)
     theta, d_theta, log_jacobian, d_log_jacobian = _squeeze(u, link)
-    gap = theta - link.mean
+    gap = theta - link.centre
     density = link.slope * theta - 0.5 * link.precision * gap * gap
     pull = link.slope - link.precision * gap
     if link.rate > 0:
@@ -95,7 +94,7 @@ def apply_link(link: Any, u: float) -> tuple[float, float, float, float]:
 
 
 @kernel
-def _squeeze(u: float, link: Any) -> tuple[float, float, float, float]:
+def _squeeze(u: float, link: np.record) -> tuple[float, float, float, float]:
     """theta = u + (1 - far_slope) (softplus(lower - u) - softplus(u - upper)), in units of bend.
 
     Past a bound the slope falls to ``far_slope``. That keeps theta inside a hard bound, and turns

@@ -14,15 +14,17 @@ slows the sampler but leaves the posterior as it is.
 """
 
 import math
+from ctypes import c_void_p
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numba
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.nuts.compiling import (
+from pyjabba.engines.density.compiling import (
     ARRAY,
+    CFunction,
     Struct,
     c_function,
     call,
@@ -31,8 +33,8 @@ from pyjabba.engines.nuts.compiling import (
     layout,
     rows,
 )
+from pyjabba.engines.density.target import POINT, Target
 from pyjabba.engines.nuts.parameters import LINK, apply_link, link_table
-from pyjabba.engines.nuts.target import POINT, Target
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +44,7 @@ class Whitening:
     centre: Array
     #: F', which is k by k.
     factor: Array
-    mean: Array
+    state_mean: Array
     theta_0: Array
     #: B', which is k by n, or empty for none.
     response: Array
@@ -56,7 +58,7 @@ class Whitening:
         return cls(
             centre=np.zeros(k),
             factor=np.eye(k),
-            mean=np.zeros(n),
+            state_mean=np.zeros(n),
             theta_0=np.zeros(k),
             response=np.zeros((0, n)),
             band=np.ones((1, n)),
@@ -71,7 +73,9 @@ FRAME = layout(
     point=int,
     variance=int,
     **dict.fromkeys(("links", "x", "gradient", "u", "d_theta", "d_u", "scale"), ARRAY),
-    **dict.fromkeys(("centre", "factor", "mean", "theta_0", "response", "process_share"), ARRAY),
+    **dict.fromkeys(
+        ("centre", "factor", "state_mean", "theta_0", "response", "process_share"), ARRAY
+    ),
     inverse_diagonal=ARRAY,
     carry=ARRAY,
 )
@@ -89,7 +93,7 @@ class Posterior:
         #: The position of the process variance among the free parameters, or -1.
         self.variance = next(iter(np.flatnonzero(self.links["at"] == target.process_variance)), -1)
         x = np.r_[np.log([parameter.start for parameter in target.parameters]), target.states]
-        self._point = Struct(POINT, x=x, gradient=np.zeros_like(x), work=np.zeros(target.work))
+        self._point = Struct(POINT, x=x, gradient=np.zeros_like(x), work=target.work.copy())
         self.frame = Struct(
             FRAME,
             density=target.density().address,
@@ -103,7 +107,7 @@ class Posterior:
             scale=np.ones(n),
             inverse_diagonal=1 / whitening.band[0],
             carry=(-whitening.band[1:] / whitening.band[0]).T,
-            **vars(whitening),
+            **{name: value for name, value in vars(whitening).items() if name != "band"},
         )
 
     def evaluate(self, z: Array) -> tuple[Array, Array]:
@@ -123,7 +127,7 @@ class Posterior:
         """The z that gives this u and x."""
         w = self.whitening
         shift = x[self.links["at"]] - w.theta_0
-        deviation = x[len(self.target.parameters) :] - w.mean - shift @ w.response
+        deviation = x[len(self.target.parameters) :] - w.state_mean - shift @ w.response
         noise = w.band[0] * deviation
         for lag in range(1, len(w.band)):
             noise[lag:] += w.band[lag, lag:] * deviation[:-lag]
@@ -132,7 +136,7 @@ class Posterior:
         return np.r_[np.linalg.solve(w.factor.T, u - w.centre), noise]
 
     @staticmethod
-    def _batch(function: Any, frame: int, points: Array) -> tuple[Array, Array]:
+    def _batch(function: CFunction, frame: int, points: Array) -> tuple[Array, Array]:
         points = np.ascontiguousarray(points, dtype=float)
         values, gradients = np.empty(len(points)), np.empty_like(points)
         addresses = (array.ctypes.data for array in (points, values, gradients))
@@ -141,7 +145,7 @@ class Posterior:
 
 
 @kernel
-def log_density(frame: Any, z: Array, d_z: Array) -> float:
+def log_density(frame: np.record, z: Array, d_z: Array) -> float:
     """The log density at z, with its gradient left in d_z."""
     density = unwhiten(frame, z) + _model_density(frame)
     _pull_back(frame, z, d_z)
@@ -149,10 +153,10 @@ def log_density(frame: Any, z: Array, d_z: Array) -> float:
 
 
 @kernel
-def unwhiten(frame: Any, z: Array) -> float:
+def unwhiten(frame: np.record, z: Array) -> float:
     """Set the frame's u and x from z. Returns the parameters' log prior plus the log Jacobian."""
     links, x, u = rows(frame.links, LINK), floats(frame.x), floats(frame.u)
-    centre, factor, mean = floats(frame.centre), floats(frame.factor), floats(frame.mean)
+    centre, factor, mean = floats(frame.centre), floats(frame.factor), floats(frame.state_mean)
     d_theta, d_u = floats(frame.d_theta), floats(frame.d_u)
     k, n = len(u), len(mean)
     for i in range(k):
@@ -183,14 +187,14 @@ def unwhiten(frame: Any, z: Array) -> float:
 
 
 @kernel
-def _variance_ratio(frame: Any) -> float:
+def _variance_ratio(frame: np.record) -> float:
     """sigma2_0 / sigma2."""
     at = rows(frame.links, LINK)[frame.variance].at
     return math.exp(floats(frame.theta_0)[frame.variance] - floats(frame.x)[at])
 
 
 @kernel
-def _set_scale(frame: Any) -> float:
+def _set_scale(frame: np.record) -> float:
     """Set s, and return the sum of its logs."""
     if frame.variance < 0:
         return 0.0
@@ -208,7 +212,7 @@ def _set_scale(frame: Any) -> float:
 
 
 @kernel
-def _model_density(frame: Any) -> float:
+def _model_density(frame: np.record) -> float:
     gradient = floats(frame.gradient)
     for i in range(len(gradient)):
         gradient[i] = 0.0
@@ -216,7 +220,7 @@ def _model_density(frame: Any) -> float:
 
 
 @kernel
-def _pull_back(frame: Any, z: Array, d_z: Array) -> None:
+def _pull_back(frame: np.record, z: Array, d_z: Array) -> None:
     """The chain rule through ``unwhiten``, from the frame's gradient by x."""
     links, gradient, scale = rows(frame.links, LINK), floats(frame.gradient), floats(frame.scale)
     k, n = len(links), len(scale)
@@ -262,8 +266,10 @@ _BATCH = (numba.void, numba.types.voidptr, numba.int64, numba.int64, *[numba.typ
 
 
 @c_function(*_BATCH)
-def _evaluate_rows(frame: Any, count: int, size: int, z: Any, values: Any, d_z: Any) -> None:
-    frame = numba.carray(frame, 1, FRAME)[0]
+def _evaluate_rows(
+    address: c_void_p, count: int, size: int, z: c_void_p, values: c_void_p, d_z: c_void_p
+) -> None:
+    frame = numba.carray(address, 1, FRAME)[0]
     points = numba.carray(z, (count, size), np.float64)
     gradients = numba.carray(d_z, (count, size), np.float64)
     for i in range(count):
@@ -271,8 +277,10 @@ def _evaluate_rows(frame: Any, count: int, size: int, z: Any, values: Any, d_z: 
 
 
 @c_function(*_BATCH)
-def _evaluate_model_rows(frame: Any, count: int, size: int, x: Any, values: Any, d_x: Any) -> None:
-    frame = numba.carray(frame, 1, FRAME)[0]
+def _evaluate_model_rows(
+    address: c_void_p, count: int, size: int, x: c_void_p, values: c_void_p, d_x: c_void_p
+) -> None:
+    frame = numba.carray(address, 1, FRAME)[0]
     points = numba.carray(x, (count, size), np.float64)
     gradients = numba.carray(d_x, (count, size), np.float64)
     for i in range(count):

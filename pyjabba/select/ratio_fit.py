@@ -1,40 +1,13 @@
-"""The ratio of exploitable to spawning biomass as a curve in depletion (Eqs. 12 and 17)."""
-
-from typing import Any, NamedTuple
+"""Fitting the curve of EB / SB against depletion (Eq. 12) to equilibria."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from pyjabba.arrays import Array
-
-#: Outside the fitted range, the curve stays above this share of the lower of v1 and v2.
-FLOOR_SHARE = 0.01
+from pyjabba.model.exploitable import RatioCurve
 
 # The values of v3 that are scanned. 0, a straight line, is left out: Eq. 12 is 0 / 0 there.
 _RATES = np.r_[-np.geomspace(10, 0.01, 31), np.geomspace(0.01, 100, 41)]
-
-
-class RatioCurve(NamedTuple):
-    """EB / SB = v1 + (v2 - v1) (1 - exp(-v3 (P - P1))) / (1 - exp(-v3 (P2 - P1))), at P = SB / SB0.
-
-    The curve passes through (P1, v1) and (P2, v2).
-    """
-
-    v1: float
-    v2: float
-    v3: float
-    P1: float
-    P2: float
-
-    @property
-    def floor(self) -> float:
-        return FLOOR_SHARE * min(self.v1, self.v2)
-
-    def at(self, P: ArrayLike) -> Array:
-        """EB / SB at these depletions."""
-        progress = _progress(np.asarray(P), self.v3, self.P1, self.P2)
-        return np.maximum(self.v1 + (self.v2 - self.v1) * progress, self.floor)
 
 
 def fit_ratio(P: Array, ratio: Array, weights: Array | float = 1.0) -> RatioCurve:
@@ -50,7 +23,7 @@ def fit_ratio(P: Array, ratio: Array, weights: Array | float = 1.0) -> RatioCurv
     def ends_and_loss(v3: float) -> tuple[Array, float]:
         progress = _progress(P, v3, P1, P2)
         design = (np.array([1 - progress, progress]) * weights).T
-        ends: Any = np.linalg.lstsq(design, ratio * weights)[0]
+        ends = np.linalg.lstsq(design, ratio * weights)[0].astype(float)
         return ends, float(np.sum((design @ ends - ratio * weights) ** 2))
 
     if np.ptp(ratio) <= 1e-9 * ratio.max():

@@ -1,0 +1,139 @@
+"""JABBA-Select's production of spawning biomass, which depends on what the fleets select.
+
+Fishing on immature fish lowers the harvest rate that a stock can sustain. Each selectivity s
+therefore has its own Hmsy, and a year's Hmsy weighs them by their shares of its catch (Eq. 11):
+
+    Hmsy[t] = sum over s of share[t, s] Hmsy[s],        r[t] = m Hmsy[t]
+
+The priors come from the age-structured equilibrium model; ``pyjabba/select`` derives them.
+Equations are numbered as in Winker et al. (2020), Fisheries Research 222: 105355.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.arrays import Array, Nodes
+from pyjabba.errors import InputError
+from pyjabba.model.dynamics import reference_depletion, reference_rate
+from pyjabba.model.nodes import Rule, Shapes, node_labels
+from pyjabba.model.production import Production, When
+from pyjabba.priors.distributions import Prior
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FleetProduction(Production):
+    """K is SB0. The nodes r, Hmsy, MSY, Href and Yref are those of the last year's mix of fleets.
+
+    A node whose name ends in ".s" runs over selectivities, and one that ends in ".y" over years.
+    """
+
+    #: The names of the selectivities that fleets fish with.
+    selectivities: tuple[str, ...]
+    #: Each fleet's position among them.
+    fleets: Mapping[str, int]
+    #: Each selectivity's share of the catch, by year.
+    shares: Array
+    #: The bivariate normal prior of the first selectivity's log Hmsy, and of log m (Eq. 13).
+    log_mean: Array
+    log_covariance: Array
+    #: The gamma prior of each later selectivity's Hmsy, as a ratio to the first's (Eq. 14).
+    ratios: tuple[Prior, ...]
+
+    kind = "select"
+    parameter_nodes = ("K", "Hmsy1", "dHmsy", "q", "psi", "sigma2", "tau2", "m")
+    posterior_nodes = ("K", "r", "Hmsy1", "dHmsy", "m", "psi", "q", "sigma2")
+    leading_priors = ("K", "psi", "sigma2", "q", "tau2")
+
+    @property
+    def central_m(self) -> float:
+        return float(np.exp(self.log_mean[1]))
+
+    @property
+    def rate_prior(self) -> Prior:
+        """log r = log Hmsy1 + log m is normal too."""
+        return Prior("lognormal", np.exp(self.log_mean.sum()), np.sqrt(self.log_covariance.sum()))
+
+    @property
+    def sampled(self) -> Shapes:
+        scalars: Shapes = dict.fromkeys(("K", "Hmsy1", "m"), ())
+        return scalars | ({"dHmsy": (len(self.ratios),)} if self.ratios else {})
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Hmsy1 and m are correlated, and these are their marginal priors."""
+        medians, sds = np.exp(self.log_mean), np.sqrt(np.diag(self.log_covariance))
+        Hmsy1, m = (Prior("lognormal", *pair) for pair in zip(medians, sds, strict=True))
+        ratios = zip(node_labels("dHmsy", len(self.ratios)), self.ratios, strict=True)
+        return {"K": self.K, "Hmsy1": Hmsy1, "m": m, **dict(ratios)}
+
+    @property
+    def rules(self) -> dict[str, Rule]:
+        return super().rules | {
+            "SB0": lambda n: n["K"],
+            "Hmsy.s": self._hmsy_by_selectivity,
+            "Hmsy.y": lambda n: n["Hmsy.s"] @ self.shares.T,
+            "r": lambda n: self.rate(n, -1),
+            "MSY.s": lambda n: n["Hmsy.s"] * n["SBmsy"][:, None],
+            "SBref": lambda n: n["K"] * reference_depletion(n["m"], self.target),
+            "Href": lambda n: reference_rate(n["r"], n["m"], self.target),
+            "Yref": lambda n: n["Href"] * n["SBref"],
+            # Production is proportional to Hmsy at any depletion, and so is Href.
+            "Href.s": lambda n: n["Hmsy.s"] * (n["Href"] / n["Hmsy"])[:, None],
+            "Href.y": lambda n: n["Href.s"] @ self.shares.T,
+            "Yref.s": lambda n: n["Href.s"] * n["SBref"][:, None],
+            "BtoBmsy": lambda n: n["SB"] / n["SBref"][:, None],
+            "HtoHmsy": lambda n: n["H"] / n["Href.y"],
+        }
+
+    def rate(self, nodes: Nodes, when: When) -> Array:
+        return self._rate_under(nodes, self.shares[when])
+
+    def future_rate(self, nodes: Nodes, fleet_mix: object = None) -> Array:
+        """``fleet_mix`` maps fleets or selectivities to shares, or names the one that takes all.
+
+        By default the catch is shared as in the last year that had any.
+        """
+        return self._rate_under(nodes, self._future_shares(fleet_mix))
+
+    def check_fleet_mix(self, fleet_mix: object) -> None:
+        self._future_shares(fleet_mix)
+
+    def further_estimates(self, nodes: Nodes) -> dict[str, Array]:
+        """The target's reference points, and those of each selectivity, as in "MSY.trawl"."""
+        rows, by_selectivity = {}, ["Hmsy", "MSY"]
+        if self.target is not None:
+            rows = {name: nodes[name] for name in ("SBref", "Href", "Yref")}
+            by_selectivity += ["Href", "Yref"]
+        for point in by_selectivity if self.ratios else ():
+            labels = [f"{point}.{name}" for name in self.selectivities]
+            rows |= dict(zip(labels, nodes[f"{point}.s"].T, strict=True))
+        return rows
+
+    def _rate_under(self, nodes: Nodes, shares: Array) -> Array:
+        return nodes["m"] * (shares @ nodes["Hmsy.s"].T)
+
+    def _hmsy_by_selectivity(self, nodes: Nodes) -> Array:
+        first = nodes["Hmsy1"][:, None]
+        return np.hstack([first, first * nodes["dHmsy"]]) if self.ratios else first
+
+    def _future_shares(self, fleet_mix: object) -> Array:
+        if fleet_mix is None:
+            return self.shares[-1]
+        fleet_mix = {fleet_mix: 1} if isinstance(fleet_mix, str) else fleet_mix
+        if not isinstance(fleet_mix, Mapping | pd.Series):
+            raise InputError(
+                "fleet_mix must map fleets to shares of the catch, as in "
+                f"{{{next(iter(self.fleets))!r}: 1}}, not {fleet_mix!r}."
+            )
+        columns = {name: i for i, name in enumerate(self.selectivities)} | dict(self.fleets)
+        checks.known_names(fleet_mix.keys(), columns, "fleet or selectivity in fleet_mix")
+        shares = np.zeros(len(self.selectivities))
+        for name, share in fleet_mix.items():
+            shares[columns[name]] += checks.number(f"{name!r} in fleet_mix", share, at_least=0)
+        if not shares.any():
+            raise InputError("fleet_mix must give some fleet a share above 0.")
+        return shares / shares.sum()

@@ -1,0 +1,229 @@
+"""Reading a model from the lists of R JABBA, as they stand after any edits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyjabba.arrays import Array, Years
+from pyjabba.errors import InputError, warn
+from pyjabba.model.auxiliary import Auxiliary
+from pyjabba.model.bounds import Interval, SoftBounds
+from pyjabba.model.catch import Catch, CatchError
+from pyjabba.model.exploitable import RatioCurve
+from pyjabba.model.fleet_production import FleetProduction
+from pyjabba.model.indices import Indices
+from pyjabba.model.labels import Labels, Tables
+from pyjabba.model.model import Model
+from pyjabba.model.process import ProcessError
+from pyjabba.model.production import PellaTomlinson
+from pyjabba.model.quotas import Quotas
+from pyjabba.model.series import table_series
+from pyjabba.model.status import STATUS_NODES, StatusPrior
+from pyjabba.priors.distributions import Prior
+
+#: One of R's lists. A user may have put anything there.
+Entries = Mapping[str, Any]
+
+
+def parse_years(data: Entries) -> Years:
+    return np.asarray(data["yr"], dtype=np.int64)
+
+
+def parse_tables(data: Entries) -> Tables:
+    return Tables(**{name: data[name.replace("_", ".")] for name in Tables.__dataclass_fields__})
+
+
+def parse_labels(settings: Entries) -> Labels:
+    """From ``settings``, or from the ``attrs`` of a table of draws, which may have none."""
+    keys = {name: name.replace("_", ".") for name in Labels.__dataclass_fields__}
+    return Labels(**{name: settings[key] for name, key in keys.items() if key in settings})
+
+
+def parse_model(data: Entries, jagsdata: Entries, settings: Entries) -> Model:
+    """The model. Its numbers are those of ``jagsdata``; the tables lend the series their names."""
+    lists = _Lists(parse_years(data), parse_tables(data), jagsdata, settings)
+    is_select = "share" in jagsdata
+    return Model(
+        years=lists.years,
+        production=_fleet_production(lists) if is_select else _production(lists),
+        catch=_catch(lists),
+        process=_process(lists, bias_corrected=is_select),
+        indices=_indices(lists),
+        auxiliary=_auxiliary(lists) if settings["Auxiliary"] else None,
+        status_priors=_status_priors(lists) if "b.yr" in jagsdata else (),
+        bounds=_bounds(lists),
+        quotas=_quotas(lists) if settings["projection"] else None,
+    )
+
+
+def warn_of_unused_edits(jagsdata: Entries) -> None:
+    """R JABBA's text reads a few entries that are no part of the model here."""
+    unused = [key for key in jagsdata if "pen" in key.split(".") and np.any(jagsdata[key])]
+    if jagsdata["Plim"] > 0 and not np.isclose(jagsdata["slope.HS"] * jagsdata["Plim"], 1):
+        unused.append("slope.HS")
+    if unused:
+        warn(
+            f"In jagsdata, {', '.join(unused)} is not fitted as it stands: each penalty is "
+            "observed as 0, and slope.HS is 1 / Plim."
+        )
+
+
+@dataclass(frozen=True)
+class _Lists:
+    """R's lists, with readers that check the shape of an entry of ``jagsdata``."""
+
+    years: Years
+    tables: Tables
+    jagsdata: Entries
+    settings: Entries
+
+    def array(self, key: str, *shape: int) -> Array:
+        """An entry of this shape, in which -1 stands for any length."""
+        try:
+            values = np.array(self.jagsdata[key], dtype=float)
+            if values.ndim > 1 and len(shape) > 1 and len(values) != shape[0]:
+                raise ValueError("transposed")
+            return values.reshape(shape)
+        except (KeyError, TypeError, ValueError) as error:
+            wanted = " by ".join(str(size).replace("-1", "some") for size in shape or [1])
+            raise InputError(
+                f"jagsdata[{key!r}] must hold {wanted} numbers. Correct the edit, or change the "
+                "arguments with the input's rebuild method."
+            ) from error
+
+    def number(self, key: str) -> float:
+        return float(self.array(key))
+
+    def pair(self, key: str) -> Interval:
+        first, second = self.array(key, 2).tolist()
+        return first, second
+
+    def yearly(self, key: str, *further: int) -> Array:
+        return self.array(key, len(self.years), *further)
+
+    def groups(self, key: str, count: int) -> list[int]:
+        return (self.array(key, count).astype(int) - 1).tolist()
+
+
+def _production(lists: _Lists) -> PellaTomlinson:
+    name, m = lists.settings["model.type"], lists.number("mu.m")
+    return PellaTomlinson(
+        name=name,
+        K=Prior("lognormal", *lists.pair("K.pr")),
+        r=Prior("lognormal", *lists.pair("r.pr")),
+        m=Prior("lognormal", m, lists.number("m.CV")) if name == "Pella_m" else m,
+        Plim=lists.number("Plim"),
+    )
+
+
+def _fleet_production(lists: _Lists) -> FleetProduction:
+    names, fleets = tuple(lists.settings["selectivities"]), lists.tables.catch.columns[1:]
+    gammas = lists.array("dHmsy.pr", 2, len(names) - 1).T.tolist() if len(names) > 1 else []
+    return FleetProduction(
+        name=lists.settings["model.type"],
+        K=Prior("lognormal", *lists.pair("K.pr")),
+        target=lists.settings["target"],
+        selectivities=names,
+        fleets=dict(zip(fleets, lists.groups("sets.C", len(fleets)), strict=True)),
+        shares=lists.yearly("share", len(names)),
+        log_mean=lists.array("mu.prod.prior", 2),
+        log_covariance=lists.array("cov.prod.prior", 2, 2),
+        ratios=tuple(Prior("gamma", *pair) for pair in gammas),
+    )
+
+
+def _catch(lists: _Lists) -> Catch:
+    error = None
+    if lists.settings["add.catch.CV"]:
+        under = lists.settings["catch.error"] == "under"
+        error = CatchError(sd=lists.yearly("CV.C"), under_reported=under)
+    return Catch(reported=lists.yearly("TC"), error=error)
+
+
+def _process(lists: _Lists, bias_corrected: bool) -> ProcessError:
+    is_beta = lists.settings["psi.dist"] == "beta"
+    return ProcessError(
+        psi=Prior("beta" if is_beta else "lognormal", *lists.pair("psi.pr")),
+        variance=lists.number("sigma.fixed") ** 2 or _variance_prior(lists),
+        quiet_years=int(lists.number("stI")) - 1,
+        grows_when_depleted=bool(lists.settings["proc.dyn"]),
+        bias_corrected=bias_corrected,
+    )
+
+
+def _variance_prior(lists: _Lists) -> Prior:
+    if "sigma.pr" not in lists.jagsdata:
+        return Prior("inverse gamma", *lists.pair("igamma"))
+    median, sd = lists.pair("sigma.pr")
+    return Prior("lognormal", median**2, 2 * sd)
+
+
+def _indices(lists: _Lists) -> Indices:
+    settings, count = lists.settings, lists.tables.cpue.shape[1] - 1
+    on_log = settings.get("q.dist") == "loguniform"
+    flat = Prior("log-uniform" if on_log else "uniform", *lists.pair("q_bounds"))
+    is_lognormal = settings["q1.dist"] == "lnorm"
+    first = Prior("lognormal" if is_lognormal else flat.family, *lists.pair("q1.pr"))
+    curves = lists.array("coefT", 5, count).T.tolist() if "coefT" in lists.jagsdata else []
+    return Indices(
+        series=table_series(
+            lists.tables.cpue,
+            "dummy" if settings["CatchOnly"] else "index",
+            fitted=lists.yearly("I", count),
+            variance=lists.yearly("SE2", count),
+            scale_groups=lists.groups("sets.q", count),
+            variance_groups=lists.groups("sets.var", count),
+        ),
+        estimates_variance=bool(settings["sigma.est"]),
+        q_prior=flat,
+        own_q_priors={} if first == flat else {0: first},
+        exploitable=tuple(RatioCurve(*curve) for curve in curves) or None,
+    )
+
+
+def _auxiliary(lists: _Lists) -> Auxiliary:
+    table, settings = lists.tables.auxiliary, lists.settings
+    if table is None:
+        raise InputError("settings['Auxiliary'] is true, but data has no auxiliary table.")
+    count, estimated = table.shape[1] - 1, bool(settings["auxiliary.sigma"])
+    own, quantity = list(range(count)), settings["auxiliary.type"]
+    return Auxiliary(
+        series=table_series(
+            table,
+            "auxiliary",
+            fitted=lists.yearly("A", count),
+            variance=lists.yearly("A.SE2", count),
+            scale_groups=own,
+            variance_groups=lists.groups("sets.varA", count) if estimated else own,
+        ),
+        estimates_variance=estimated,
+        quantity=quantity,
+        lag=int(lists.number("A.lag")) if "A.lag" in lists.jagsdata else 0,
+        scale_sd=None if quantity == "effort" else lists.number("qA.cv"),
+        scale_bounds=lists.pair("qA_bounds"),
+    )
+
+
+def _status_priors(lists: _Lists) -> tuple[StatusPrior, ...]:
+    median, sd, _, code = lists.array("b.pr", 4).tolist()
+    prior, quantity = Prior("lognormal", median, sd), list(STATUS_NODES)[int(code)]
+    return tuple(
+        StatusPrior(quantity=quantity, position=int(position), prior=prior)
+        for position in np.flatnonzero(lists.yearly("b.yr"))[:1]
+    )
+
+
+def _bounds(lists: _Lists) -> SoftBounds:
+    return SoftBounds(
+        P=lists.pair("P_bound"),
+        K=lists.pair("K_bounds"),
+        process_sd=lists.number("sigmaproc_bound"),
+        observation_sd=lists.number("sigmaobs_bound"),
+    )
+
+
+def _quotas(lists: _Lists) -> Quotas:
+    catches = lists.array("TAC", len(np.atleast_1d(lists.jagsdata["TAC"])), -1)
+    return Quotas(catches=catches, first_year=int(lists.settings["TAC.implementation"]))

@@ -1,0 +1,128 @@
+"""The input of a fit: a model in the lists of R JABBA, with the arguments that built it."""
+
+import abc
+import copy
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.arrays import Years
+from pyjabba.errors import InputError
+from pyjabba.files import PathLike
+from pyjabba.model import from_layout, to_layout
+from pyjabba.model.labels import Labels, Tables
+from pyjabba.model.model import Model
+from pyjabba.model.released import ReleasedNames
+from pyjabba.priors.distributions import Prior
+from pyjabba.tables.reading import settled
+from pyjabba.tables.sources import describe
+
+Table: TypeAlias = pd.DataFrame | PathLike
+Numbers: TypeAlias = Sequence[float]
+Input = TypeVar("Input", bound="ModelInput")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelInput(ReleasedNames, abc.ABC):
+    """The data, priors and settings of one assessment, laid out as R JABBA lays them out.
+
+    Edits to ``jagsdata`` and ``settings`` are fitted as they stand.
+
+    Attributes:
+        data: The tables, one row a year: "yr", "catch", "cpue", "se", "auxiliary" and
+            "auxiliary.se". A table that was not given is None.
+        jagsdata: The data of the JAGS model, under R's names and in the user's units.
+        settings: The switches and labels, under R's names.
+        arguments: The arguments that build this input again.
+        peels: How many final years of observations are hidden from the model.
+    """
+
+    data: dict[str, Any]
+    jagsdata: dict[str, Any]
+    settings: dict[str, Any]
+    arguments: dict[str, Any] = field(default_factory=dict)
+    peels: int = 0
+
+    #: Names the model in saved files.
+    kind: ClassVar[str]
+
+    @property
+    def model(self) -> Model:
+        """The model that the lists describe now. It is read anew each time, so keep it."""
+        return from_layout.parse_model(self.data, self.jagsdata, self.settings)
+
+    @property
+    def years(self) -> Years:
+        return from_layout.parse_years(self.data)
+
+    @property
+    def tables(self) -> Tables:
+        return from_layout.parse_tables(self.data)
+
+    @property
+    def labels(self) -> Labels:
+        return from_layout.parse_labels(self.settings)
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """A sentence on what was taken from each table."""
+        return describe(self.arguments)
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each estimated parameter, under its label in ``fit.pars``."""
+        return self.model.priors
+
+    def peeled(self, peels: int) -> Self:
+        """This input with the last ``peels`` years of observations hidden; catches stay."""
+        peels = checks.integer("peels", peels, at_least=self.peels, below=len(self.years))
+        jagsdata = to_layout.with_final_years_hidden(self.jagsdata, peels)
+        return dataclasses.replace(self, jagsdata=jagsdata, peels=peels)
+
+    def renamed(self, scenario: str) -> Self:
+        """This input under another scenario's name."""
+        arguments = self.arguments and self.arguments | {"scenario": scenario}
+        settings = to_layout.with_scenario(self.settings, scenario)
+        return dataclasses.replace(self, settings=settings, arguments=arguments)
+
+    def as_fitted(self) -> Self:
+        """A copy for a fit to keep, which later edits to this input leave alone."""
+        from_layout.warn_of_unused_edits(self.jagsdata)
+        return copy.deepcopy(self)
+
+    @abc.abstractmethod
+    def rebuild(self, **changes: object) -> "ModelInput":
+        """Build this input again with some arguments changed."""
+
+    @abc.abstractmethod
+    def without_index(self, name: str) -> "ModelInput":
+        """Build this input again without one abundance index."""
+
+    def _rebuilt(self, build: Callable[..., Input], changes: Mapping[str, object]) -> Input:
+        """The input's own tables were read once already, so their columns are not doubted again."""
+        tables = {name: self.arguments.get(name) for name in (*vars(self.tables), "catch_cv")}
+        own = {name: settled(x) for name, x in tables.items() if isinstance(x, pd.DataFrame)}
+        return build(**{**self.arguments, **own, "verbose": False, **changes}).peeled(self.peels)
+
+    def _without_index(self, name: str) -> tuple[str, dict[str, object]]:
+        """An index's own name, and the arguments of ``rebuild`` that leave it out."""
+        indices, tables = [x for x in self.model.series if x.kind == "index"], self.tables
+        name = checks.named("The index to leave out", name, [series.name for series in indices])
+        others = [series for series in indices if series.name != name]
+        if not others:
+            raise InputError(f"{name!r} is the only index, so it cannot be left out.")
+        return name, {
+            "cpue": settled(tables.cpue.drop(columns=name)),
+            "se": None if tables.se is None else settled(tables.se.drop(columns=name)),
+            "sets_q": _renumbered([series.scale_group for series in others]),
+            "sets_var": _renumbered([series.variance_group for series in others]),
+        }
+
+
+def _renumbered(groups: list[int]) -> list[int]:
+    return (np.unique(groups, return_inverse=True)[1] + 1).tolist()

@@ -1,0 +1,62 @@
+"""A prior on the stock's status in one year, which is how a catch-only fit learns of it.
+
+log(x[year] / median) ~ Normal(0, sd^2),    where x is B / K, B / Bmsy or H / Hmsy
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyjabba import checks
+from pyjabba.arrays import Array, Nodes, Years
+from pyjabba.errors import InputError
+from pyjabba.model.series import normal_log_density
+from pyjabba.model.spreads import checked_lognormal
+from pyjabba.priors.distributions import Prior
+
+#: The node behind each quantity, in the order of R's codes 0, 1 and 2.
+STATUS_NODES = {"bk": "P", "bbmsy": "BtoBmsy", "ffmsy": "HtoHmsy"}
+
+_NO_PRIOR = ("False", "FALSE", "0", "0.0")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatusPrior:
+    #: One of ``STATUS_NODES``.
+    quantity: str
+    #: The year's position among those of the model.
+    position: int
+    #: A lognormal.
+    prior: Prior
+
+    @property
+    def node(self) -> str:
+        return STATUS_NODES[self.quantity]
+
+    def draws(self, nodes: Nodes) -> Array:
+        """The quantity in that year, by draw."""
+        return nodes[self.node][:, self.position]
+
+    def log_density(self, nodes: Nodes) -> Array:
+        return normal_log_density(np.log(self.draws(nodes) / self.prior.a), self.prior.b)
+
+
+def checked_status_priors(b_prior: object, years: Years, catch: Array) -> tuple[StatusPrior, ...]:
+    """From R's (value, log sd, year, type), which starts with false where there is no prior."""
+    # R holds such a mixed vector as text, and scripts leave further types after the first.
+    items = [checks.from_text(item) for item in checks.sequence(b_prior)]
+    if not items or checks.is_missing(items[0]) or str(items[0]) in _NO_PRIOR:
+        return ()
+    types = [x for x in items[2:] if isinstance(x, str) and not checks.is_missing(x)]
+    numbers = items[: len(items) - len(types)]
+    if len(numbers) not in (2, 3):
+        raise InputError(f"b_prior must be (value, log sd, year, type), not {b_prior!r}.")
+    quantity = checks.choice("The type of b_prior", [*types, "bk"][0], STATUS_NODES)
+    prior = Prior("lognormal", *checked_lognormal("b_prior", numbers[:2], "(value, log sd)"))
+    given = years[-1] if len(numbers) == 2 or checks.is_missing(numbers[2]) else numbers[2]
+    year = checks.integer("The year of b_prior", given, at_least=years[0], at_most=years[-1])
+    if quantity == "ffmsy" and catch[year - years[0]] == 0:
+        raise InputError(
+            f"b_prior is on F/Fmsy in {year}, when the catch was 0. Pick another year."
+        )
+    return (StatusPrior(quantity=quantity, position=int(year - years[0]), prior=prior),)

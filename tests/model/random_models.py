@@ -1,0 +1,139 @@
+"""Random models with every combination of parts, made without the builders."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from pyjabba.model.auxiliary import AUXILIARY_TYPES, Auxiliary
+from pyjabba.model.bounds import SoftBounds
+from pyjabba.model.catch import Catch, CatchError
+from pyjabba.model.exploitable import RatioCurve
+from pyjabba.model.fleet_production import FleetProduction
+from pyjabba.model.indices import Indices
+from pyjabba.model.model import Model
+from pyjabba.model.process import ProcessError
+from pyjabba.model.production import MODEL_TYPES, PellaTomlinson
+from pyjabba.model.quotas import Quotas
+from pyjabba.model.series import Series
+from pyjabba.model.status import STATUS_NODES, StatusPrior
+from pyjabba.priors.distributions import Prior
+
+
+class Dice:
+    """Hypothesis picks the structure, and a seeded generator the numbers."""
+
+    def __init__(self, draw):
+        self.draw, self.N = draw, draw(st.integers(3, 8))
+        self.rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+
+    def pick(self, *options):
+        return options[self.draw(st.integers(0, len(options) - 1))]
+
+    def flag(self):
+        return self.pick(False, True)
+
+    def number(self, *shape):
+        return self.rng.uniform(0.1, 2, shape or None)
+
+    def pair(self):
+        return tuple(np.sort(self.number(2)).tolist())
+
+    def prior(self, *families):
+        return Prior(self.pick(*families or ["lognormal"]), *self.pair())
+
+    def groups(self, count):
+        return np.unique(self.rng.integers(count, size=count), return_inverse=True)[1].tolist()
+
+    def series(self, kind, scale_groups, variance_groups):
+        peels, made = self.pick(0, 2), []
+        for i, (scale, variance) in enumerate(zip(scale_groups, variance_groups, strict=True)):
+            observed = np.where(self.number(self.N) < 0.5, np.nan, self.number(self.N))
+            fitted = np.where(np.arange(self.N) < self.N - peels, observed, np.nan)
+            values = {"observed": observed, "fitted": fitted, "variance": self.number(self.N)}
+            groups = {"scale_group": scale, "variance_group": variance}
+            made.append(Series(name=f"{kind} {i}", kind=kind, column=i, **values, **groups))
+        return tuple(made)
+
+
+@st.composite
+def models(draw):
+    dice = Dice(draw)
+    select, years = dice.flag(), 1990 + np.arange(dice.N)
+    error = CatchError(sd=dice.number(dice.N), under_reported=dice.flag())
+    quotas = Quotas(catches=dice.number(dice.pick(1, 3), dice.pick(1, 2)), first_year=2001)
+    return Model(
+        years=years,
+        production=_fleet_production(dice) if select else _production(dice),
+        catch=Catch(reported=dice.number(dice.N), error=None if select else dice.pick(None, error)),
+        process=_process(dice, select),
+        indices=_indices(dice, select),
+        bounds=SoftBounds(
+            P=dice.pair(), K=dice.pair(), process_sd=dice.number(), observation_sd=dice.number()
+        ),
+        auxiliary=None if select or dice.flag() else _auxiliary(dice),
+        status_priors=() if select else _status_priors(dice),
+        quotas=dice.pick(None, quotas),
+    )
+
+
+def _production(dice):
+    name = dice.pick(*MODEL_TYPES)
+    m = dice.prior() if name == "Pella_m" else dice.number()
+    return PellaTomlinson(name=name, K=dice.prior(), r=dice.prior(), m=m, Plim=dice.pick(0, 0.3))
+
+
+def _fleet_production(dice):
+    count = dice.pick(1, 2, 3)
+    return FleetProduction(
+        name=dice.pick("Select", "Pella_m"),
+        K=dice.prior(),
+        target=dice.pick(None, 0.4),
+        selectivities=tuple("abc"[:count]),
+        fleets={f"fleet {i}": i % count for i in range(4)},
+        shares=dice.number(dice.N, count),
+        log_mean=dice.number(2),
+        log_covariance=dice.number(2, 2),
+        ratios=tuple(dice.prior("gamma") for _ in range(count - 1)),
+    )
+
+
+def _process(dice, select):
+    return ProcessError(
+        psi=dice.prior("lognormal", "beta"),
+        variance=dice.pick(0.25, dice.prior("inverse gamma"), Prior("lognormal", 0.25, 0.3)),
+        quiet_years=dice.pick(0, 2),
+        grows_when_depleted=not select and dice.flag(),
+        bias_corrected=select,
+    )
+
+
+def _indices(dice, select):
+    kind = "index" if select else dice.pick("index", "dummy")
+    count, flat = dice.pick(1, 3) if kind == "index" else 1, dice.prior("uniform", "log-uniform")
+    curves = tuple(RatioCurve(*dice.number(5)) for _ in range(count))
+    return Indices(
+        series=dice.series(kind, dice.groups(count), dice.groups(count)),
+        estimates_variance=dice.flag(),
+        q_prior=flat,
+        own_q_priors=dice.pick({}, {0: dice.prior("lognormal", flat.family)}),
+        exploitable=curves if select else None,
+    )
+
+
+def _auxiliary(dice):
+    own, estimated = list(range(dice.pick(1, 2))), dice.flag()
+    quantity = dice.pick(*AUXILIARY_TYPES)
+    return Auxiliary(
+        series=dice.series("auxiliary", own, dice.groups(len(own)) if estimated else own),
+        estimates_variance=estimated,
+        quantity=quantity,
+        lag=dice.pick(0, 2),
+        scale_sd=None if quantity == "effort" else dice.number(),
+        scale_bounds=dice.pair(),
+    )
+
+
+def _status_priors(dice):
+    return tuple(
+        StatusPrior(quantity=dice.pick(*STATUS_NODES), position=position, prior=dice.prior())
+        for position in dice.pick((), (0,), (2,))
+    )
