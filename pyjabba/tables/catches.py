@@ -47,7 +47,8 @@ def _leave_out_other_things(sorting: Sorting) -> None:
     for name in [name for name in foreign if sorting.is_open(name) and rest]:
         reason = f"is named as {'an index' if foreign[name] == 'index' else foreign[name]}"
         # One index suggests others, under names that say nothing; and hooks may be a fleet.
-        is_unclear = (foreign[name] == "index" and rest[1:]) or words.EFFORT_UNITS.make_up(name)
+        is_one_of_many = foreign[name] == "index" and (rest[1:] or companions.own_part(name))
+        is_unclear = is_one_of_many or words.EFFORT_UNITS.make_up(name)
         if is_unclear and any(subjects[x] != "catch" for x in rest):
             raise sorting.doubt(name, f"{reason}, so not every column may be a catch")
         sorting.leave_out(name, reason)

@@ -8,15 +8,18 @@ from pyjabba.tables.companions import error_kind
 from pyjabba.tables.grid import Column, Grid
 from pyjabba.tables.labels import column_named, distinct, is_named, texts
 from pyjabba.tables.limits import MAX_SERIES
-from pyjabba.tables.names import listed
+from pyjabba.tables.names import Words, listed
 from pyjabba.tables.reading import Options, Reading
 
 # An index comes first, because "catch rate" is one.
 _MEASURES = {"index": words.INDEX, "effort": words.EFFORT, "catch": words.CATCH}
+_PER_EFFORT = words.EFFORT | words.EFFORT_UNITS | Words("h, hr, hour, day, set, haul, tow, trip")
 
 
 def measured(name: str) -> str | None:
     """Whether a name says "index", "effort" or "catch"."""
+    if "/" in name and _PER_EFFORT.occur_in(name.partition("/")[2]):
+        return "index"
     return next((kind for kind, meaning in _MEASURES.items() if meaning.occur_in(name)), None)
 
 

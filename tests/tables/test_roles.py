@@ -9,6 +9,9 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import pyjabba as jb
+from pyjabba.tables.catches import fleets
+from pyjabba.tables.indices import series_and_errors
+from pyjabba.tables.read import year_table
 from pyjabba.tables.relations import find_sums
 from pyjabba.tables.sources import describe
 from tests.tables.made_up import BB, CATCH, CPUE, CV_A, CV_B, GN, HAULS, LL, PS, SE, A, B, table
@@ -24,7 +27,7 @@ def three_figures(values):
 
 
 @pytest.mark.parametrize(
-    ("columns", "fleets"),
+    ("columns", "names"),
     [
         ({"LL": LL, "PS": PS, "Total": LL + PS}, "LL PS"),
         ({"Atlantic": (LL + PS).round(), "LL": LL.round(), "PS": PS.round()}, "LL PS"),
@@ -59,8 +62,8 @@ def three_figures(values):
         ({"Lines": LL, "Nets": PS, "Survey": GN}, "Lines Nets Survey"),
     ],
 )
-def test_the_catch_is_that_of_the_fleets(join, columns, fleets):
-    expected = table({name: columns[name] for name in fleets.split()}).fillna(0)
+def test_the_catch_is_that_of_the_fleets(join, columns, names):
+    expected = table({name: columns[name] for name in names.split()}).fillna(0)
     for source in (table(columns), table(columns).to_csv(index=False)):
         assert_frame_equal(join(catch=source)["catch"], expected)
 
@@ -77,6 +80,7 @@ def test_the_catch_is_that_of_the_fleets(join, columns, fleets):
         ({"Catch": LL, "CPUE": A, "Bv": PS}, "'CPUE' is named as an index"),
         ({"Catch": LL, "X": LL.cumsum()}, "'X' is a running total"),
         ({"LL": LL, "PS": PS, "X": (LL + PS) / 2}, "'X' is the mean"),
+        ({"LL": LL, "Index fishery": PS}, "'Index fishery' is named as an index"),
         ({"Hooks": LL, "Nets": PS}, "'Hooks' is named as effort"),
         ({"Catch": LL, "SE": BB}, "'SE' may be the standard error of 'Catch'"),
     ],
@@ -98,6 +102,18 @@ def test_any_subtotal_is_found_and_nothing_else(seed, count, digits):
     assert find_sums(columns) == []
     (found,) = find_sums(columns | {"X": fleets[:, parts].sum(axis=1).round(digits)})
     assert (found.name, found.sure, set(found.parts)) == ("X", True, {f"F{i}" for i in parts})
+
+
+def test_real_series_are_never_taken_for_something_else(reference):
+    """Neighbours in the alphabet are often one species, and so the most alike."""
+    series = pd.read_csv(reference / "stocks/series.csv")
+    sorters = {"catch": fleets, "index": lambda x: series_and_errors(x, "cpue", True)[0]}
+    for column, sort in sorters.items():
+        stocks = series.pivot(index="year", columns="stock", values=column)
+        assert stocks.shape[1] == 615
+        for start in range(0, 615, 5):
+            given = stocks.iloc[:, start : start + 5].dropna(how="all").reset_index()
+            assert sort(year_table(given, "the table")).shape == given.shape
 
 
 BIG = A * 5000
@@ -139,6 +155,7 @@ BIG = A * 5000
         ({"NW": A, "SE": CV_A, "N": HAULS}, {"NW": None, "SE": None, "N": None}),
         ({"Upper Bay": A + 2, "Lower Bay": B}, {"Upper Bay": None, "Lower Bay": None}),
         ({"US_LL": A, "SE_LL": B, "SD22": B + A / 3}, dict.fromkeys(["US_LL", "SE_LL", "SD22"])),
+        ({"Catch (kg/hour)": A, "Survey": B}, {"Catch (kg/hour)": None, "Survey": None}),
         ({"Catch rate": A, "Survey": B}, {"Catch rate": None, "Survey": None}),
     ],
 )
