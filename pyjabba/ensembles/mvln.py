@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.ensembles.lognormal import Lognormal, matched
 from pyjabba.ensembles.ss3_status import ss3_lognormals
 from pyjabba.errors import InputError, warn
+from pyjabba.files import PathLike
 from pyjabba.ss3.run import SS3Run, read_ss3
 
 #: The columns for B/Bmsy, F/Fmsy and B/B0.
@@ -22,11 +23,11 @@ _MAX_ROWS = 50_000_000
 
 @checks.suggests_arguments
 def delta_mvln(
-    ss3: Any = None,
+    ss3: SS3Run | PathLike | None = None,
     *,
-    mean: Any = None,
-    sd: Any = None,
-    correlation: Any = None,
+    mean: ArrayLike | None = None,
+    sd: ArrayLike | None = None,
+    correlation: ArrayLike | None = None,
     log_depletion: bool = False,
     year: int | None = None,
     n: int = 10_000,
@@ -81,7 +82,7 @@ def delta_mvln(
     return pd.DataFrame(labels | dict(zip(STATUS, draws.T, strict=False)))
 
 
-def _as_run(given: Any) -> SS3Run:
+def _as_run(given: object) -> SS3Run:
     if isinstance(given, str | os.PathLike | Mapping):
         return read_ss3(given)
     if not isinstance(given, SS3Run):
@@ -92,7 +93,7 @@ def _as_run(given: Any) -> SS3Run:
     return given
 
 
-def _from_moments(mean: Any, sd: Any, correlation: Any, log_depletion: bool) -> Lognormal:
+def _from_moments(mean: object, sd: object, correlation: object, log_depletion: bool) -> Lognormal:
     means, sds = checks.sequence(mean), checks.sequence(sd)
     if len(means) != len(sds) or len(means) not in ((3,) if log_depletion else (2, 3)):
         raise InputError(
@@ -106,7 +107,7 @@ def _from_moments(mean: Any, sd: Any, correlation: Any, log_depletion: bool) -> 
     return matched(np.array(means, dtype=float), np.array(sds, dtype=float), matrix, logged)
 
 
-def _correlation_matrix(given: Any, size: int) -> Array:
+def _correlation_matrix(given: object, size: int) -> Array:
     pairs = np.triu_indices(size, 1)
     shapes = f"{len(pairs[0])} number{'s' * (size > 2)}, or a {size} by {size} matrix"
     try:

@@ -42,7 +42,7 @@ class SS3Conversion:
     cpue: pd.DataFrame | None
     se: pd.DataFrame | None
     prior: AsemPrior | None
-    drawing: Mapping[str, Any]
+    drawing: Mapping[str, object]
     psi_prior: tuple[float, float]
     left_out: pd.DataFrame
     notes: tuple[str, ...]

@@ -1,16 +1,14 @@
 """The raw tables of a Stock Synthesis run, with the lookups that every summary of them needs."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyjabba.errors import MissingResultError
-from r_compat.ss3.names import TABLES
+from r_compat.ss3.names import TABLES, Elements
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +16,7 @@ class Output:
     """``elements`` has r4ss's names. ``name`` is what messages call the run."""
 
     name: str
-    elements: Mapping[str, Any]
+    elements: Elements
 
     def table(self, element: str) -> pd.DataFrame:
         """A table, or an error that names its keyword in the report."""
@@ -54,7 +52,7 @@ class Output:
     @cached_property
     def fleet_names(self) -> dict[int, str]:
         """Each fleet's name by its number. A name that is used twice gains the number."""
-        uses = Counter(self.elements["FleetNames"])
+        uses = Counter[str](self.elements["FleetNames"])
         return {
             number: name if uses[name] == 1 else f"{name} ({number})"
             for number, name in enumerate(self.elements["FleetNames"], 1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from pyjabba.ss3 import benchmarks, recruits, selectivity, series, status
 from pyjabba.ss3.output import Output
 from r_compat.errors import FormatError
 from r_compat.ss3.load import load_run, run_from_r4ss
+from r_compat.ss3.names import Elements
 
 
 class SS3Run:
@@ -25,7 +25,7 @@ class SS3Run:
     own copy. One that the run lacks raises a ``MissingResultError``, which names it.
     """
 
-    def __init__(self, name: str, elements: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, elements: Elements) -> None:
         self.output = Output(name, elements)
 
     def __repr__(self) -> str:
@@ -205,7 +205,7 @@ class SS3Run:
         year = checks.integer("year", year, at_least=int(self.years[0]), at_most=last)
         return status.status_covariance(self.output, year)
 
-    def to_r4ss(self) -> dict[str, Any]:
+    def to_r4ss(self) -> Elements:
         """The tables as the report has them, under r4ss's element and column names."""
         elements = {
             name: value.copy() if hasattr(value, "copy") else value
@@ -222,7 +222,7 @@ class SS3Run:
 
 
 @checks.suggests_arguments
-def read_ss3(path: PathLike | Mapping[str, Any]) -> SS3Run:
+def read_ss3(path: PathLike | Mapping[str, object]) -> SS3Run:
     """Read a Stock Synthesis run, of version 3.24 to 3.30. It needs neither R nor r4ss.
 
     Args:

@@ -110,7 +110,7 @@ def ss3_to_select(
         name=run.name,
         tables=tables | {"selex": fleets.selex, "select": fleets.select},
         life=stock.life,
-        cv=plain.drawing["cv"],
+        cv=stock.default_cv() if cv is None else cv,
         priors=_priors(run, stock.life),
         remarks=(*_remarks(plain), *fleets.notes),
     )

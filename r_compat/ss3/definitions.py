@@ -1,11 +1,11 @@
 """The DEFINITIONS section: seasons and fleets, in each of the layouts that SS3 has used."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from r_compat.errors import FormatError
+from r_compat.ss3.names import Elements
 from r_compat.ss3.tables import Section, number
 
 # r4ss's name, the column of 3.30's table of fleets, and the start of 3.24's line of fleets.
@@ -19,7 +19,7 @@ _FLEET_SETTINGS = [
 _FLEET_HEADER = re.compile(r"(?:columns are:|\n(?=[ \t]*Fleet\s))(.*fleet_type.*survey_units.*)")
 
 
-def read_definitions(section: Section) -> dict[str, Any]:
+def read_definitions(section: Section) -> Elements:
     """Season lengths, and for each fleet its name, area and units."""
     durations = _numbers(_words(section, "Season_Durations"))
     table = _fleet_table(section)
@@ -32,7 +32,7 @@ def read_definitions(section: Section) -> dict[str, Any]:
         settings = {name: _words(section, label) for name, _, label in _FLEET_SETTINGS}
     if not fleet_names:
         raise FormatError("the DEFINITIONS table names no fleets")
-    found: dict[str, Any] = {"seasdurations": durations, "FleetNames": fleet_names}
+    found: Elements = {"seasdurations": durations, "FleetNames": fleet_names}
     for name, words in settings.items():
         surveys = len(fleet_names) - len(words)  # 3.24 gives catch units for fisheries alone
         if surveys < 0 or (surveys and name != "catch_units"):

@@ -4,7 +4,6 @@ import contextlib
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pandas as pd
 from r_compat.errors import FormatError
 from r_compat.rfiles import SUFFIXES, load_r_file
 from r_compat.ss3.covar import read_covar
+from r_compat.ss3.names import Elements
 from r_compat.ss3.report import read_report
 from r_compat.ss3.saved import find_run, from_r4ss
 
@@ -19,7 +19,7 @@ _FLEET_VECTORS = ("fleet_type", "fleet_area", "catch_units", "survey_units", "su
 _CATCH_FLEET, _SURVEY = 1, 3
 
 
-def load_run(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[str]]:
+def load_run(path: str | os.PathLike[str]) -> tuple[Elements, list[str]]:
     """The elements of a run under r4ss's names, and remarks on anything that was set aside.
 
     Raises:
@@ -35,7 +35,7 @@ def load_run(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[str]]:
     return run, _add_covar(run, source)
 
 
-def run_from_r4ss(contents: Any, source: object = "the r4ss object") -> dict[str, Any]:
+def run_from_r4ss(contents: object, source: object = "the r4ss object") -> Elements:
     """The elements of a run, from the result of ``SS_output`` or a workspace that holds it."""
     with _naming(source):
         return _completed(from_r4ss(find_run(contents)))
@@ -70,7 +70,7 @@ def _main_file(folder: Path) -> Path:
     raise FormatError("it has no Report.sso and no saved r4ss object")
 
 
-def _add_covar(run: dict[str, Any], report: Path) -> list[str]:
+def _add_covar(run: Elements, report: Path) -> list[str]:
     """Add the covariance file beside a report, unless it cannot be trusted."""
     try:
         with _naming(report.parent):
@@ -91,7 +91,7 @@ def _add_covar(run: dict[str, Any], report: Path) -> list[str]:
     return []
 
 
-def _completed(run: dict[str, Any]) -> dict[str, Any]:
+def _completed(run: Elements) -> Elements:
     """Add the dimensions that follow from the tables, and check that the tables agree on them."""
     for element in ("timeseries", "derived_quants"):
         if element not in run:

@@ -1,13 +1,16 @@
 """One set of names and types for the tables of every SS3 and r4ss version."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from r_compat.errors import FormatError
+
+#: A run's tables, vectors and settings under r4ss's names, as they came from its files.
+Elements = dict[str, Any]
 
 _AT_AGE = "Sex Morph Yr Seas Beg/Mid Era"
 _TABLES = {
@@ -95,12 +98,12 @@ def as_numbers(values: pd.Series) -> np.ndarray:
     return values.to_numpy(float)
 
 
-def standardised(element: str, columns: Iterable[tuple[Any, np.ndarray]]) -> pd.DataFrame:
+def standardised(element: str, columns: Iterable[tuple[Hashable, np.ndarray]]) -> pd.DataFrame:
     """Check a table's columns, make its keys integers, and update 3.24's SPB_ labels."""
     keyword, needed = TABLES[element]
     table: dict[str, np.ndarray] = {}
     for name, values in columns:
-        table.setdefault(name, values)
+        table.setdefault(str(name), values)
     for name in needed:
         if name not in table:
             raise FormatError(f"the {keyword} table has no column {name}")

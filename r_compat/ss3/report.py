@@ -3,13 +3,13 @@
 import itertools
 import re
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from r_compat.errors import FormatError
 from r_compat.ss3 import names
 from r_compat.ss3.definitions import read_definitions
+from r_compat.ss3.names import Elements
 from r_compat.ss3.tables import Row, Section, find_sections, number, to_frame
 from r_compat.ss3.text import TRUNCATED, read_text, start_time, supported_version
 
@@ -18,7 +18,7 @@ _IN_REPORT = {name: keyword for name, (keyword, _) in names.TABLES.items() if na
 _RAGGED = ("parameters", "derived_quants", "recruit")
 
 
-def read_report(path: Path) -> dict[str, Any]:
+def read_report(path: Path) -> Elements:
     """Read the tables of a report. Those that it lacks are left out."""
     version = supported_version(path)
     text = read_text(path)
@@ -29,7 +29,7 @@ def read_report(path: Path) -> dict[str, Any]:
             raise FormatError(
                 f"it has no {keyword} table. Give Report.sso, written with that table switched on"
             )
-    run: dict[str, Any] = {"SS_version": version, "StartTime": start_time(text)}
+    run: Elements = {"SS_version": version, "StartTime": start_time(text)}
     run |= read_definitions(sections["DEFINITIONS"]) | _settings(sections)
     for element, keyword in _IN_REPORT.items():
         if keyword in sections and (table := _table(element, sections[keyword], run)) is not None:
@@ -74,7 +74,7 @@ def _settings(sections: dict[str, Section]) -> dict[str, object]:
     }
 
 
-def _table(element: str, section: Section, run: dict[str, Any]) -> pd.DataFrame | None:
+def _table(element: str, section: Section, run: Elements) -> pd.DataFrame | None:
     """One table, without the lines that are not rows of it. None if it is empty."""
     if not any(itertools.islice(section.rows(), 1, None)):
         return None

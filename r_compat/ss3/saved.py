@@ -1,7 +1,6 @@
 """The list that ``r4ss::SS_output`` returns, from any r4ss version, in the form of a report."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from r_compat.errors import FormatError
 from r_compat.plain import RList, has_elements
 from r_compat.serial.objects import RObject
 from r_compat.ss3 import names
+from r_compat.ss3.names import Elements
 from r_compat.ss3.text import version_of
 
 _NEEDED = ("timeseries", "derived_quants", "FleetNames")
@@ -25,9 +25,9 @@ _TEXTS = ("StartTime", "SPRratioLabel", "F_std_basis", "Bratio_denominator", "Ko
 _WHOLE_NUMBERS = ("summary_age", "SRRtype", "Retro_year", "Maturity_option", "F_std_multi")
 
 
-def find_run(contents: Any) -> Mapping[str, Any]:
+def find_run(contents: object) -> Mapping[str, object]:
     """The one r4ss object in an R file, which may be a workspace."""
-    if _is_run(contents):
+    if isinstance(contents, Mapping) and _is_run(contents):
         return contents
     objects = contents if isinstance(contents, Mapping) else {}
     # Unconverted, so that an odd neighbour cannot stop the run from being read.
@@ -48,17 +48,17 @@ def _is_run(value: object) -> bool:
     return isinstance(value, RObject) and has_elements(value, *_NEEDED)
 
 
-def from_r4ss(saved: Mapping[str, Any]) -> dict[str, Any]:
+def from_r4ss(saved: Mapping[str, object]) -> Elements:
     """Take the elements that a report gives, and leave the rest unconverted."""
     version = _first(saved.get("SS_version"))
-    run: dict[str, Any] = {
+    run: Elements = {
         "SS_version": version_of(f"{version}\nStock Synthesis") or "unknown",
-        "FleetNames": [str(name) for name in np.ravel(saved["FleetNames"])],
+        "FleetNames": [str(name) for name in _flat(saved["FleetNames"])],
         "wtatage_switch": _first(saved.get("wtatage_switch")) in (True, 1),
     }
     for name in _VECTORS:
         if saved.get(name) is not None:
-            run[name] = names.as_numbers(pd.Series(np.ravel(saved[name])))
+            run[name] = names.as_numbers(pd.Series(_flat(saved[name])))
     for name in _TEXTS:
         if isinstance(text := _first(saved.get(name)), str):
             run[name] = text.strip()
@@ -72,12 +72,16 @@ def from_r4ss(saved: Mapping[str, Any]) -> dict[str, Any]:
     return run | _bases(saved.get("managementratiolabels"))
 
 
-def _first(value: Any) -> Any:
-    values = np.ravel(value)
+def _flat(value: object) -> np.ndarray:
+    return np.asarray(value).ravel()
+
+
+def _first(value: object) -> object:
+    values = _flat(value)
     return values[0] if len(values) else None
 
 
-def _bases(labels: Any) -> dict[str, str]:
+def _bases(labels: object) -> dict[str, str]:
     """The bases of the ratios. Older r4ss keeps them whole in this table alone."""
     if not isinstance(labels, pd.DataFrame) or labels.shape != (3, 2):
         return {}

@@ -271,3 +271,14 @@ def test_a_standard_deviation_of_zero_is_unknown(tmp_path):
     assert np.isnan(run.reference_points.at["SSBmsy", "StdDev"])
     with pytest.raises(MissingResultError, match="no standard deviation for SSB_2008"):
         run.status_covariance()
+
+
+def test_a_standard_deviation_of_zero_gives_no_draws(tmp_path):
+    Run().write(tmp_path)
+    report, covar = tmp_path / "Report.sso", tmp_path / "covar.sso"
+    report.write_text(edited(report.read_text(), ("\nSSB_MSY", "\nSSB_Virgin 5000 1\nSSB_MSY")))
+    jb.delta_mvln(tmp_path)
+    for path, pattern in (report, r"\nF_2008 \S+"), (covar, " F_2008 _"):
+        path.write_text(edited(path.read_text(), (rf"({pattern}) \S+\n", r"\1 0\n")))
+    with pytest.raises(MissingResultError, match="does not report the covariance"):
+        jb.delta_mvln(tmp_path)
