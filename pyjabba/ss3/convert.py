@@ -13,9 +13,10 @@ from pyjabba.files import PathLike
 from pyjabba.printing import printable
 from pyjabba.priors.asem import AsemPrior, asem_prior
 from pyjabba.ss3 import life, recruits, selectivity, series
-from pyjabba.ss3.folder import Section, life_sections, write_assessment
+from pyjabba.ss3.folder import Section, data_section, life_sections, write_assessment
 from pyjabba.ss3.indices import choose_indices
 from pyjabba.ss3.run import SS3Run, read_ss3, step_notes
+from pyjabba.tables.reading import settled
 from pyjabba.tables.years import is_year_name
 
 _PSI_CV = 0.25  # JABBA's default
@@ -75,7 +76,7 @@ class SS3Conversion:
         named = {"catch": self.catch, "cpue": self.cpue, "se": self.se}
         tables = {name: table for name, table in named.items() if table is not None}
         sections: dict[str, Section] = {
-            "data": {name: f"{name}.csv" for name in tables},
+            "data": data_section(tables),
             "build": {"assessment": self.name, "psi_prior": self.psi_prior},
             "fit": {"seed": 123},
             **self._life_sections(),
@@ -175,9 +176,12 @@ def _by_year(run: SS3Run, columns: dict[str, pd.Series]) -> pd.DataFrame | None:
 
 
 def _year_first(table: pd.DataFrame) -> pd.DataFrame:
-    """A fleet whose name reads as "year" is renamed, or it would be taken for that column."""
+    """A fleet whose name reads as "year" is renamed, or it would be taken for that column.
+
+    Every other column is known to be a series, whatever its name or its likeness to another.
+    """
     table = table.rename(columns=lambda name: f"fleet {name}" if is_year_name(name) else name)
-    return table.rename_axis(columns=None).reset_index()
+    return settled(table.rename_axis(columns=None).reset_index())
 
 
 def _initial_depletion(run: SS3Run) -> float:

@@ -18,6 +18,12 @@ _WIDTH = 100
 Section = Mapping[str, object]
 
 
+def data_section(tables: Mapping[str, pd.DataFrame]) -> Section:
+    """The ``[data]`` table. Naming the columns keeps a fleet from being taken for a total or CV."""
+    columns = {f"{name}_columns": list(table.columns[1:]) for name, table in tables.items()}
+    return {**{name: f"{name}.csv" for name in tables}, **columns}
+
+
 def life_sections(arguments: Section, **parts: Section) -> dict[str, Section]:
     """The ``[life_history]`` table, and those inside it."""
     inner = {f"life_history.{name}": part for name, part in parts.items()}
@@ -54,8 +60,8 @@ def _toml_text(remarks: Iterable[str], sections: Mapping[str, Section]) -> str:
 
 def _entry(key: str, value: object) -> str:
     values = np.asarray(value)
-    if values.ndim == 0:
-        return tomli_w.dumps({key: values.item()}).rstrip("\n")
+    if values.ndim == 0 or values.dtype.kind == "U":
+        return tomli_w.dumps({key: values.tolist()}).rstrip("\n")
     if values.ndim == 1:
         return _wrapped(f"{key} = ", values)
     return "\n".join(

@@ -16,7 +16,7 @@ from pyjabba.printing import printable
 from pyjabba.ss3 import life as run_life
 from pyjabba.ss3 import series
 from pyjabba.ss3.convert import SS3Conversion, ss3_to_jabba
-from pyjabba.ss3.folder import Section, life_sections, write_assessment
+from pyjabba.ss3.folder import Section, data_section, life_sections, write_assessment
 from pyjabba.ss3.run import SS3Run, read_ss3
 from pyjabba.ss3.select_fleets import run_fleets
 
@@ -64,7 +64,7 @@ class SelectConversion:
             force: Whether to replace files that exist.
         """
         sections: dict[str, Section] = {
-            "data": {name: f"{name}.csv" for name in ("catch", "cpue", "se")},
+            "data": data_section({name: self.tables[name] for name in ("catch", "cpue", "se")}),
             "select": {name: f"{name}.csv" for name in ("selex", "select")},
             "build": {"assessment": self.name, **self.priors},
             "fit": {"engine": "nuts", "seed": 123},

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyjabba as jb
+from pyjabba.config.assessment import read_assessment
 from pyjabba.errors import JabbaWarning, MissingResultError
 from tests.ss3 import synthetic as truth
 from tests.ss3.synthetic import AGES, YEARS, Run, line
@@ -16,6 +17,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.errors.JabbaWarning")
 SURVEY_YEARS = YEARS[1:]
 ABUNDANCE = np.linspace(900, 300, len(SURVEY_YEARS))
 OBSERVED = np.arange(20.0, 13, -1)
+
+
+@pytest.fixture(scope="module")
+def run(folder):
+    """The run without any edit, in the layout that the edits are made in."""
+    return jb.read_ss3(folder)
 
 
 def convert(run, **arguments):
@@ -100,6 +107,14 @@ def test_a_lambda_and_a_change_of_selectivity_are_named(report, read_text):
     assert said(result, "weights Survey by a lambda of 0.1")
     assert said(result, "Survey selects other ages")
     assert not said(result, "2_PS (by a lambda|selects)")
+
+
+def test_a_fleet_is_a_series_whatever_its_name(report, read_text, tmp_path):
+    result = convert(read_text(edited(report, ("2_PS", "Total"), ("Survey\\b", "CV"))))
+    from_files = read_assessment(result.write(tmp_path / "made")).input
+    for built in jb.build_jabba(**result.arguments(), verbose=False), from_files:
+        assert_allclose(built.jagsdata["TC"], 45 + 2 * (YEARS - 2000))
+        assert np.shape(built.jagsdata["I"]) == (len(YEARS), 2)
 
 
 def test_empirical_weights_are_those_of_the_last_year(report, read_text):
