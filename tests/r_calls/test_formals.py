@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -48,7 +49,7 @@ def test_the_record_is_what_r_says():
     assert result.stdout == (HERE / "formals.json").read_text()
 
 
-@pytest.mark.parametrize("function", sorted(FORMALS.keys() - {"build_jabba", "jabba2jags"}))
+@pytest.mark.parametrize("function", FORMALS)
 def test_names_and_order(function):
     parameters = inspect.signature(getattr(jb, function)).parameters.values()
     positional = [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
@@ -60,6 +61,14 @@ def test_the_manual_names_every_function():
     assert [
         x for x in [*FORMALS, "jabba_hindcast"] if x not in PLOTS and f"`{x}`" not in page
     ] == []
+
+
+def test_build_jabba_has_rs_defaults():
+    tables = jb.example_data()
+    spelt_out = with_r_defaults("build_jabba", **tables, verbose=False)
+    plain = jb.build_jabba(**tables, verbose=False)
+    np.testing.assert_equal(dict(spelt_out.jagsdata), dict(plain.jagsdata))
+    np.testing.assert_equal(dict(spelt_out.settings), dict(plain.settings))
 
 
 def test_other_functions_have_rs_defaults(example_fit, hindcast, forecast):
