@@ -20,7 +20,6 @@ from pyjabba.fitting import fit_jabba
 from pyjabba.model.inputs import ModelInput
 from pyjabba.model.jabba import build_jabba
 from pyjabba.priors.asem import AsemPrior
-from pyjabba.tables.sources import describe
 
 #: The tables that define a model, which a scenario may change.
 MODEL_SECTIONS = ("data", "build", "life_history", "select")
@@ -53,11 +52,11 @@ class Assessment:
     @property
     def sources(self) -> list[str]:
         """What was taken from each file, and then what each scenario takes otherwise."""
-        base = describe(self.input.arguments)
+        base = self.input.sources
         return [*base] + [
             f"Scenario {name!r}: {sentence}"
             for name, jbinput in self.scenarios.items()
-            for sentence in describe(jbinput.arguments)
+            for sentence in jbinput.sources
             if sentence not in base
         ]
 

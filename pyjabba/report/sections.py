@@ -19,7 +19,6 @@ from pyjabba.report.analysis import Analysis
 from pyjabba.report.blocks import Block, Heading, Paragraph, Section
 from pyjabba.report.status import checklist_blocks, estimate_blocks, status_blocks
 from pyjabba.results.summary import r_tables
-from pyjabba.tables.sources import describe
 
 Blocks = Callable[[Analysis], Iterable[Block]]
 
@@ -69,7 +68,7 @@ def _as_far_as_known(part: Blocks, analysis: Analysis) -> Iterator[Block]:
 
 
 def _sources(analysis: Analysis) -> Iterator[Block]:
-    return map(Paragraph, describe(analysis.fit.input.arguments))
+    return map(Paragraph, analysis.fit.input.sources)
 
 
 def _estimates(analysis: Analysis, with_status: bool) -> Iterator[Block]:

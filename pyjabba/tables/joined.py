@@ -13,7 +13,6 @@ from pyjabba.tables.cells import to_number
 from pyjabba.tables.indices import error_columns
 from pyjabba.tables.read import is_number_text, year_table
 from pyjabba.tables.reading import Reading
-from pyjabba.tables.sources import describe
 from pyjabba.tables.years import year_list
 
 #: A catch that is uncertain by a factor of 20 says nothing.
@@ -48,14 +47,13 @@ def joined_tables(
 
 
 def joined_select_tables(catch: object, cpue: object, se: object) -> dict[str, Any]:
-    """JABBA-Select's tables over the catch years, and under "sources", what each one gave."""
+    """JABBA-Select's tables over the catch years."""
     for name in (name for name, table in {"catch": catch, "cpue": cpue}.items() if table is None):
         raise InputError(f"build_jabba_select needs {name}: a table by year, or its path.")
     # Its authors' tables may leave a fleet blank while others fish.
     fleets = align.catch_table(catch, blanks_are_zero=True)
     indices, errors = align.series_with_se(cpue, se, "cpue", fleets.iloc[:, 0].to_numpy())
-    tables = {"catch": fleets, "cpue": indices, "se": errors}
-    return {**tables, "sources": describe(tables)}
+    return {"catch": fleets, "cpue": indices, "se": errors}
 
 
 def _fleets(source: object) -> pd.DataFrame:

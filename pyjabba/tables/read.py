@@ -17,8 +17,9 @@ from pyjabba.tables.frames import as_frame, frame_grid, is_clean
 from pyjabba.tables.grid import Grid
 from pyjabba.tables.labels import filtered, without_codes
 from pyjabba.tables.layout import to_grid
-from pyjabba.tables.long import long_labels, pivoted
+from pyjabba.tables.long import long_labels
 from pyjabba.tables.names import Words
+from pyjabba.tables.pivot import pivoted
 from pyjabba.tables.reading import Options, Reading
 from pyjabba.tables.uncertainty import SCALES
 from pyjabba.tables.workbook import is_workbook, sheet_rows
