@@ -41,7 +41,7 @@ def pivoted(
 class _Rows:
     """The rows of a long table. Each pandas object is indexed by position in the grid."""
 
-        #: Each row's fleet or index ("LL"), and that with what the row measures ("LL cv").
+    def __init__(
         self, grid: Grid, values: pd.DataFrame, years: pd.Series, reading: Reading
     ) -> None:
         self.grid, self.values, self.years, self.reading = grid, values, years, reading
