@@ -21,9 +21,9 @@ from pyjabba.model.labels import Tables, checked_labels
 from pyjabba.model.model import Model
 from pyjabba.model.process import (
     ProcessError,
+    checked_fixed_sd,
     checked_inverse_gamma,
     checked_psi_prior,
-    checked_variance,
     first_process_year,
 )
 from pyjabba.model.production import (
@@ -224,9 +224,10 @@ def build_jabba(
         indices = checked_indices(
             tables, q_prior, own_q_priors, sets_q, sets_var, sigma_est, fixed_obsE
         )
+    sigma = checked_fixed_sd(sigma_proc)
     process = ProcessError(
         psi=checked_psi_prior(psi_prior, psi_dist),
-        variance=checked_variance(sigma_proc, lambda: checked_inverse_gamma("igamma", igamma)),
+        variance=sigma**2 if sigma else checked_inverse_gamma("igamma", igamma),
         quiet_years=first_process_year(proc_dev_all, years, indices.fitted) - int(years[0]),
         grows_when_depleted=proc_dyn,
     )

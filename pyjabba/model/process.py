@@ -5,7 +5,6 @@
 and so for each later year, about the value that ``dynamics.py`` gives.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,13 +55,13 @@ def checked_psi_prior(prior: object, dist: str, lognormal_centre: str = "median"
     return Prior("lognormal", centre, log_sd(cv))
 
 
-def checked_variance(sigma_proc: object, prior: Callable[[], Prior]) -> float | Prior:
-    """The prior where ``sigma_proc`` is true, or else the square of that fixed sd."""
+def checked_fixed_sd(sigma_proc: object) -> float | None:
+    """The process sd where ``sigma_proc`` fixes it, and None where that is true."""
     if not isinstance(sigma_proc, bool | np.bool_):
-        return checked_sd("sigma_proc", sigma_proc, above=0) ** 2
+        return checked_sd("sigma_proc", sigma_proc, above=0)
     if not sigma_proc:
         raise InputError("sigma_proc is true to estimate process error, or its sd, such as 0.05.")
-    return prior()
+    return None
 
 
 def checked_inverse_gamma(name: str, prior: object) -> Prior:

@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from pyjabba import checks
 from pyjabba.errors import InputError, warn
-from pyjabba.model import build_data
+from pyjabba.model.process import checked_fixed_sd
+from pyjabba.model.series import given_variance, table_values
 from pyjabba.select.trend import CommonTrend
 from pyjabba.tables import align
 
@@ -77,9 +78,9 @@ def average_indices(
     cpue, se = align.series_with_se(cpue, se, "cpue", None)
     cpue = _observed_span(cpue)
     se = None if se is None else align.on_years(se, cpue.iloc[:, 0].to_numpy())
-    names, years, values = list(cpue.columns[1:]), cpue.iloc[:, 0], build_data.values(cpue)
-    sigma_est, sigma = checks.flag("sigma_est", sigma_est), build_data.fixed_sigma(sigma_proc)
-    variance = build_data.fixed_variance(cpue, se, "fixed_obsE", fixed_obsE, sigma_est)
+    names, years, values = list(cpue.columns[1:]), cpue.iloc[:, 0], table_values(cpue)
+    sigma_est, sigma = checks.flag("sigma_est", sigma_est), checked_fixed_sd(sigma_proc) or 0.0
+    variance = given_variance(cpue, se, "fixed_obsE", fixed_obsE, sigma_est)
     rows, columns = np.nonzero(~np.isnan(values))
     if len(rows) < len(names) + 2:
         raise InputError(f"{len(names)} indices need {len(names) + 2} values to show a trend.")

@@ -23,10 +23,10 @@ from pyjabba.model.model import Model
 from pyjabba.model.nodes import node_labels
 from pyjabba.model.process import (
     ProcessError,
+    checked_fixed_sd,
     checked_inverse_gamma,
     checked_psi_prior,
     checked_sd_prior,
-    checked_variance,
     first_process_year,
 )
 from pyjabba.model.production import checked_size
@@ -257,12 +257,10 @@ def _checked_SB0_prior(prior: Numbers | None, catch: Array) -> Prior:
 
 
 def _checked_variance(sigma_proc: object, proc_type: str, pr_proc: object) -> float | Prior:
-    def prior() -> Prior:
-        if checks.choice("proc_type", proc_type, ("igamma", "lnorm")) == "igamma":
-            return checked_inverse_gamma("pr_proc", (0.001, 0.001) if pr_proc is None else pr_proc)
-        return checked_sd_prior("pr_proc", (0.08, 0.2) if pr_proc is None else pr_proc)
-
-    variance = checked_variance(sigma_proc, prior)
-    if pr_proc is not None and not isinstance(variance, Prior):
-        warn("sigma_proc fixes the process sd, so pr_proc is not used.")
-    return variance
+    if sigma := checked_fixed_sd(sigma_proc):
+        if pr_proc is not None:
+            warn("sigma_proc fixes the process sd, so pr_proc is not used.")
+        return sigma**2
+    if checks.choice("proc_type", proc_type, ("igamma", "lnorm")) == "igamma":
+        return checked_inverse_gamma("pr_proc", (0.001, 0.001) if pr_proc is None else pr_proc)
+    return checked_sd_prior("pr_proc", (0.08, 0.2) if pr_proc is None else pr_proc)
