@@ -22,13 +22,12 @@ def command(
     """Run the assessment that the TOML file FILE describes."""
     from pyjabba.batch.executors import scheduler_client
     from pyjabba.report.page import REPORT
-    from pyjabba.tables.sources import describe
     from pyjabba.workflow import run_assessment
 
     folder = output or file.with_name("results")
     with scheduler_client(scheduler) as executor:
         fits = run_assessment(file, folder, force=force, executor=executor, verbose=not quiet)
     if quiet:  # otherwise this was said before sampling
-        taken = dict.fromkeys(x for fit in fits.values() for x in describe(fit.input.arguments))
+        taken = dict.fromkeys(x for fit in fits.values() for x in fit.input.sources)
         click.echo("\n".join([*taken, ""]))
     click.echo("\n\n".join([*map(repr, fits.values()), f"The report is {folder / REPORT}"]))
