@@ -33,8 +33,8 @@ from pyjabba.engines.density.compiling import (
     layout,
     rows,
 )
+from pyjabba.engines.density.links import LINK, apply_link, link_table
 from pyjabba.engines.density.target import POINT, Target
-from pyjabba.engines.nuts.parameters import LINK, apply_link, link_table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
