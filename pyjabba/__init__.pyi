@@ -5,6 +5,9 @@ from .errors import MissingResultError as MissingResultError
 from .errors import SamplerError as SamplerError
 
 __version__: str
+from .advice.catch import Advice as Advice
+from .advice.catch import catch_advice as catch_advice
+from .advice.rule import HarvestRule as HarvestRule
 from .batch.many import fit_many as fit_many
 from .batch.outcomes import BatchError as BatchError
 from .biology.fitting import fit_biology as fit_biology

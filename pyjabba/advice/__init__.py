@@ -1,0 +1,1 @@
+"""Catch advice: a harvest rule, applied to the draws of a fit."""

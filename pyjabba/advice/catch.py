@@ -1,0 +1,258 @@
+"""``catch_advice``: next year's catch under a harvest rule, and the alternatives to it.
+
+The steps are those of SPiCT 1.3.9's ``manage(scenarios = "ices")``.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.advice.outlook import Outlook
+from pyjabba.advice.rule import HarvestRule, checked_rule
+from pyjabba.advice.sources import WeightedRuns, pooled
+from pyjabba.arrays import Array
+from pyjabba.errors import InputError, warn
+from pyjabba.printing import printable
+from pyjabba.projections.draws import Fits, shared_labels
+from pyjabba.projections.pool import FleetMix, Pool, Weights
+from pyjabba.results.summary import rounded, target_note
+
+_MOST_INTERMEDIATE_YEARS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Advice:
+    """The result of ``catch_advice``.
+
+    Attributes:
+        catch: The advised catch.
+        year: The year that it is for.
+        rule: The rule that gave it.
+        stock: The median B/Bmsy at the start of that year, which the rule reads.
+        harvest: The F/Fmsy that the rule sets.
+        unbounded: The catch before the rule's bounds on change.
+        previous: The advice or catch that changes are measured from.
+        table: A row for each catch scenario, the advice first. Each catch is taken in every draw,
+            which gives the medians of ``F/Fmsy`` in the advice year and of ``B/Bmsy`` after it,
+            the changes as shares, and the chances of ending below Bmsy and below the limit.
+        basis: A row for each year from the last with data to the advice year: the medians that
+            the advice assumes.
+        unit: The unit of catch, as the fit labels it.
+        note: What Bmsy and Fmsy mean, where a target stands in for them.
+    """
+
+    catch: float
+    year: int
+    rule: HarvestRule
+    stock: float
+    harvest: float
+    unbounded: float
+    previous: float
+    table: pd.DataFrame
+    basis: pd.DataFrame
+    unit: str
+    note: str
+
+    @property
+    def headline(self) -> str:
+        """The advice in one sentence."""
+        if self.catch == 0:
+            return f"There should be no catch in {self.year}."
+        amount = f"{rounded(self.catch)} {self.unit.strip('()')}".rstrip()
+        return f"Catch in {self.year} should be no more than {amount}."
+
+    @property
+    def reason(self) -> str:
+        """Which part of the rule gave the advice."""
+        rule = self.rule
+        text = f"{self.note}B/Bmsy at the start of {self.year} is {self.stock:.3g}"
+        if self.stock < rule.limit:
+            return f"{text}, below the limit of {rule.limit:g}."
+        if rule.trigger:
+            side = "below" if self.stock < rule.trigger else "at or above"
+            text += f", {side} the trigger of {rule.trigger:g}"
+        text += f", so F is set to {self.harvest:.3g} Fmsy."
+        if self.catch == self.unbounded:
+            return text
+        change = self.catch / self.previous - 1
+        return f"{text} That gives {rounded(self.unbounded)}, but change is held to {change:+.0%}."
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format=rounded, na_rep="")
+        return printable("\n".join([self.headline, self.reason, table]))
+
+
+@checks.suggests_arguments
+def catch_advice(
+    fit: Fits | WeightedRuns,
+    rule: HarvestRule | None = None,
+    *,
+    year: int | None = None,
+    intermediate_catch: checks.Numbers | None = None,
+    previous_advice: float | None = None,
+    catches: checks.Numbers | Mapping[str, float] = (),
+    stochastic: bool = True,
+    seed: int = 123,
+    weights: Weights = None,
+    fleet_mix: FleetMix = None,
+) -> Advice:
+    """Apply a harvest rule to a fit, as ICES does.
+
+    1. Every draw is projected to the start of the advice year.
+    2. The rule reads the median B/Bmsy there, and sets F/Fmsy.
+    3. One multiplier, that times median Fmsy / median current F, scales each draw's current F.
+    4. The advice is the rule's fractile of the catches that result, within its bounds on change.
+
+    Args:
+        fit: A fit, an ensemble, or a list or dict of fits to pool.
+        rule: By default, ``HarvestRule.ices()``.
+        year: The year that the advice is for. By default it is two after the data, which leaves
+            one intermediate year; or it follows the years of ``intermediate_catch``.
+        intermediate_catch: The catch between the data and ``year``: one number, or one for each
+            year. By default, F stays as in the last year of the data.
+        previous_advice: What changes are measured from. By default, the last intermediate catch
+            that was given, or else the last catch in the data.
+        catches: Further catches for the table of scenarios, in a list or by name.
+        stochastic: Whether to draw process errors for the years to come.
+        seed: Seeds them.
+        weights: As in ``fw_jabba``.
+        fleet_mix: Likewise.
+    """
+    rule, pool = checked_rule(rule), pooled(fit, weights, fleet_mix)
+    plan = checked_plan(pool.last_year, year, intermediate_catch, previous_advice, catches)
+    random = np.random.default_rng(checks.integer("seed", seed, at_least=0))
+    noise = random.standard_normal((len(plan.intermediate) + 2, pool.draws))
+    noise *= checks.flag("stochastic", stochastic)
+    outlooks = [Outlook.after_data(pool, noise[0])]
+    for catch, z in zip(plan.intermediate, noise[1:-1], strict=True):
+        outlooks.append(outlooks[-1].through([catch], z[None]))
+        _warn_of_shortfall(catch, outlooks[-1])
+    start = outlooks[-1]
+    previous = pool.status_quo("Catch", 1) if plan.previous is None else plan.previous
+    unbounded = advised_catch(rule, start)
+    advised = rule.bounds.applied(unbounded, previous)
+    scenarios = {"Advice": advised} | _standard_catches(rule, start, previous)
+    labels = shared_labels(member.fit for member in pool.members)
+    return Advice(
+        catch=advised,
+        year=start.year,
+        rule=rule,
+        stock=(stock := float(np.median(start.stock))),
+        harvest=rule.harvest(stock),
+        unbounded=unbounded,
+        previous=previous,
+        table=_scenario_table(scenarios | plan.catches, start, noise[-1], rule.limit, previous),
+        basis=_basis(pool, outlooks),
+        unit=labels.catch_metric,
+        note=target_note(labels.target),
+    )
+
+
+def advised_catch(rule: HarvestRule, start: Outlook) -> float:
+    """The rule's catch for the year that starts, before any bounds on change."""
+    catches = start.catch_at(rule.harvest(float(np.median(start.stock))))
+    return float(np.quantile(catches, rule.fractile))
+
+
+class Plan(NamedTuple):
+    """What ``catch_advice`` assumes and compares."""
+
+    #: The catch of each intermediate year, or None where F stays as it was.
+    intermediate: list[float | None]
+    previous: float | None
+    catches: dict[str, float]
+
+
+def checked_plan(
+    last_year: int,
+    year: object = None,
+    intermediate_catch: object = None,
+    previous_advice: object = None,
+    catches: object = (),
+) -> Plan:
+    """From the arguments of ``catch_advice`` that have these names."""
+    given: list[float | None] = [None]
+    if intermediate_catch is not None:
+        given = [*checks.several("intermediate_catch", intermediate_catch, at_least=0)]
+    count = len(given)
+    if year is not None:
+        limits = {"above": last_year, "at_most": last_year + 1 + _MOST_INTERMEDIATE_YEARS}
+        place = f"With data to {last_year}, the year of the advice"
+        count = checks.integer(place, year, **limits) - last_year - 1
+    if intermediate_catch is not None and (count == 0 or len(given) not in (1, count)):
+        raise InputError(
+            f"intermediate_catch has {len(given)} values, but {count} years lie between the data, "
+            f"which end in {last_year}, and the advice for {year}. Change one or the other."
+        )
+    previous = given[-1]
+    if previous_advice is not None:
+        previous = checks.number("previous_advice", previous_advice, at_least=0)
+    return Plan(given * count if len(given) == 1 else given, previous, _named_catches(catches))
+
+
+def _named_catches(catches: object) -> dict[str, float]:
+    if isinstance(catches, Mapping):
+        named = {
+            str(k): checks.number(f"The catch {k!r}", x, at_least=0) for k, x in catches.items()
+        }
+        for name in named.keys() & {"Advice", *_STANDARD}:
+            raise InputError(f"The table has a scenario {name!r} already. Rename it in catches.")
+        return named
+    values = [checks.number("Each of catches", x, at_least=0) for x in checks.sequence(catches)]
+    return {f"Catch = {value:.10g}": value for value in values}
+
+
+_STANDARD = ("Rule at the median", "F = Fmsy", "F unchanged", "Catch unchanged", "No catch")
+
+
+def _standard_catches(rule: HarvestRule, start: Outlook, previous: float) -> dict[str, float]:
+    by_draw = (
+        start.catch_at(rule.harvest(float(np.median(start.stock)))),
+        start.catch_at(1.0),
+        start.taken(start.last_rate * start.biomass),
+    )
+    return dict(zip(_STANDARD, [*map(float, map(np.median, by_draw)), previous, 0.0], strict=True))
+
+
+def _scenario_table(
+    catches: Mapping[str, float], start: Outlook, noise: Array, limit: float, previous: float
+) -> pd.DataFrame:
+    def row(catch: float) -> dict[str, object]:
+        end = start.after(catch, noise)
+        return {
+            "catch": catch,
+            "F/Fmsy": np.median(end.last_rate / start.Hmsy),
+            "B/Bmsy": np.median(end.stock),
+            "biomass_change": np.median(end.biomass / start.biomass) - 1,
+            "catch_change": catch / previous - 1 if previous else np.nan,
+            "below_Bmsy": np.mean(end.stock < 1),
+            "below_limit": np.mean(end.stock < limit) if limit else np.nan,
+        }
+
+    return pd.DataFrame(map(row, catches.values()), index=pd.Index(catches, name="scenario"))
+
+
+def _basis(pool: Pool, outlooks: list[Outlook]) -> pd.DataFrame:
+    stock, harvest = (
+        np.concatenate([member.history[name][:, -1] for member in pool.members])
+        for name in ("stock", "harvest")
+    )
+    by_draw = {
+        "B/Bmsy": [stock, *(x.stock for x in outlooks)],
+        "F/Fmsy": [harvest, *(x.last_rate / x.Hmsy for x in outlooks[1:])],
+        "catch": [x.last_catch for x in outlooks],
+    }
+    table = pd.DataFrame({name: pd.Series(np.median(x, axis=1)) for name, x in by_draw.items()})
+    return table.set_axis(pd.Index(table.index + pool.last_year, name="year"))
+
+
+def _warn_of_shortfall(asked: float | None, after: Outlook) -> None:
+    if asked is not None and (share := np.mean(after.last_catch < asked)):
+        warn(
+            f"The intermediate catch of {after.year - 1} exceeds the whole stock in {share:.1%} of "
+            "the draws, which collapse. Check its units."
+        )
