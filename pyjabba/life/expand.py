@@ -1,23 +1,19 @@
 """From a life history and draws of its parameters to arrays at age."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pyjabba.arrays import Array, Nodes
 from pyjabba.errors import InputError
 from pyjabba.life import curves, inputs, varying
 from pyjabba.life.stock import Stock
-
-if TYPE_CHECKING:
-    from pyjabba.life.history import LifeHistory
+from pyjabba.life.traits import Traits
 
 #: With three ages or more, a vector at age cannot be taken for a (female, male) pair.
 MIN_AGES = 3
 MAX_AGE = 500
 
 
-def expand(life: "LifeHistory", drawn: Nodes) -> Stock:
+def expand(life: Traits, drawn: Nodes) -> Stock:
     """The stock at age for each draw. An impossible draw is left for ``Stock.viable`` to find."""
     n = varying.count(drawn)
     amax = np.rint(drawn.get("amax", np.full(n, float(life.amax))))
@@ -50,7 +46,7 @@ def expand(life: "LifeHistory", drawn: Nodes) -> Stock:
 class _Grid:
     """Evaluates each part of a life history over (draw, sex, age)."""
 
-    def __init__(self, life: "LifeHistory", drawn: Nodes, ages: Array) -> None:
+    def __init__(self, life: Traits, drawn: Nodes, ages: Array) -> None:
         self.life, self.drawn, self.ages = life, drawn, ages
 
     def parameters(self, *names: str) -> list[Array]:

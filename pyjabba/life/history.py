@@ -1,7 +1,7 @@
 """A species' life history, as the user describes it."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +12,8 @@ from pyjabba.arrays import Array, Nodes
 from pyjabba.errors import InputError, warn
 from pyjabba.life import inputs, varying
 from pyjabba.life.expand import MAX_AGE, MIN_AGES, expand
-from pyjabba.life.inputs import AtAge, BySex
 from pyjabba.life.stock import NEVER, Stock
+from pyjabba.life.traits import Traits
 
 _BY_SEX: dict[str, dict[str, float]] = {
     **{name: {"above": 0} for name in ("Linf", "L1", "L2", "aW", "bW")},
@@ -26,8 +26,6 @@ _AT_AGE: dict[str, dict[str, float]] = {
     "maturity_at_age": {"at_least": 0, "at_most": 1},
     "fecundity_at_age": {"at_least": 0},
 }
-#: The default of a field that is filled in, or else refused, before anything reads it.
-_UNSET: Any = None
 _FEMALE_ONLY = ("maturity_at_age", "fecundity_at_age")
 
 #: The complete ways to describe each part of the biology. Growth may be left out.
@@ -39,7 +37,7 @@ _WAYS: dict[str, list[tuple[str, ...]]] = {
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class LifeHistory:
+class LifeHistory(Traits):
     """The biology of a stock. Any pair is (female, male), and one pair makes it a two-sex stock.
 
     A vector at age has one value for each age from ``amin`` to ``amax``.
@@ -65,31 +63,6 @@ class LifeHistory:
         female_fraction: The females' share of the recruits in a two-sex stock.
     """
 
-    Linf: BySex | None = None
-    k: BySex | None = None
-    t0: BySex | None = None
-    L1: BySex | None = None
-    L2: BySex | None = None
-    A1: BySex | None = None
-    A2: BySex | None = None
-    schnute_b: BySex | None = None
-    aW: BySex | None = None
-    bW: BySex | None = None
-    mat: Sequence[float] | None = None
-    mat_by: str | None = None
-    M: BySex | AtAge = _UNSET
-    h: float = _UNSET
-    amin: int = 0
-    amax: int = _UNSET
-    plus_group: bool = False
-    length_at_age: AtAge | None = None
-    weight_at_age: AtAge | None = None
-    maturity_at_age: AtAge | None = None
-    fecundity_at_age: AtAge | None = None
-    catch_weight_at_age: AtAge | None = None
-    nsexes: int = _UNSET
-    female_fraction: float = 0.5
-
     def __new__(cls, **arguments: object) -> "LifeHistory":
         checks.known_names(arguments, cls.__dataclass_fields__, "argument of LifeHistory")
         return super().__new__(cls)
@@ -108,11 +81,6 @@ class LifeHistory:
     def ages(self) -> Array:
         """The ages from ``amin`` to ``amax``."""
         return np.arange(self.amin, self.amax + 1.0)
-
-    @property
-    def maturity_names(self) -> tuple[str, str]:
-        """What the two numbers in ``mat`` are called when they are drawn."""
-        return ("A50", "A95") if self.mat_by == "age" else ("L50", "L95")
 
     def arguments(self) -> dict[str, Any]:
         """The plain values from which ``LifeHistory(**arguments)`` rebuilds this object."""
