@@ -16,6 +16,8 @@ from pyjabba.engines.mcmc import Inits, Request
 from pyjabba.errors import ConvergenceWarning, InputError, OutputError, warn
 from pyjabba.files import PathLike
 from pyjabba.model.inputs import ModelInput
+from pyjabba.model.lag import oscillation_problem
+from pyjabba.model.options import options_in
 from pyjabba.results import estimates, summary
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.run import Run
@@ -90,6 +92,8 @@ def fit_jabba(
             f"fit_jabba needs the result of build_jabba, not a {type(jbinput).__name__}."
         )
     engine = choice.engine_name(engine)
+    if engine == "jags" and (options := options_in(jbinput.model)):
+        raise InputError(f'JAGS cannot fit {", ".join(options)}. Use engine="nuts".')
     lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
     if checks.flag("quickmcmc", quickmcmc) and engine == "jags":
         lengths = _quick(lengths, _QUICK)
@@ -113,6 +117,9 @@ def fit_jabba(
         _save(fit, output_dir, save_jabba, save_csvs)
     if problem := summary.convergence_problem(fit):
         warn(problem, ConvergenceWarning)
+    r = float(np.median(fit.posteriors["r"]))
+    if problem := oscillation_problem(fit.model.production.lag, r, "posterior"):
+        warn(problem)
     return fit
 
 
@@ -172,7 +179,7 @@ def mp_jabba(
     points = fit.refpts_posterior.assign(K=nodes["K"])[["K", "Bmsy", "Fmsy", "MSY"]]
     return ProcedureFit(
         B=estimates.flr_table(np.append(years, years[-1] + 1), {"b": paths["b"]}),
-        trj=estimates.flr_table(years, in_data_years | {"catch": fit.catch}),
+        trj=estimates.flr_table(years, in_data_years | {"catch": fit.best_catch}),
         refpts=points.quantile(levels if len(levels) > 1 else levels[0]),
         convergence=estimates.parameter_table(points, ordered=True)[["Geweke.p", "Heidel.p"]],
     )

@@ -6,7 +6,7 @@ from pyjabba.config.data import read_data
 from pyjabba.config.document import Keys, argument_names, checked_table
 from pyjabba.config.life import SECTION, life_from_section, uncertainty_from_section
 from pyjabba.errors import InputError
-from pyjabba.select.build import SelectInput, build_jabba_select
+from pyjabba.select.build import SelectInput, build_jabba_select, refuse_options_of_jabba
 
 _TABLES = ("catch", "cpue", "se")
 _SELECT_KEYS = ("selex", "select")
@@ -28,6 +28,7 @@ def select_input(document: Keys, folder: Path) -> SelectInput:
     """The model's input. Files are found from ``folder``."""
     if SECTION not in document:
         raise InputError(f"JABBA-Select needs a [{SECTION}] table beside [select].")
+    refuse_options_of_jabba(checked_table(document.get("build", {}), "build"))
     life = life_from_section(document[SECTION])
     for key in _UNUSED.keys() & document[SECTION].keys():
         raise InputError(f"JABBA-Select does not use {key} in [{SECTION}]. {_UNUSED[key]}")

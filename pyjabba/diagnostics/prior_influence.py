@@ -12,6 +12,7 @@ from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.engines.mixing import key_quantities
 from pyjabba.errors import InputError
+from pyjabba.model.nodes import node_labels
 from pyjabba.priors.distributions import Prior
 from pyjabba.results.estimates import INTERVAL, labelled_draws, median_and_interval
 from pyjabba.results.fit import JabbaFit
@@ -26,6 +27,7 @@ def prior_posterior_table(fit: JabbaFit) -> pd.DataFrame:
 
     PPMR = posterior mean / prior mean, and PPVR = posterior CV^2 / prior CV^2. With both near 1,
     the data have taught little. The prior's moments are exact, and a flat or vague prior has none.
+    A parameter that may be negative has no PPMR, and its PPVR is the ratio of the variances.
 
     Args:
         fit: A fit.
@@ -33,8 +35,10 @@ def prior_posterior_table(fit: JabbaFit) -> pd.DataFrame:
     rows = {}
     for name, (prior, draws) in priors_with_draws(fit).items():
         mean, variance = _moments(prior)
-        limits = prior.distribution.ppf([0.5, 0.025, 0.975]) if mean > 0 else [np.nan] * 3
-        ratios = draws.mean() / mean, draws.var(ddof=1) / draws.mean() ** 2 / (variance / mean**2)
+        limits = prior.distribution.ppf([0.5, 0.025, 0.975]) if np.isfinite(mean) else [np.nan] * 3
+        ratios = np.nan, draws.var(ddof=1) / variance
+        if not prior.is_signed:
+            ratios = draws.mean() / mean, ratios[1] * (mean / draws.mean()) ** 2
         rows[name] = [str(prior), *limits, *median_and_interval(draws), *ratios]
     columns = ["prior", *(f"prior.{stat}" for stat in INTERVAL), *INTERVAL, "PPMR", "PPVR"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns)
@@ -82,11 +86,15 @@ def prior_sensitivity(fit: JabbaFit, priors: str | Sequence[str] | None = None) 
 def priors_with_draws(fit: JabbaFit) -> dict[str, tuple[Prior, Array]]:
     """Each prior, ``b_prior`` included, with the draws of its quantity where the fit holds them."""
     model = require_fit(fit).model
-    nodes = (*model.production.parameter_nodes, *model.production.posterior_nodes)
+    nodes = (*model.production.parameter_nodes, *model.production.posterior_nodes, "MSY")
     draws = labelled_draws(fit.posteriors, nodes)
     pairs = {name: (x, draws[name].to_numpy()) for name, x in model.priors.items() if name in draws}
     if model.status_priors and fit.bppd is not None:
-        pairs["b_prior"] = model.status_priors[0].prior, np.ravel(fit.bppd)
+        first, *later = model.status_priors
+        statuses = [np.ravel(fit.bppd), *(prior.draws(fit.posteriors) for prior in later)]
+        labels = node_labels("b_prior", len(statuses))
+        for label, status, values in zip(labels, (first, *later), statuses, strict=True):
+            pairs[label] = status.prior, values
     return pairs
 
 
@@ -101,6 +109,10 @@ def _unbounded_log_density(prior: Prior, x: Array) -> Array:
     """The log density of log(x), or of logit(x) for a beta, up to a constant."""
     if prior.family == "beta":  # with a small second shape, draws round to exactly 1
         return prior.a * np.log(x) + prior.b * np.log(np.maximum(1 - x, np.finfo(float).eps))
+    if prior.family == "stretched beta":
+        return prior.a * np.log1p(x) + prior.b * np.log1p(-x)
+    if prior.family == "normal":
+        return prior.distribution.logpdf(x)
     if prior.family == "uniform":
         return np.log(x)
     return prior.distribution.logpdf(x) + np.log(x)

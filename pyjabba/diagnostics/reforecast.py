@@ -1,8 +1,6 @@
 """``jbhcxval``: the hidden years of a hindcast, forecast afresh from each peel's last year."""
 
 import dataclasses
-from collections import defaultdict
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,6 @@ from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import Hindcast, fits_by_peel, observations
 from pyjabba.projections.draws import named_fits
 from pyjabba.projections.process_errors import ProcessErrors, fitted_autocorrelation, process_errors
-from pyjabba.projections.simulate import Controls, simulate
 from pyjabba.results.estimates import median_and_interval
 from pyjabba.results.fit import JabbaFit
 
@@ -47,7 +44,7 @@ def jbhcxval(
         stochastic: Whether to add new process error.
         AR1: Whether the errors carry on from the last fitted deviations.
         sigma_proc: The process sd; by default each draw's own.
-        rho: The autocorrelation; by default that of the peel's median deviations.
+        rho: The autocorrelation; by default the model's own, or that of the peel's deviations.
         ndevs: How many of the last fitted deviations to average as the starting error.
         run: R ignores it. A whole number in this place is the seed.
         seed: The seed of the errors.
@@ -80,27 +77,16 @@ def _reforecast(fit: JabbaFit, errors: ProcessErrors) -> JabbaFit:
 
 def _forecast(fit: JabbaFit, seen: int, errors: ProcessErrors) -> dict[str, Array]:
     """Depletion and catch by draw, from the first hidden year to one past the data."""
-    nodes, N = fit.posteriors, len(fit.yr)
-    deviations = nodes["Proc.Dev"][:, :seen]
-    state = {"BB0": nodes["P"][:, seen - 1], "Catch": nodes["estC"][:, seen - 1]}
-    state["Bdev"] = deviations[:, -errors.ndevs :].mean(axis=1)
-    catch = np.append(fit.catch[seen:], 0.0)
-    noise = np.random.default_rng(errors.seed).standard_normal((catch.size, len(deviations)))
-    rho = fitted_autocorrelation(fit, seen) if errors.rho is None else errors.rho
-    # A year at a time, because JABBA-Select's productivity follows each year's mix of fleets.
-    years = [*range(seen - 1, N), N - 1]  # the year past the data keeps the last one's mix
-    dynamics = (errors.applied_to(fit.model.dynamics_in(nodes, year)) for year in years)
-    states = []
-    for (before, now), asked, z in zip(pairwise(dynamics), catch, noise, strict=True):
-        out: dict[str, Array] = defaultdict(lambda: np.empty((1, 1, len(deviations))))
-        controls = Controls(np.array([[asked]]), np.array([[False]]))
-        simulate(now, controls, state, z[None], rho, out, first_step=before)
-        state = {name: draws[0, 0] for name, draws in out.items()}
-        states.append(state)
-    return {
-        node: np.column_stack([state[name] for state in states])
-        for node, name in {"P": "BB0", "estC": "Catch"}.items()
-    }
+    model, nodes, N = fit.model, fit.posteriors, len(fit.yr)
+    errors = errors.with_fallback(lambda: fitted_autocorrelation(fit, seen))
+    noise = np.random.default_rng(errors.seed).standard_normal((N - seen + 1, len(nodes["K"])))
+    asked = model.catch.or_estimated(nodes)
+    states, catches = [errors.state_after(model, nodes, seen - 1, noise[0])], []
+    for year, z in zip(range(seen, N), noise[1:], strict=True):
+        dynamics = errors.applied_to(model.dynamics_in(nodes, year))
+        catches.append(np.minimum(asked[..., year], dynamics.available(states[-1])))
+        states.append(dynamics.step(states[-1], catches[-1], z))
+    return {"P": np.column_stack([state.P for state in states]), "estC": np.column_stack(catches)}
 
 
 def _with_predictions(diags: pd.DataFrame, forecast: JabbaFit) -> pd.DataFrame:

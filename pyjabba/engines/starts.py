@@ -50,7 +50,7 @@ def _near(median: float, log_sd: float, rng: np.random.Generator) -> float:
 
 def _trajectory(model: Model, K: float, r: float, psi: float) -> Array:
     P, m = [psi], model.production.central_m
-    for catch in model.catch.reported:
+    for catch in model.catch.centre:
         remaining = P[-1] + surplus_production(P[-1], r, m) - catch / K
         P.append(min(max(float(remaining), min(_LEAST_DEPLETION, psi / 2)), 1.0))
     return np.array(P)
@@ -74,7 +74,7 @@ def _auxiliary_scales(model: Model, biomass: Array) -> Array:
     auxiliary = model.auxiliary
     if auxiliary is None or auxiliary.quantity != "effort":
         return np.ones(0 if auxiliary is None else len(auxiliary.series))
-    H = lagged_mean(model.catch.reported / biomass, auxiliary.lag)
+    H = lagged_mean(model.catch.centre / biomass, auxiliary.lag)
     return np.array([_scale_between(x.fitted, H, auxiliary.scale_prior) for x in auxiliary.series])
 
 

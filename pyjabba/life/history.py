@@ -82,6 +82,15 @@ class LifeHistory(Traits):
         """The ages from ``amin`` to ``amax``."""
         return np.arange(self.amin, self.amax + 1.0)
 
+    @property
+    def age_half_mature(self) -> float:
+        """The age at which the females' maturity first reaches half of its peak, interpolated."""
+        stock = self.at_age()
+        maturity = np.maximum.accumulate(stock.maturity.ravel())
+        reached = int(np.argmax(maturity >= maturity[-1] / 2))
+        span = slice(max(reached - 1, 0), reached + 1)
+        return float(np.interp(maturity[-1] / 2, maturity[span], stock.ages[span]))
+
     def arguments(self) -> dict[str, Any]:
         """The plain values from which ``LifeHistory(**arguments)`` rebuilds this object."""
         return {name: value for name, value in vars(self).items() if value is not None}

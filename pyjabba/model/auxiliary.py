@@ -95,7 +95,9 @@ class Auxiliary(Observations):
             case "effort":
                 return H
             case "z":
-                return total_mortality(H, nodes["Hmsy"][:, None])
+                return total_mortality(
+                    H, nodes["Hmsy.y"] if "Hmsy.y" in nodes else nodes["Hmsy"][:, None]
+                )
             case "f":
                 return instantaneous_f(H)
         return nodes[STATUS_NODES[self.quantity]][:, : H.shape[1]]

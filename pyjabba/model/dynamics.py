@@ -1,11 +1,16 @@
 """The process equation: how one year's biomass leads to the next.
 
-    log P[t+1] ~ Normal(log(P[t] + SP(P[t]) - C[t] / K), sd(P[t])^2)
+    log P[t+1] = log(P[t] + SP(P[t - lag]) - C[t] / K) + d[t+1]
+    d[t+1]     ~ Normal(rho d[t], sd(P[t])^2 (1 - rho^2))
 
-Source: Winker, Carvalho and Kapur (2018), Fisheries Research 204: 275-288.
+In JABBA v2 the lag and rho are 0. A lag stands for the years in which young fish add little to the
+stock, and rho for runs of good or bad years; sd stays the marginal sd whatever rho is.
+
+Sources: Winker, Carvalho and Kapur (2018), Fisheries Research 204: 275-288, and JABBA3's guide.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +36,11 @@ def variance_inflation(BtoBmsy: Array) -> Array:
     return 1 / BtoBmsy + 0.01
 
 
+def fresh_share(rho: Real) -> Real:
+    """The share of a deviation's variance that is new each year: 1 - rho^2."""
+    return 1 - rho * rho
+
+
 def reference_depletion(m: Array, target: float | None) -> Real:
     """Bmsy / K, or the target that stands in for it."""
     return bmsy_over_k(m) if target is None else target
@@ -39,6 +49,19 @@ def reference_depletion(m: Array, target: float | None) -> Real:
 def reference_rate(r: Array, m: Array, target: float | None, Plim: float = 0.0) -> Array:
     """Hmsy, or the harvest rate SP(target) / target that holds the stock at a target."""
     return hmsy(r, m) if target is None else surplus_production(target, r, m, Plim) / target
+
+
+class State(NamedTuple):
+    """All that the future depends on at the start of a year, by draw."""
+
+    #: P in the ``lag`` years before this one, and then in this one.
+    recent: tuple[Array, ...]
+    #: The process deviation that led to this year's P.
+    deviation: Array
+
+    @property
+    def P(self) -> Array:
+        return self.recent[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +83,7 @@ class Dynamics:
     bias_corrected: bool = False
     #: A B/K that stands in for Bmsy/K as the reference point of stock status.
     target: float | None = None
+    rho: Real = 0.0
 
     @property
     def Bmsy(self) -> Array:
@@ -71,9 +95,14 @@ class Dynamics:
         """The harvest rate that holds the stock at ``Bmsy``."""
         return reference_rate(self.r, self.m, self.target, self.Plim)
 
-    def remaining(self, P: Array, catch: Real) -> Array:
-        """What is left of P after a year's production and catch."""
-        return remaining_stock(P, surplus_production(P, self.r, self.m, self.Plim), catch / self.K)
+    def remaining(self, P: Array, catch: Real, lagged: Array | None = None) -> Array:
+        """What is left of P after a year's catch, and the production of ``lagged`` or of P."""
+        production = surplus_production(P if lagged is None else lagged, self.r, self.m, self.Plim)
+        return remaining_stock(P, production, catch / self.K)
+
+    def available(self, state: State) -> Array:
+        """The most that can be caught in a year: the stock and its production."""
+        return self.K * np.maximum(self.remaining(state.P, 0.0, state.recent[0]), 0)
 
     def process_sd(self, P: Array) -> Array:
         """The sd of next year's log P."""
@@ -81,7 +110,18 @@ class Dynamics:
             return np.broadcast_to(self.sigma, np.shape(P))
         return self.sigma * np.sqrt(variance_inflation(P / bmsy_over_k(self.m)))
 
-    def log_mean(self, P: Array, catch: Real, floor: float = PROJECTION_FLOOR) -> Array:
-        """The mean of next year's log P."""
-        median = log_median(self.remaining(P, catch), floor)
+    def log_mean(
+        self, P: Array, catch: Real, floor: float = PROJECTION_FLOOR, lagged: Array | None = None
+    ) -> Array:
+        """The mean of next year's log P, before its deviation."""
+        median = log_median(self.remaining(P, catch, lagged), floor)
         return median - self.process_sd(P) ** 2 / 2 if self.bias_corrected else median
+
+    def step(
+        self, state: State, catch: Real, noise: Real, floor: float = PROJECTION_FLOOR
+    ) -> State:
+        """Next year's state, after this year's catch. ``noise`` is standard normal."""
+        fresh = np.sqrt(fresh_share(self.rho)) * self.process_sd(state.P) * noise
+        deviation = self.rho * state.deviation + fresh
+        P = np.exp(self.log_mean(state.P, catch, floor, state.recent[0]) + deviation)
+        return State((*state.recent[1:], P), deviation)

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.arrays import Array, Nodes
+from pyjabba.arrays import Array, Nodes, Years
 from pyjabba.errors import InputError
 from pyjabba.model.dynamics import reference_depletion, reference_rate
-from pyjabba.model.nodes import Rule, Shapes, node_labels
+from pyjabba.model.nodes import OPTIONAL_NODES, Rule, Shapes, node_labels
 from pyjabba.model.production import Production, When
 from pyjabba.priors.distributions import Prior
 
@@ -44,8 +44,8 @@ class FleetProduction(Production):
     ratios: tuple[Prior, ...]
 
     kind = "select"
-    parameter_nodes = ("K", "Hmsy1", "dHmsy", "q", "psi", "sigma2", "tau2", "m")
-    posterior_nodes = ("K", "r", "Hmsy1", "dHmsy", "m", "psi", "q", "sigma2")
+    parameter_nodes = ("K", "Hmsy1", "dHmsy", "q", "psi", "sigma2", "tau2", "m", *OPTIONAL_NODES)
+    posterior_nodes = ("K", "r", "Hmsy1", "dHmsy", "m", "psi", "q", "sigma2", *OPTIONAL_NODES)
     leading_priors = ("K", "psi", "sigma2", "q", "tau2")
 
     @property
@@ -102,7 +102,7 @@ class FleetProduction(Production):
     def check_fleet_mix(self, fleet_mix: object) -> None:
         self._future_shares(fleet_mix)
 
-    def further_estimates(self, nodes: Nodes) -> dict[str, Array]:
+    def further_estimates(self, nodes: Nodes, years: Years) -> dict[str, Array]:
         """The target's reference points, and those of each selectivity, as in "MSY.trawl"."""
         rows, by_selectivity = {}, ["Hmsy", "MSY"]
         if self.target is not None:

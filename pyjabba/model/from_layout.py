@@ -1,7 +1,7 @@
 """Reading a model from the lists of R JABBA, as they stand after any edits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from pyjabba.arrays import Array, Years
 from pyjabba.errors import InputError, warn
 from pyjabba.model.auxiliary import Auxiliary
 from pyjabba.model.bounds import Interval, SoftBounds
-from pyjabba.model.catch import Catch, CatchError
+from pyjabba.model.catch import Catch, CatchError, HarvestWalk
 from pyjabba.model.exploitable import RatioCurve
 from pyjabba.model.fleet_production import FleetProduction
 from pyjabba.model.indices import Indices
@@ -19,7 +19,7 @@ from pyjabba.model.model import Model
 from pyjabba.model.process import ProcessError
 from pyjabba.model.production import PellaTomlinson
 from pyjabba.model.quotas import Quotas
-from pyjabba.model.series import table_series
+from pyjabba.model.series import Series, table_series
 from pyjabba.model.status import STATUS_NODES, StatusPrior
 from pyjabba.priors.distributions import Prior
 
@@ -79,6 +79,9 @@ class _Lists:
     jagsdata: Entries
     settings: Entries
 
+    def has(self, key: str) -> bool:
+        return key in self.jagsdata
+
     def array(self, key: str, *shape: int) -> Array:
         """An entry of this shape, in which -1 stands for any length."""
         try:
@@ -115,6 +118,9 @@ def _production(lists: _Lists) -> PellaTomlinson:
         r=Prior("lognormal", *lists.pair("r.pr")),
         m=Prior("lognormal", m, lists.number("m.CV")) if name == "Pella_m" else m,
         Plim=lists.number("Plim"),
+        lag=_lag(lists),
+        regimes=lists.yearly("regime").astype(int) - 1 if lists.has("regime") else None,
+        MSY=Prior("lognormal", *lists.pair("MSY.pr")) if lists.has("MSY.pr") else None,
     )
 
 
@@ -125,6 +131,7 @@ def _fleet_production(lists: _Lists) -> FleetProduction:
         name=lists.settings["model.type"],
         K=Prior("lognormal", *lists.pair("K.pr")),
         target=lists.settings["target"],
+        lag=_lag(lists),
         selectivities=names,
         fleets=dict(zip(fleets, lists.groups("sets.C", len(fleets)), strict=True)),
         shares=lists.yearly("share", len(names)),
@@ -134,12 +141,26 @@ def _fleet_production(lists: _Lists) -> FleetProduction:
     )
 
 
+def _lag(lists: _Lists) -> int:
+    return int(lists.number("lag")) if lists.has("lag") else 0
+
+
 def _catch(lists: _Lists) -> Catch:
     error = None
     if lists.settings["add.catch.CV"]:
         under = lists.settings["catch.error"] == "under"
         error = CatchError(sd=lists.yearly("CV.C"), under_reported=under)
-    return Catch(reported=lists.yearly("TC"), error=error)
+    catch = Catch(reported=lists.yearly("TC"), error=error, walk=_walk(lists))
+    if catch.walk is None and catch.gaps.any():
+        raise InputError('jagsdata["TC"] has a gap. Build the input with catch_gaps="estimate".')
+    return catch
+
+
+def _walk(lists: _Lists) -> HarvestWalk | None:
+    if not lists.has("walk.pr"):
+        return None
+    start, sd = int(lists.number("walk.start")), Prior("lognormal", *lists.pair("walk.pr"))
+    return HarvestWalk(start=start - 1 if start else None, sd=sd)
 
 
 def _process(lists: _Lists, bias_corrected: bool) -> ProcessError:
@@ -150,11 +171,18 @@ def _process(lists: _Lists, bias_corrected: bool) -> ProcessError:
         quiet_years=int(lists.number("stI")) - 1,
         grows_when_depleted=bool(lists.settings["proc.dyn"]),
         bias_corrected=bias_corrected,
+        rho=_rho(lists),
     )
 
 
+def _rho(lists: _Lists) -> float | Prior | None:
+    if lists.has("rho.pr"):
+        return Prior("stretched beta", *lists.pair("rho.pr"))
+    return lists.number("rho") if lists.has("rho") else None
+
+
 def _variance_prior(lists: _Lists) -> Prior:
-    if "sigma.pr" not in lists.jagsdata:
+    if not lists.has("sigma.pr"):
         return Prior("inverse gamma", *lists.pair("igamma"))
     median, sd = lists.pair("sigma.pr")
     return Prior("lognormal", median**2, 2 * sd)
@@ -166,21 +194,35 @@ def _indices(lists: _Lists) -> Indices:
     flat = Prior("log-uniform" if on_log else "uniform", *lists.pair("q_bounds"))
     is_lognormal = settings["q1.dist"] == "lnorm"
     first = Prior("lognormal" if is_lognormal else flat.family, *lists.pair("q1.pr"))
-    curves = lists.array("coefT", 5, count).T.tolist() if "coefT" in lists.jagsdata else []
+    curves = lists.array("coefT", 5, count).T.tolist() if lists.has("coefT") else []
+    series = table_series(
+        lists.tables.cpue,
+        "dummy" if settings["CatchOnly"] else "index",
+        fitted=lists.yearly("I", count),
+        variance=lists.yearly("SE2", count),
+        scale_groups=lists.groups("sets.q", count),
+        variance_groups=lists.groups("sets.var", count),
+    )
+    later = (
+        lists.array("q.pr", len(lists.jagsdata["q.pr"]), 2).tolist() if lists.has("q.pr") else []
+    )
+    own = {group: Prior("lognormal", *pair) for group, pair in enumerate(later) if all(pair)}
     return Indices(
-        series=table_series(
-            lists.tables.cpue,
-            "dummy" if settings["CatchOnly"] else "index",
-            fitted=lists.yearly("I", count),
-            variance=lists.yearly("SE2", count),
-            scale_groups=lists.groups("sets.q", count),
-            variance_groups=lists.groups("sets.var", count),
-        ),
+        series=tuple(_with_options(each, lists, count) for each in series),
         estimates_variance=bool(settings["sigma.est"]),
         q_prior=flat,
-        own_q_priors={} if first == flat else {0: first},
+        own_q_priors=({} if first == flat else {0: first}) | own,
         exploitable=tuple(RatioCurve(*curve) for curve in curves) or None,
+        df=lists.number("obs.df") if lists.has("obs.df") else None,
     )
+
+
+def _with_options(series: Series, lists: _Lists, count: int) -> Series:
+    timing, creep, sd = (
+        float(lists.array(key, count)[series.column]) if lists.has(key) else 0.0
+        for key in ("timing", "creep", "creep.sd")
+    )
+    return replace(series, timing=timing, creep=Prior("normal", creep, sd) if sd else creep)
 
 
 def _auxiliary(lists: _Lists) -> Auxiliary:
@@ -200,18 +242,25 @@ def _auxiliary(lists: _Lists) -> Auxiliary:
         ),
         estimates_variance=estimated,
         quantity=quantity,
-        lag=int(lists.number("A.lag")) if "A.lag" in lists.jagsdata else 0,
+        lag=int(lists.number("A.lag")) if lists.has("A.lag") else 0,
         scale_sd=None if quantity == "effort" else lists.number("qA.cv"),
         scale_bounds=lists.pair("qA_bounds"),
     )
 
 
 def _status_priors(lists: _Lists) -> tuple[StatusPrior, ...]:
+    """As in R, ``b.pr`` applies in every year that ``b.yr`` marks."""
     median, sd, _, code = lists.array("b.pr", 4).tolist()
-    prior, quantity = Prior("lognormal", median, sd), list(STATUS_NODES)[int(code)]
+    rows = [[median, sd, at + 1, code] for at in np.flatnonzero(lists.yearly("b.yr")).tolist()]
+    if lists.has("b.more"):
+        rows += lists.array("b.more", len(lists.jagsdata["b.more"]), 4).tolist()
     return tuple(
-        StatusPrior(quantity=quantity, position=int(position), prior=prior)
-        for position in np.flatnonzero(lists.yearly("b.yr"))[:1]
+        StatusPrior(
+            quantity=list(STATUS_NODES)[int(code)],
+            position=int(year) - 1,
+            prior=Prior("lognormal", median, sd),
+        )
+        for median, sd, year, code in rows
     )
 
 

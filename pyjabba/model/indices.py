@@ -1,8 +1,10 @@
 """Indices of abundance, which follow biomass through a catchability q.
 
-    expected I[t] = q B[t]
+    expected I[t] = q (1 + creep)^(t - first year) B[t]^(1 - timing) B[t+1]^timing
 
-In JABBA-Select an index follows the biomass that its gear can take (see ``exploitable.py``).
+In JABBA v2 the creep and the timing are 0. Creep is the gain in a fleet's efficiency that its
+catch rate still hides (Palomares and Pauly 2019, Ecology and Society 24(3): 31). In JABBA-Select an
+index follows the biomass that its gear can take (see ``exploitable.py``).
 """
 
 from collections.abc import Mapping
@@ -10,9 +12,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaln
 
 from pyjabba import checks
-from pyjabba.arrays import Array, Nodes
+from pyjabba.arrays import Array, Nodes, Years
 from pyjabba.errors import warn
 from pyjabba.model.bounds import DEFAULT_Q_BOUNDS, unit_free
 from pyjabba.model.exploitable import RatioCurve
@@ -34,6 +37,21 @@ from pyjabba.priors.distributions import Prior, lognormal_from_mean
 _UNUSED_VARIANCE = Prior("inverse gamma", 4, 0.01)
 
 
+def within_year(log_P: Array, next_log_P: Array, timing: float) -> Array:
+    """log P at a time of the year, between its values at the start and at the end."""
+    return log_P + timing * (next_log_P - log_P)
+
+
+def log_creep_factor(log_growth: Array, years_on: Years) -> Array:
+    """log (1 + creep)^years, given log(1 + creep)."""
+    return log_growth * years_on
+
+
+def student_deviance(squared: Array, df: float) -> Array:
+    """What stands in for a squared residual z^2 under t errors: (df + 1) log(1 + z^2/df)."""
+    return (df + 1) * np.log1p(squared / df)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Indices(Observations):
     """A catch-only fit has one dummy index, 1 in the first year, which is compared with P / P[1].
@@ -48,6 +66,8 @@ class Indices(Observations):
     own_q_priors: Mapping[int, Prior] = field(default_factory=dict)
     #: In JABBA-Select, each index's ratio of exploitable to spawning biomass.
     exploitable: tuple[RatioCurve, ...] | None = None
+    #: The degrees of freedom of Student t errors, which discount outliers; None for normal ones.
+    df: float | None = None
 
     scale_node, variance_node = "q", "tau2"
 
@@ -60,14 +80,28 @@ class Indices(Observations):
         return VAGUE_VARIANCE if self.estimates_variance else _UNUSED_VARIANCE
 
     @property
+    def first_position(self) -> int | None:
+        """That of the first value of any index."""
+        return None if self.catch_only else min(x.first_position for x in self.series)
+
+    @property
+    def creep_priors(self) -> dict[int, Prior]:
+        """By column, for the indices whose creep is estimated. The node creep has their order."""
+        return {x.column: x.creep for x in self.series if isinstance(x.creep, Prior)}
+
+    @property
     def sampled(self) -> Shapes:
-        return {"q": (self.scale_groups,), "tau2": (self.variance_groups,)}
+        creep: Shapes = {"creep": (len(self.creep_priors),)} if self.creep_priors else {}
+        return {"q": (self.scale_groups,), "tau2": (self.variance_groups,), **creep}
 
     @property
     def priors(self) -> dict[str, Prior]:
         """Those on q depend on the units of the catch, so the model adds them."""
         groups = self.variance_groups if self.estimates_variance else 0
-        return dict.fromkeys(node_labels("tau2", groups), VAGUE_VARIANCE)
+        creep = zip(
+            node_labels("creep", len(self.creep_priors)), self.creep_priors.values(), strict=True
+        )
+        return dict.fromkeys(node_labels("tau2", groups), VAGUE_VARIANCE) | dict(creep)
 
     @property
     def rules(self) -> dict[str, Rule]:
@@ -91,13 +125,42 @@ class Indices(Observations):
     def expected(self, nodes: Nodes, series: Series) -> Array:
         if self.catch_only:
             return nodes["P"][:, : len(series.fitted)] / nodes["P"][:, :1]
-        return nodes["q"][:, [series.scale_group]] * self._biomass_seen(nodes, series)
+        return self._catchability(nodes, series) * self._biomass_seen(nodes, series)
+
+    def look_past(self, position: int) -> bool:
+        """Whether the values of a year say something of the next year's biomass."""
+        return any(x.timing > 0 and not np.isnan(x.fitted[position]) for x in self.series)
+
+    def log_density(self, values: Array, expected: Array, sd: Array) -> Array:
+        if self.df is None:
+            return super().log_density(values, expected, sd)
+        constant = -betaln(self.df / 2, 0.5) - np.log(self.df) / 2
+        misfit = student_deviance(np.square(np.log(values / expected) / sd), self.df)
+        return constant - misfit / 2 - np.log(sd * values)
+
+    def errors(self, shape: tuple[int, ...], random: np.random.RandomState) -> Array:
+        return (
+            super().errors(shape, random) if self.df is None else random.standard_t(self.df, shape)
+        )
+
+    def _catchability(self, nodes: Nodes, series: Series) -> Array:
+        q, creep = nodes["q"][:, [series.scale_group]], series.creep
+        if creep == 0:
+            return q
+        if isinstance(creep, Prior):
+            rate = nodes["creep"][:, [list(self.creep_priors).index(series.column)]]
+        else:
+            rate = np.array(creep)
+        years_on = np.arange(len(series.fitted)) - series.first_position
+        return q * np.exp(log_creep_factor(np.log1p(rate), years_on))
 
     def _biomass_seen(self, nodes: Nodes, series: Series) -> Array:
         N = len(series.fitted)
-        if self.exploitable is None:
-            return nodes["SB"][:, :N]
-        return nodes["SB"][:, :N] * self.exploitable[series.column].at(nodes["P"][:, :N])
+        P, B = nodes["P"][:, :N], nodes["SB"][:, :N]
+        if series.timing:
+            P = np.exp(within_year(np.log(P), np.log(nodes["P"][:, 1:]), series.timing))
+            B = nodes["K"][:, None] * P
+        return B if self.exploitable is None else B * self.exploitable[series.column].at(P)
 
 
 def checked_indices(

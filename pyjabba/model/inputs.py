@@ -3,6 +3,7 @@
 import abc
 import copy
 import dataclasses
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
@@ -12,11 +13,13 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.arrays import Years
-from pyjabba.errors import InputError
+from pyjabba.errors import InputError, warn
 from pyjabba.files import PathLike
 from pyjabba.model import from_layout, to_layout
+from pyjabba.model.index_options import BY_INDEX
 from pyjabba.model.labels import Labels, Tables
 from pyjabba.model.model import Model
+from pyjabba.model.options import options_in, prior_problems
 from pyjabba.model.released import ReleasedNames
 from pyjabba.priors.distributions import Prior
 from pyjabba.tables.reading import settled
@@ -95,6 +98,14 @@ class ModelInput(ReleasedNames, abc.ABC):
         from_layout.warn_of_unused_edits(self.jagsdata)
         return copy.deepcopy(self)
 
+    def announced(self, verbose: bool) -> Self:
+        """This input, after warning of doubtful priors and, if ``verbose``, printing it."""
+        for problem in prior_problems(self.model):
+            warn(problem)
+        if verbose:
+            print(self, file=sys.stderr)
+        return self
+
     @abc.abstractmethod
     def rebuild(self, **changes: object) -> "ModelInput":
         """Build this input again with some arguments changed."""
@@ -102,6 +113,11 @@ class ModelInput(ReleasedNames, abc.ABC):
     @abc.abstractmethod
     def without_index(self, name: str) -> "ModelInput":
         """Build this input again without one abundance index."""
+
+    @property
+    def _closing_lines(self) -> list[str]:
+        options = [f"  option  {name} = {x!r}" for name, x in options_in(self.model).items()]
+        return [*options, *self.sources]
 
     def _rebuilt(self, build: Callable[..., Input], changes: Mapping[str, object]) -> Input:
         """The input's own tables were read once already, so their columns are not doubted again."""
@@ -112,11 +128,18 @@ class ModelInput(ReleasedNames, abc.ABC):
     def _without_index(self, name: str) -> tuple[str, dict[str, object]]:
         """An index's own name, and the arguments of ``rebuild`` that leave it out."""
         indices, tables = [x for x in self.model.series if x.kind == "index"], self.tables
-        name = checks.named("The index to leave out", name, [series.name for series in indices])
+        names = [series.name for series in indices]
+        name = checks.named("The index to leave out", name, names)
         others = [series for series in indices if series.name != name]
         if not others:
             raise InputError(f"{name!r} is the only index, so it cannot be left out.")
+        by_name = {
+            option: {x: given[x] for x in given if checks.named(option, str(x), names) != name}
+            for option in BY_INDEX
+            if isinstance(given := self.arguments.get(option), Mapping)
+        }
         return name, {
+            **by_name,
             "cpue": settled(tables.cpue.drop(columns=name)),
             "se": None if tables.se is None else settled(tables.se.drop(columns=name)),
             "sets_q": _renumbered([series.scale_group for series in others]),

@@ -1,14 +1,14 @@
 """``build_jabba``: from tables and priors to the input of a JABBA assessment."""
 
 import dataclasses
-import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from pyjabba import checks
 from pyjabba.model import r_habits
 from pyjabba.model.auxiliary import checked_auxiliary
 from pyjabba.model.bounds import DEFAULT_K_BOUNDS, DEFAULT_Q_BOUNDS, checked_bounds
-from pyjabba.model.catch import checked_catch
+from pyjabba.model.catch import allows_gaps, checked_catch, with_walk
+from pyjabba.model.index_options import with_index_options
 from pyjabba.model.indices import (
     checked_indices,
     checked_q1_prior,
@@ -18,18 +18,22 @@ from pyjabba.model.indices import (
 )
 from pyjabba.model.inputs import ModelInput, Numbers, Table
 from pyjabba.model.labels import Tables, checked_labels
+from pyjabba.model.lag import checked_lag
 from pyjabba.model.model import Model
 from pyjabba.model.process import (
     ProcessError,
-    checked_fixed_sd,
     checked_inverse_gamma,
     checked_psi_prior,
+    checked_rho,
+    checked_variance,
     first_process_year,
 )
 from pyjabba.model.production import (
     PellaTomlinson,
     checked_K_prior,
+    checked_MSY_prior,
     checked_r_prior,
+    checked_regimes,
     checked_shape,
 )
 from pyjabba.model.quotas import checked_quotas
@@ -68,7 +72,7 @@ class JabbaInput(ModelInput):
             f"  series  {', '.join(used) or 'none (catch only)'}",
         ]
         lines += [f"  {name:7} {priors[name]}" for name in ("K", "r", "psi")]
-        return printable("\n".join([*lines, *self.sources]))
+        return printable("\n".join([*lines, *self._closing_lines]))
 
 
 @checks.r_function
@@ -127,6 +131,17 @@ def build_jabba(
     verbose: bool = True,
     *,
     q_dist: str = "uniform",
+    lag: int | str = 0,
+    proc_rho: float | str = 0,
+    index_timing: float | Mapping[str, float] | None = None,
+    q_creep: float | Numbers | Mapping[str, float | Numbers] | None = None,
+    obs_df: float | None = None,
+    sigma_prior: Numbers | None = None,
+    q_priors: Mapping[str, Numbers] | None = None,
+    MSY_prior: Numbers | None = None,
+    regimes: Sequence[int] | None = None,
+    harvest_walk: str | None = None,
+    catch_gaps: str | None = None,
 ) -> JabbaInput:
     """Check the data and priors of an assessment, and prepare them for ``fit_jabba``.
 
@@ -156,7 +171,7 @@ def build_jabba(
         psi_dist: "lnorm" or "beta".
         psi_prior: B/K in the first year: (median, CV), or (mean, CV) for "beta".
         b_prior: A prior on status in one year: (value, log sd, year, "bk" | "bbmsy" | "ffmsy").
-            The year defaults to the last, and the type to "bk".
+            The year defaults to the last, and the type to "bk". A list of these sets several.
         BmsyK: Bmsy/K for the Pella models; 0.4 by default.
         shape_CV: The log sd of the shape m in "Pella_m"; 0.3 by default.
         q1_prior: For the first catchability: (lower, upper), or (mean, CV) for "lnorm".
@@ -192,28 +207,48 @@ def build_jabba(
         catch_metric: The unit of catch, for labels.
         verbose: Whether to print a summary of the model.
         q_dist: "uniform" on q, as in R, which favours a small K; or "loguniform".
+        lag: The years by which production follows biomass, or "maturity" for the age at 50%
+            maturity of the ASEM prior in ``r_prior``. R JABBA has none of the options from here on.
+        proc_rho: The autocorrelation of the process errors, or "estimate".
+        index_timing: The time of year of each index, from 0 (the start) to 1, by name or for all.
+        q_creep: The yearly gain in catchability, such as 0.01, or (mean, sd) of a normal prior on
+            it; by name or for all.
+        obs_df: The degrees of freedom of Student t errors on the indices, such as 4.
+        sigma_prior: (median, log sd) of the process sd, in place of ``igamma``.
+        q_priors: (median, log sd) of an index's catchability, by name.
+        MSY_prior: (median, log sd) of MSY, on top of the priors on K and r.
+        regimes: The years in which r takes a new value.
+        harvest_walk: A random walk in the harvest rate, in "all" years or from the first "index".
+        catch_gaps: "estimate" allows years without a reported catch, and series that end after
+            the last one.
 
     Raises:
         InputError: If a table or an argument cannot be used.
     """
     arguments = dict(locals())
-    read = joined_tables(catch, cpue, se, auxiliary, auxiliary_se, catch_cv if add_catch_CV else 0)
+    used_cv, gaps = catch_cv if add_catch_CV else 0, allows_gaps(catch_gaps)
+    read = joined_tables(catch, cpue, se, auxiliary, auxiliary_se, used_cv, gaps)
     catch_cv = read["catch_cv"] if add_catch_CV else catch_cv
     tables = Tables(**{field.name: read[field.name] for field in dataclasses.fields(Tables)})
     shape = checked_shape(model_type, BmsyK, shape_CV, r_prior)
+    life = None
     if isinstance(r_prior, AsemPrior):
-        r_prior, r_dist = r_prior.r_prior, "lnorm"
+        life, r_prior, r_dist = r_prior.central()[0], r_prior.r_prior, "lnorm"
+    lag = checked_lag(lag, tables.years, life)
     arguments |= vars(tables) | shape._asdict()
-    arguments |= {"catch_cv": catch_cv, "r_prior": r_prior, "r_dist": r_dist}
+    arguments |= {"catch_cv": catch_cv, "r_prior": r_prior, "r_dist": r_dist, "lag": lag}
 
     years = tables.years
     landings = checked_catch(tables.catch, add_catch_CV, read["catch_cv"], catch_error)
     production = PellaTomlinson(
         name=shape.model_type,
-        K=checked_K_prior(K_prior, K_dist, landings.reported),
+        K=checked_K_prior(K_prior, K_dist, landings.centre),
         r=checked_r_prior(r_prior, r_dist),
         m=shape.m,
         Plim=checks.number("Plim", Plim, at_least=0, below=1),
+        lag=lag,
+        regimes=checked_regimes(regimes, years),
+        MSY=checked_MSY_prior(MSY_prior, landings.centre),
     )
     q_prior = checked_q_prior(q_dist, q_bounds)
     own_q_priors = checked_q1_prior(q1_prior, q1_dist, q_prior)
@@ -224,22 +259,24 @@ def build_jabba(
         indices = checked_indices(
             tables, q_prior, own_q_priors, sets_q, sets_var, sigma_est, fixed_obsE
         )
-    sigma = checked_fixed_sd(sigma_proc)
     process = ProcessError(
         psi=checked_psi_prior(psi_prior, psi_dist),
-        variance=sigma**2 if sigma else checked_inverse_gamma("igamma", igamma),
+        variance=checked_variance(
+            sigma_proc, sigma_prior, lambda: checked_inverse_gamma("igamma", igamma)
+        ),
         quiet_years=first_process_year(proc_dev_all, years, indices.fitted) - int(years[0]),
         grows_when_depleted=proc_dyn,
+        rho=checked_rho(proc_rho),
     )
     model = Model(
         years=years,
         production=production,
-        catch=landings,
+        catch=with_walk(landings, harvest_walk, indices.first_position),
         process=process,
-        indices=indices,
+        indices=with_index_options(indices, index_timing, q_creep, obs_df, q_priors),
         auxiliary=checked_auxiliary(
             tables,
-            landings.reported,
+            landings.centre,
             quantity=auxiliary_type,
             lag=auxiliary_lag,
             obsE=auxiliary_obsE,
@@ -248,13 +285,9 @@ def build_jabba(
             qA_cv=qA_cv,
             qA_bounds=qA_bounds,
         ),
-        status_priors=checked_status_priors(b_prior, years, landings.reported),
+        status_priors=checked_status_priors(b_prior, years, landings.centre),
         bounds=checked_bounds(P_bound, K_bounds, sigmaproc_bound, sigmaobs_bound),
-        quotas=checked_quotas(years, landings.reported, projection, TACs, TACint, imp_yr, pyrs),
+        quotas=checked_quotas(years, landings.centre, projection, TACs, TACint, imp_yr, pyrs),
     )
     labels = checked_labels(assessment, scenario, catch_metric, harvest_label)
-    layout = to_layout(model, tables, labels, arguments)
-    jbinput = JabbaInput(*layout, arguments=arguments)
-    if verbose:
-        print(jbinput, file=sys.stderr)
-    return jbinput
+    return JabbaInput(*to_layout(model, tables, labels, arguments), arguments).announced(verbose)

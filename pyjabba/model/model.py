@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pyjabba.arrays import Array, Nodes, Years
+from pyjabba.arrays import Array, Nodes, Real, Years
 from pyjabba.model.auxiliary import Auxiliary
 from pyjabba.model.bounds import Interval, SoftBounds
 from pyjabba.model.catch import Catch
-from pyjabba.model.dynamics import FIT_FLOOR, Dynamics, log_median
+from pyjabba.model.dynamics import FIT_FLOOR, PROJECTION_FLOOR, Dynamics, State, log_median
 from pyjabba.model.indices import Indices
 from pyjabba.model.nodes import DerivedNodes, Rule, Shapes, node_labels
 from pyjabba.model.part import Frozen, Part
@@ -53,7 +53,7 @@ class Model(Frozen):
         priors = self.production.priors | self.process.priors
         if not self.indices.catch_only:
             priors |= zip(node_labels("q", len(self.q_priors)), self.q_priors, strict=True)
-        priors |= self.indices.priors
+        priors |= self.indices.priors | self.catch.priors
         leading = self.production.leading_priors
         first = [label for node in leading for label in priors if label.split(".")[0] == node]
         return {label: priors[label] for label in [*first, *priors]}
@@ -73,7 +73,7 @@ class Model(Frozen):
         """How each derived node follows from those that an engine draws."""
         own: dict[str, Rule] = {
             "SB": lambda n: n["P"] * n["K"][:, None],
-            "Proc.Dev": self._process_deviations,
+            "Proc.Dev": lambda n: self.deviations(n, len(self.years)),
         }
         return own | {name: rule for part in self._parts for name, rule in part.rules.items()}
 
@@ -88,6 +88,39 @@ class Model(Frozen):
     def dynamics_in(self, nodes: Nodes, when: When) -> Dynamics:
         """The dynamics of one of the fitted years, or of a range of them."""
         return self._dynamics(nodes, self.production.rate(nodes, when))
+
+    def state_in(self, nodes: Nodes, position: int) -> State:
+        """The fitted state at the start of a year, which may be the one after the data.
+
+        Its deviation is 0 where the model's deviations are independent.
+        """
+        recent = self._depletion_from_before(nodes, position + 1)[position:]
+        if self.process.rho is None:
+            return State(tuple(recent), np.zeros(len(nodes["K"])))
+        return State(tuple(recent), self.deviations(nodes, position + 1)[:, -1])
+
+    def next_state(
+        self, nodes: Nodes, noise: Array, catch: Real | None = None, floor: float = PROJECTION_FLOOR
+    ) -> State:
+        """The state of the year after the data: as fitted if an index saw it, else a step on.
+
+        The step takes standard normal ``noise``, and by default the last estimated ``catch``.
+        """
+        last = len(self.years) - 1
+        if self.indices.look_past(last):
+            return self.state_in(nodes, last + 1)
+        catch = nodes["estC"][:, last] if catch is None else catch
+        return self.dynamics_in(nodes, last).step(self.state_in(nodes, last), catch, noise, floor)
+
+    def deviations(self, nodes: Nodes, count: int) -> Array:
+        """By draw, log P less its mean in the first ``count`` years; at first that is log psi."""
+        P, steps = nodes["P"][:, :count].T, slice(count - 1)
+        lagged = self._depletion_from_before(nodes, count)[steps]
+        remaining = self.dynamics_in(nodes, steps).remaining(P[:-1], nodes["estC"].T[steps], lagged)
+        deviations = np.log(P) - np.vstack([np.log(nodes["psi"]), log_median(remaining, FIT_FLOOR)])
+        if self.process.bias_corrected:
+            deviations[self.process.quiet_years :] += nodes["sigma2"] / 2
+        return deviations.T
 
     @property
     def series(self) -> tuple[Series, ...]:
@@ -127,7 +160,7 @@ class Model(Frozen):
 
     @property
     def _mean_catch(self) -> float:
-        return float(np.mean(self.catch.reported))
+        return float(np.nanmean(self.catch.reported))
 
     def _dynamics(self, nodes: Nodes, r: Array) -> Dynamics:
         return Dynamics(
@@ -139,13 +172,10 @@ class Model(Frozen):
             proc_dyn=self.process.grows_when_depleted,
             bias_corrected=self.process.bias_corrected,
             target=self.production.target,
+            rho=self.process.correlation(nodes),
         )
 
-    def _process_deviations(self, nodes: Nodes) -> Array:
-        """log P minus its mean under the process equation, which in the first year is log psi."""
-        P = nodes["P"][:, : len(self.years)].T
-        remaining = self.dynamics_in(nodes, slice(-1)).remaining(P[:-1], nodes["estC"].T[:-1])
-        deviations = np.log(P) - np.vstack([np.log(nodes["psi"]), log_median(remaining, FIT_FLOOR)])
-        if self.process.bias_corrected:
-            deviations[self.process.quiet_years :] += nodes["sigma2"] / 2
-        return deviations.T
+    def _depletion_from_before(self, nodes: Nodes, count: int) -> Array:
+        """P by year and draw, in the first ``count`` years and, as psi, in ``lag`` years before."""
+        P, lag = nodes["P"][:, :count].T, self.production.lag
+        return np.vstack([np.tile(nodes["psi"], (lag, 1)), P]) if lag else P

@@ -10,6 +10,9 @@ Rule = Callable[[Nodes], Array]
 #: The nodes that an engine draws, each with the shape of one draw.
 Shapes = dict[str, tuple[int, ...]]
 
+#: The parameters that only the options beyond JABBA v2 have.
+OPTIONAL_NODES = ("r_past", "rho", "creep", "walk_sd")
+
 
 class DerivedNodes(Mapping[str, Array]):
     """Some given nodes, and those that rules derive from them when first asked for.

@@ -15,10 +15,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pyjabba import checks
-from pyjabba.arrays import Array, Nodes
+from pyjabba.arrays import Array, Nodes, Years
 from pyjabba.errors import InputError, warn
 from pyjabba.life.pella_tomlinson import bmsy_over_k, hmsy
-from pyjabba.model.nodes import Rule, Shapes
+from pyjabba.model.nodes import OPTIONAL_NODES, Rule, Shapes, node_labels
 from pyjabba.model.part import Part
 from pyjabba.model.spreads import checked_lognormal, checked_sd
 from pyjabba.priors.asem import AsemPrior
@@ -28,6 +28,7 @@ MODEL_TYPES = ("Schaefer", "Fox", "Pella", "Pella_m")
 
 _FIXED_SHAPES = {"Schaefer": 2.0, "Fox": 1.001}
 _DEFAULT_BMSYK, _DEFAULT_SHAPE_CV = 0.4, 0.3
+_SHORTEST_REGIME = 5
 # The model divides by m - 1, so 1 is left out of R's grid of shapes.
 _SHAPE_GRID = np.delete(np.arange(100, 10001), 900) / 1000
 _BMSYK_GRID = bmsy_over_k(_SHAPE_GRID)
@@ -47,6 +48,8 @@ class Production(Part, abc.ABC):
     Plim: float = 0.0
     #: A B/K that stands in for Bmsy/K in stock status.
     target: float | None = None
+    #: The production of a year is that of the biomass this many years before; of psi, early on.
+    lag: int = 0
 
     #: Names the model in saved files.
     kind: ClassVar[str]
@@ -93,7 +96,7 @@ class Production(Part, abc.ABC):
                 "Leave it out."
             )
 
-    def further_estimates(self, nodes: Nodes) -> dict[str, Array]:
+    def further_estimates(self, nodes: Nodes, years: Years) -> dict[str, Array]:
         """Draws for the rows that this production adds to R JABBA's ``estimates``."""
         return {}
 
@@ -105,10 +108,15 @@ class PellaTomlinson(Production):
     r: Prior
     #: The shape, or its prior where it is estimated.
     m: float | Prior
+    #: Each year's regime, from 0, where r changes (Mildenberger et al. 2020, ICES Journal of Marine
+    #: Science 77: 174-187). The node r is the last regime's, and r_past holds the earlier ones.
+    regimes: Years | None = None
+    #: A prior on the last regime's MSY, which multiplies those on K, r and m.
+    MSY: Prior | None = None
 
     kind = "jabba"
-    parameter_nodes = ("K", "r", "q", "psi", "sigma2", "tau2", "m")
-    posterior_nodes = ("K", "r", "m", "psi", "q", "sigma2", "qA")
+    parameter_nodes = ("K", "r", "q", "psi", "sigma2", "tau2", "m", *OPTIONAL_NODES)
+    posterior_nodes = ("K", "r", "m", "psi", "q", "sigma2", "qA", *OPTIONAL_NODES)
     leading_priors = ("K", "r", "psi", "m")
 
     @property
@@ -120,21 +128,45 @@ class PellaTomlinson(Production):
         return self.r
 
     @property
+    def past_regimes(self) -> int:
+        return 0 if self.regimes is None else int(self.regimes[-1])
+
+    @property
     def sampled(self) -> Shapes:
-        return dict.fromkeys(self.priors, ())
+        scalars: Shapes = dict.fromkeys(["K", "r"] + ["m"] * isinstance(self.m, Prior), ())
+        return scalars | ({"r_past": (self.past_regimes,)} if self.past_regimes else {})
 
     @property
     def priors(self) -> dict[str, Prior]:
-        return {"K": self.K, "r": self.r} | ({"m": self.m} if isinstance(self.m, Prior) else {})
+        past = dict.fromkeys(node_labels("r_past", self.past_regimes), self.r)
+        priors = {"K": self.K, "r": self.r, "m": self.m, **past, "MSY": self.MSY}
+        return {label: prior for label, prior in priors.items() if isinstance(prior, Prior)}
 
     @property
     def rules(self) -> dict[str, Rule]:
-        if isinstance(self.m, Prior):
-            return super().rules
-        return super().rules | {"m": lambda n: np.full_like(n["K"], self.central_m)}
+        rules = super().rules
+        if not isinstance(self.m, Prior):
+            rules["m"] = lambda n: np.full_like(n["K"], self.central_m)
+        if self.regimes is not None:
+            rules["Hmsy.y"] = lambda n: hmsy(self.rate(n, slice(None)), n["m"]).T
+            rules["HtoHmsy"] = lambda n: n["H"] / n["Hmsy.y"]
+        return rules
 
     def rate(self, nodes: Nodes, when: When) -> Array:
-        return nodes["r"]
+        if self.regimes is None:
+            return nodes["r"]
+        return np.vstack([nodes["r_past"].T, nodes["r"]])[self.regimes[when]]
+
+    def further_estimates(self, nodes: Nodes, years: Years) -> dict[str, Array]:
+        """Each earlier regime's r, Hmsy and MSY, under its years, as in "MSY.1950-1989"."""
+        rows: dict[str, Array] = {}
+        for regime in range(self.past_regimes):
+            first, last = years[self.regimes == regime][[0, -1]]
+            r = nodes["r_past"][:, regime]
+            Hmsy = hmsy(r, nodes["m"])
+            points = {"r": r, "Hmsy": Hmsy, "MSY": Hmsy * nodes["SBmsy"]}
+            rows |= {f"{name}.{first}-{last}": draws for name, draws in points.items()}
+        return rows
 
 
 class Shape(NamedTuple):
@@ -217,3 +249,35 @@ def checked_size(
             "Check that the two are in the same units."
         )
     return checked_lognormal(name, prior, f"({centre}, CV)", limit=10)
+
+
+def checked_MSY_prior(prior: object, catch: Array) -> Prior | None:
+    """From (median, log sd)."""
+    if prior is None:
+        return None
+    median, sd = checked_lognormal("MSY_prior", prior, "(median, log sd)")
+    if not 0.01 < median / catch.max() < 100:
+        warn(
+            f"The median of MSY_prior, {median:.4g}, is far from the largest catch, "
+            f"{catch.max():.4g}. Check that the two are in the same units."
+        )
+    return Prior("lognormal", median, sd)
+
+
+def checked_regimes(starts: object, years: Years) -> Years | None:
+    """Each year's regime, from the years in which new ones start."""
+    limits = {"at_least": years[0], "at_most": years[-1]}
+    given = [] if starts is None else checks.sequence(starts)
+    later = sorted(
+        {checks.integer("Each year in regimes", x, **limits) for x in given} - {years[0]}
+    )
+    if not later:
+        return None
+    regimes = np.searchsorted(later, years, side="right")
+    for first, length in zip([years[0], *later], np.bincount(regimes), strict=True):
+        if length < _SHORTEST_REGIME:
+            warn(
+                f"The regime that starts in {first} lasts {length} of the years, so its r is "
+                "little more than the prior."
+            )
+    return regimes

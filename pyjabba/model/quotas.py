@@ -7,7 +7,7 @@ import numpy as np
 from pyjabba import checks
 from pyjabba.arrays import Array, Years
 from pyjabba.errors import InputError, warn
-from pyjabba.model.dynamics import Dynamics
+from pyjabba.model.dynamics import Dynamics, State
 from pyjabba.model.part import Frozen
 from pyjabba.tables.limits import MAX_SERIES, MAX_YEARS
 
@@ -18,21 +18,16 @@ class Quotas(Frozen):
     catches: Array
     first_year: int
 
-    def preceding(self, last_catch: float) -> Array:
-        """By projected year and TAC, the catch of the year before."""
-        return np.vstack([np.full(self.catches.shape[1], last_catch), self.catches[:-1]])
+    def project(self, dynamics: Dynamics, first: State, noise: Array) -> Array:
+        """Depletion by draw, year and TAC, from the state of the ``first`` projected year.
 
-    def project(self, dynamics: Dynamics, P: Array, last_catch: float, noise: Array) -> Array:
-        """Depletion by draw, year and TAC, from the last data year's ``P`` and catch.
-
-        ``noise`` is standard normal, by year and draw. All TACs share it, so that they differ by
-        their catch alone.
+        ``noise`` is standard normal, by later year and draw. All TACs share it, so that they differ
+        by their catch alone.
         """
-        P = np.tile(P, (self.catches.shape[1], 1))
-        path = []
-        for catch, errors in zip(self.preceding(last_catch), noise, strict=True):
-            P = np.exp(dynamics.log_mean(P, catch[:, None]) + dynamics.process_sd(P) * errors)
-            path.append(P)
+        state, path = first, [np.tile(first.P, (self.catches.shape[1], 1))]
+        for catch, errors in zip(self.catches[:-1], noise, strict=True):
+            state = dynamics.step(state, catch[:, None], errors)
+            path.append(state.P)
         return np.moveaxis(np.array(path), -1, 0)
 
 

@@ -1,6 +1,7 @@
 """What an input offered before it had a ``model``. Users' programs may still ask for these."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ _ON_THE_MODEL = (
     *("series", "q_priors", "rules", "expected", "observation_sd", "penalty_log_density"),
     *("dynamics", "dynamics_in"),
 )
-_ON_ITS_PRODUCTION = ("target", "parameter_nodes", "posterior_nodes", "further_estimates")
+_ON_ITS_PRODUCTION = ("target", "parameter_nodes", "posterior_nodes")
 
 
 def _status_with_prior(model: Model) -> Callable[[Nodes], Array | None]:
@@ -23,6 +24,7 @@ _FROM_MODEL: dict[str, Callable[[Model], object]] = {
     **{name: attrgetter(name) for name in _ON_THE_MODEL},
     **{name: attrgetter(f"production.{name}") for name in _ON_ITS_PRODUCTION},
     "curves": lambda model: list(model.indices.exploitable or ()),
+    "further_estimates": lambda x: partial(x.production.further_estimates, years=x.years),
     "sampler_data": sampler_data,
     "status_prior_node": lambda model: next((x.node for x in model.status_priors), None),
     "status_with_prior": _status_with_prior,

@@ -50,6 +50,15 @@ class Series(Frozen):
     #: Which scale (q or qA) and which additional variance it has, counting from 0.
     scale_group: int
     variance_group: int
+    #: For an index, the time of year that it sees, from 0 at the start to 1 at the end.
+    timing: float = 0.0
+    #: For an index, the share by which its catchability grows each year, or the prior of that.
+    creep: float | Prior = 0.0
+
+    @property
+    def first_position(self) -> int:
+        """That of its first value."""
+        return int(np.argmax(~np.isnan(self.observed)))
 
     @property
     def has_data(self) -> bool:
@@ -105,6 +114,10 @@ class Observations(Part, abc.ABC):
     def log_density(self, values: Array, expected: Array, sd: Array) -> Array:
         """The log density of observed values."""
         return normal_log_density(np.log(values / expected), sd) - np.log(values)
+
+    def errors(self, shape: tuple[int, ...], random: np.random.RandomState) -> Array:
+        """Draws of log errors, in units of the total sd."""
+        return random.standard_normal(shape)
 
 
 def table_values(table: pd.DataFrame) -> Array:

@@ -1,4 +1,4 @@
-"""A prior on the stock's status in one year, which is how a catch-only fit learns of it.
+"""A prior on the stock's status in a year, which is how a catch-only fit learns of it.
 
 log(x[year] / median) ~ Normal(0, sd^2),    where x is B / K, B / Bmsy or H / Hmsy
 """
@@ -42,11 +42,22 @@ class StatusPrior:
 
 
 def checked_status_priors(b_prior: object, years: Years, catch: Array) -> tuple[StatusPrior, ...]:
-    """From R's (value, log sd, year, type), which starts with false where there is no prior."""
+    """From R's (value, log sd, year, type), or from a list of those."""
+    items = checks.sequence(b_prior)
+    is_list = bool(items) and all(isinstance(item, list | tuple | np.ndarray) for item in items)
+    each = (_status_prior(item, years, catch) for item in (items if is_list else [b_prior]))
+    priors = tuple(prior for prior in each if prior is not None)
+    if len({(prior.quantity, prior.position) for prior in priors}) < len(priors):
+        raise InputError("b_prior has two priors on one quantity in one year. Keep one.")
+    return priors
+
+
+def _status_prior(b_prior: object, years: Years, catch: Array) -> StatusPrior | None:
+    """R's vector starts with false where there is no prior."""
     # R holds such a mixed vector as text, and scripts leave further types after the first.
     items = [checks.from_text(item) for item in checks.sequence(b_prior)]
     if not items or checks.is_missing(items[0]) or str(items[0]) in _NO_PRIOR:
-        return ()
+        return None
     types = [x for x in items[2:] if isinstance(x, str) and not checks.is_missing(x)]
     numbers = items[: len(items) - len(types)]
     if len(numbers) not in (2, 3):
@@ -59,4 +70,4 @@ def checked_status_priors(b_prior: object, years: Years, catch: Array) -> tuple[
         raise InputError(
             f"b_prior is on F/Fmsy in {year}, when the catch was 0. Pick another year."
         )
-    return (StatusPrior(quantity=quantity, position=int(year - years[0]), prior=prior),)
+    return StatusPrior(quantity=quantity, position=int(year - years[0]), prior=prior)

@@ -18,6 +18,7 @@ from pyjabba.errors import InputError
 from pyjabba.life.pella_tomlinson import bmsy_over_k
 from pyjabba.model.auxiliary import Auxiliary
 from pyjabba.model.bounds import positive
+from pyjabba.model.catch import Catch
 from pyjabba.model.fleet_production import FleetProduction
 from pyjabba.model.indices import Indices
 from pyjabba.model.labels import Labels, Tables
@@ -32,7 +33,7 @@ Entries = dict[str, object]
 #: Projections leave the posterior alone, and the rest repeat other entries.
 _NO_EFFECT = {
     *("projection", "TAC.implementation", "TAC", "nTAC", "pyrs"),
-    *("BmsyK", "model.id", "slope.HS", "b.yr", "pen.P", "pen.bk", "obs.pen"),
+    *("BmsyK", "model.id", "slope.HS", "b.yr", "C.centre", "pen.P", "pen.bk", "obs.pen"),
 }
 
 
@@ -56,7 +57,13 @@ def jags_data(model: Model) -> Entries:
     """The model's numbers, under R's names and in the user's units."""
     entries = _catch(model) | _indices(model.indices) | _production(model)
     entries |= _process(model.process) | _bounds(model) | _quotas(model)
-    return entries | ({} if model.auxiliary is None else _auxiliary(model.auxiliary))
+    entries |= {} if model.auxiliary is None else _auxiliary(model.auxiliary)
+    return (
+        entries
+        | _stock_options(model)
+        | _catch_options(model.catch)
+        | _index_options(model.indices)
+    )
 
 
 def sampler_data(model: Model) -> Entries:
@@ -191,7 +198,7 @@ def _process(process: ProcessError) -> Entries:
 
 def _unused_igamma(model: Model, arguments: Mapping[str, object]) -> Entries:
     """R JABBA's ``jagsdata`` always has this prior."""
-    if isinstance(model.production, FleetProduction) or "sigma2" in model.process.priors:
+    if isinstance(model.production, FleetProduction) or "igamma" in _process(model.process):
         return {}
     igamma = (4.0, 0.01)
     with contextlib.suppress(InputError):
@@ -217,9 +224,54 @@ def _bounds(model: Model) -> Entries:
 
 def _quotas(model: Model) -> Entries:
     if model.quotas is None:
-        return {"nTAC": 1, "pyrs": 1, "TAC": float(model.catch.reported[-1])}
+        return {"nTAC": 1, "pyrs": 1, "TAC": float(model.catch.centre[-1])}
     years, count = model.quotas.catches.shape
     return {"nTAC": count, "pyrs": years, "TAC": model.quotas.catches.copy()}
+
+
+def _stock_options(model: Model) -> Entries:
+    """Like the next two, this has entries that R lacks, and only for the options that are on."""
+    production, rho = model.production, model.process.rho
+    entries: Entries = {"lag": production.lag} if production.lag else {}
+    if rho is not None:
+        entries |= {"rho.pr": _pair(rho)} if isinstance(rho, Prior) else {"rho": rho}
+    if isinstance(production, PellaTomlinson) and production.regimes is not None:
+        entries |= {"regime": production.regimes + 1, "nregime": production.past_regimes + 1}
+    if "MSY" in production.priors:
+        entries["MSY.pr"] = _pair(production.priors["MSY"])
+    if further := model.status_priors[1:]:
+        codes = list(STATUS_NODES)
+        rows = [[*_pair(x.prior), x.position + 1, codes.index(x.quantity)] for x in further]
+        entries |= {"b.more": np.array(rows), "nb.more": len(rows)}
+    return entries
+
+
+def _catch_options(catch: Catch) -> Entries:
+    if catch.walk is None:
+        return {}
+    before, after = catch.steps.T + 1
+    entries: Entries = {"walk.pr": _pair(catch.walk.sd), "nwalk": len(before)}
+    entries |= {"walk.from": before, "walk.to": after}
+    entries["walk.start"] = 0 if catch.walk.start is None else catch.walk.start + 1
+    if catch.gaps.any():
+        entries |= {"C.centre": catch.centre, "C.gap": 1.0 * catch.gaps}
+    return entries
+
+
+def _index_options(indices: Indices) -> Entries:
+    series = indices.series
+    entries: Entries = {} if indices.df is None else {"obs.df": indices.df}
+    if any(x.timing for x in series):
+        entries["timing"] = np.array([x.timing for x in series], dtype=float)
+    if any(x.creep for x in series):
+        creep = [_pair(x.creep) if isinstance(x.creep, Prior) else [x.creep, 0.0] for x in series]
+        entries["creep"], entries["creep.sd"] = np.array(creep).T
+        entries["creep.t0"] = np.array([x.first_position + 1 for x in series])
+    if later := indices.own_q_priors.keys() - {0}:
+        entries["q.pr"] = priors = np.zeros((indices.scale_groups, 2))
+        for group in later:
+            priors[group] = _pair(indices.own_q_priors[group])
+    return entries
 
 
 def _settings(model: Model, arguments: Mapping[str, object]) -> Entries:

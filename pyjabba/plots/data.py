@@ -120,7 +120,8 @@ def jbplot_catch(
         cols: A colour for each fleet.
     """
     jbinput = subjects.as_input(jabba)
-    fleets = jbinput.tables.catch.iloc[:, 1:].fillna(0)
+    fleets = jbinput.tables.catch.iloc[:, 1:]
+    fleets = fleets.fillna(0).mask(fleets.isna().all(axis=1), axis=0)  # a gap stays a gap
     n = fleets.shape[1]
     fills = [style.BAND] if n == 1 and cols is None else palettes.colours(cols, n)
     looks = [{"hatch": "////" * (i // 10 % 2), "edgecolor": "white"} for i in range(n)]

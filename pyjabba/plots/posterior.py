@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import require_fit
-from pyjabba.diagnostics.prior_influence import prior_posterior_table
+from pyjabba.diagnostics.prior_influence import prior_posterior_table, priors_with_draws
 from pyjabba.errors import warn
+from pyjabba.model.nodes import node_labels
+from pyjabba.model.status import StatusPrior
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Painters, Sheet
@@ -57,7 +59,7 @@ def jbplot_ppdist(jabba: JabbaFit, addPP: bool = True, **output: Unpack[Output])
 
 @plot
 def jbplot_bprior(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
-    """The prior on stock status in one year, against its posterior.
+    """Each prior on stock status, against its posterior.
 
     Args:
         jabba: A fit with ``b_prior``.
@@ -65,14 +67,19 @@ def jbplot_bprior(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     fit = require_fit(jabba)
     if not fit.model.status_priors or fit.bppd is None:
         raise NotApplicable("This model has no prior on stock status. Build it with b_prior.")
-    status = fit.model.status_priors[0]
-    label = f"{subjects.axis_label(_STATUS[status.node], fit.labels)} in {fit.yr[status.position]}"
+    known, ratios = priors_with_draws(fit), prior_posterior_table(fit)
 
-    def draw(ax: Axes) -> None:
-        _draw_densities(ax, np.asarray(fit.bppd), status.prior, label)
-        _note_ratios(ax, prior_posterior_table(fit), "b_prior")
+    def draw(name: str, status: StatusPrior, ax: Axes) -> None:
+        quantity = subjects.axis_label(_STATUS[status.node], fit.labels)
+        _draw_densities(
+            ax, known[name][1], status.prior, f"{quantity} in {fit.yr[status.position]}"
+        )
+        _note_ratios(ax, ratios, name)
 
-    return Sheet("Bprior", fit.labels.file_label(), {"all": draw}, _key()).render(output)
+    statuses = fit.model.status_priors
+    named = zip(node_labels("b_prior", len(statuses)), statuses, strict=True)
+    panels = {name: partial(draw, name, status) for name, status in named}
+    return Sheet("Bprior", fit.labels.file_label(), panels, _key()).render(output)
 
 
 @plot
@@ -116,6 +123,8 @@ def _estimated(fit: JabbaFit) -> dict[str, Array]:
     draws = {name: column.to_numpy() for name, column in fit.pars_posterior.items()}
     if fit.model.indices.catch_only:
         draws.pop("q", None)
+    if "MSY" in fit.model.priors:
+        draws["MSY"] = fit.posteriors["MSY"]
     return {name: x for name, x in draws.items() if np.ptp(x) > 1e-12 * np.abs(x).max()}
 
 
@@ -125,7 +134,7 @@ def _parameter_sheet(prefix: str, fit: JabbaFit, panels: Painters, key: list[Art
 
 
 def _parameter_label(fit: JabbaFit, name: str) -> str:
-    if name in ("K", "SB0"):
+    if name in ("K", "SB0", "MSY"):
         return subjects.with_unit(name, fit.labels)
     return {"r": "r (per year)"}.get(name, name)
 
@@ -145,12 +154,13 @@ def _informative(prior: Prior) -> bool:
 def _draw_densities(ax: Axes, draws: Array, prior: Prior | None, label: str) -> None:
     x, height = density(draws)
     ax.fill_between(x, height, zorder=2, **_POSTERIOR)
-    left, right = x[0], min(x[-1], 1.3 * np.quantile(draws, 0.998))
+    is_signed = prior is not None and prior.is_signed
+    left, right = x[0], x[-1] if is_signed else min(x[-1], 1.3 * np.quantile(draws, 0.998))
     top = height[x >= np.quantile(draws, 0.02)].max()
     if prior is not None and _informative(prior):
         distribution = prior.distribution
         low, high = distribution.ppf([0.002, 0.99])
-        left, right = min(left, low), max(right, min(high, 4 * right))
+        left, right = min(left, low), max(right, high if is_signed else min(high, 4 * right))
         grid = np.linspace(left, right, 400)
         curve = distribution.pdf(grid)
         ax.fill_between(grid, curve, zorder=1, **_PRIOR)

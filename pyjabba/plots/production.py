@@ -32,7 +32,7 @@ def jbplot_spphase(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
     low, high = fit.estimates.loc["MSY", ["lci", "uci"]]
 
     def draw(ax: Axes) -> None:
-        _draw_phase(ax, fit, fit.catch, 0, high)
+        _draw_phase(ax, fit, fit.best_catch, 0, high)
         ax.axhspan(low, high, color="white", alpha=0.45, linewidth=0, zorder=1.5)
         ax.set_ylabel(subjects.with_unit("Catch and surplus production", fit.labels))
 
@@ -71,7 +71,10 @@ def _draw_phase(ax: Axes, fit: JabbaFit, y: Array, bottom: float, least_top: flo
     MSY, target = production.max(), fit.labels.target
     Bref = biomass[production.argmax()] if target is None else target * biomass[-1]
     Fref = np.interp(Bref, biomass, production) / Bref
-    right, top = 1.04 * max(biomass.max(), B.max()), 1.1 * max(y.max(), MSY, least_top)
+    right, top = (
+        1.04 * max(biomass.max(), B.max()),
+        1.1 * max(y.max(), MSY * max([1, *_past_regimes(fit).values()]), least_top),
+    )
     for span, below, above in ((0, Bref), "yellow", "red"), ((Bref, right), "green", "orange"):
         at_Fmsy = np.multiply(span, Fref)
         marks.band(ax, span, bottom, at_Fmsy, style.KOBE[below], ZONE_ALPHA)
@@ -81,6 +84,7 @@ def _draw_phase(ax: Axes, fit: JabbaFit, y: Array, bottom: float, least_top: flo
     growing = (production > at_Fmsy) & (biomass < Bref)
     ax.fill_between(biomass, at_Fmsy, production, growing, hatch="||||", **hatched)
     ax.plot(biomass, production, **_CURVE)
+    _draw_past_regimes(ax, fit, biomass, production)
     ax.vlines(Bref, bottom, Bref * Fref, **marks.REFERENCE)
     marks.reference_line(ax, MSY, "MSY")
     draw_path(ax, B, y)
@@ -88,3 +92,16 @@ def _draw_phase(ax: Axes, fit: JabbaFit, y: Array, bottom: float, least_top: flo
     marks.plain_numbers(ax.xaxis, 5)
     marks.plain_numbers(ax.yaxis)
     style.label(ax, *(subjects.axis_label(name, fit.labels) for name in ("B", "SP")))
+
+
+def _past_regimes(fit: JabbaFit) -> dict[str, float]:
+    """By their years, the earlier regimes' median r over the last one's."""
+    r = fit.estimates["mu"]
+    return {name[2:]: r[name] / r["r"] for name in r.index if name.startswith("r.")}
+
+
+def _draw_past_regimes(ax: Axes, fit: JabbaFit, biomass: Array, production: Array) -> None:
+    peak = production.argmax()
+    for years, ratio in _past_regimes(fit).items():
+        ax.plot(biomass, ratio * production, color=_CURVE["color"], linewidth=1, linestyle=":")
+        ax.text(biomass[peak], ratio * production[peak], years, ha="center", va="bottom", size=8)

@@ -17,15 +17,30 @@ RESILIENCE = {
 
 @dataclass(frozen=True)
 class Prior:
-    """A prior on one positive quantity.
+    """A prior on one quantity.
 
     (a, b) is (median, log sd) for a lognormal, the two shapes for a beta, (shape, rate) for a
-    gamma or for the precision of an inverse gamma, and the bounds for a uniform or log-uniform.
+    gamma or for the precision of an inverse gamma, the bounds for a uniform or log-uniform,
+    and (mean, sd) for a normal. A "stretched beta" is a beta that runs from -1 to 1.
     """
 
-    family: Literal["lognormal", "beta", "gamma", "inverse gamma", "uniform", "log-uniform"]
+    family: Literal[
+        "lognormal",
+        "beta",
+        "gamma",
+        "inverse gamma",
+        "uniform",
+        "log-uniform",
+        "normal",
+        "stretched beta",
+    ]
     a: float
     b: float
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether the quantity may be negative."""
+        return self.family in ("normal", "stretched beta")
 
     def __str__(self) -> str:
         if self.family == "lognormal":
@@ -42,6 +57,10 @@ class Prior:
                 return stats.lognorm(self.b, scale=self.a)
             case "beta":
                 return stats.beta(self.a, self.b)
+            case "stretched beta":
+                return stats.beta(self.a, self.b, loc=-1, scale=2)
+            case "normal":
+                return stats.norm(self.a, self.b)
             case "gamma":
                 return stats.gamma(self.a, scale=1 / self.b)
             case "inverse gamma":

@@ -33,7 +33,7 @@ def fw_jabba(
     nyears: int = 10,
     nsq: int = 3,
     stochastic: bool = True,
-    AR1: bool = False,
+    AR1: bool | None = None,
     ndevs: int = 1,
     sigma_proc: float | None = None,
     rho: float | None = None,
@@ -59,10 +59,12 @@ def fw_jabba(
         nyears: The number of forecast years.
         nsq: The number of final years whose mean catch or F is the status quo.
         stochastic: Whether to draw new process errors.
-        AR1: Whether process errors are autocorrelated, starting from the fitted ones.
+        AR1: Whether process errors are autocorrelated, starting from the fitted ones. By default
+            they are if the model has ``proc_rho``.
         ndevs: The number of final years whose mean deviation starts the AR(1) errors.
         sigma_proc: A process sd to use in place of each draw's own.
-        rho: The autocorrelation for ``AR1``. The default is that of the fitted deviations.
+        rho: The autocorrelation for ``AR1``. The default is the model's own, or else that of the
+            fitted deviations.
         run: The name of the fitted years' run: by default the scenario, or "joint" for a pool.
         thin: Use one draw in this many.
         seed: Seeds the process errors; None draws fresh ones.
@@ -91,7 +93,7 @@ def fw_jabba_ctrl(
     nyears: int = 5,
     nsq: int = 3,
     stochastic: bool = True,
-    AR1: bool = False,
+    AR1: bool | None = None,
     ndevs: int = 1,
     sigma_proc: float | None = None,
     rho: float | None = None,
@@ -148,16 +150,15 @@ def _forecast(
         run = pool.members[0].fit.scenario if len(pool.members) == 1 else "joint"
     names = _run_names(run, plans)
     controls = _controls(pool, plans, checks.integer("nsq", nsq, at_least=1, at_most=pool.years))
-    rho = pool.autocorrelation() if errors.rho is None else errors.rho
+    errors = errors.with_fallback(pool.autocorrelation)
     nyears = controls.values.shape[1]
     table = ForecastTable(pool, names, nyears)
     noise = np.random.default_rng(errors.seed).standard_normal((nyears, pool.draws))
     for member, draws in table.fill():
-        start = {name: member.history[name][:, -1] for name in ("BB0", "Catch")}
-        start["Bdev"] = member.history["Bdev"][:, -errors.ndevs :].mean(axis=1)
+        last = len(member.fit.yr) - 1
+        first = errors.state_after(member.fit.model, member.nodes, last, noise[0, draws])
         out = {name: table.future(name)[..., draws] for name in (*member.history, "shortfall")}
-        dynamics, last = map(errors.applied_to, (member.dynamics, member.last_dynamics))
-        simulate(dynamics, controls, start, noise[:, draws], rho, out, last)
+        simulate(errors.applied_to(member.dynamics), controls, first, noise[1:, draws], out)
     _report_shortfalls(names[1:], table.future("shortfall"))
     forecast = table.frame()
     forecast.attrs.update(label_entries(shared_labels(member.fit for member in pool.members)))

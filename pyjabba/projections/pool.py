@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pyjabba import checks
-from pyjabba.arrays import Array
+from pyjabba.arrays import Array, Nodes
 from pyjabba.errors import InputError
 from pyjabba.model.dynamics import Dynamics
 from pyjabba.projections.draws import Fits
@@ -30,8 +30,8 @@ class Member:
     fit: JabbaFit
     weight: float
     dynamics: Dynamics
-    #: Those of the last data year, whose production does not depend on a future fleet mix.
-    last_dynamics: Dynamics
+    #: The chosen draws of every node.
+    nodes: Nodes
     #: The columns of ``kbtrj`` for the chosen draws, each as (draw, year).
     history: dict[str, Array]
 
@@ -68,7 +68,7 @@ class Pool:
 
         def recent(fit: JabbaFit) -> Array:
             if quant == "Catch":
-                return fit.catch[-nsq:]
+                return fit.best_catch[-nsq:]
             return np.median(fit.posteriors["H"][:, len(fit.yr) - nsq : len(fit.yr)], axis=0)
 
         return self._average(lambda fit: recent(fit).mean())
@@ -133,8 +133,9 @@ def _allocate(available: list[NDArray[np.intp]], shares: Array) -> list[NDArray[
 def _member(fit: JabbaFit, weight: float, rows: NDArray[np.intp], fleet_mix: FleetMix) -> Member:
     every_draw = len(rows) == len(fit.posteriors["K"])
     nodes = fit.posteriors if every_draw else _Subset(fit.posteriors, rows)
-    future, last = fit.model.dynamics(nodes, fleet_mix), fit.model.dynamics_in(nodes, -1)
-    return Member(fit, weight, future, last, fitted_columns(fit.model, nodes))
+    return Member(
+        fit, weight, fit.model.dynamics(nodes, fleet_mix), nodes, fitted_columns(fit.model, nodes)
+    )
 
 
 class _Subset(Mapping[str, Array]):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyjabba.arrays import Array
-from pyjabba.model.dynamics import Dynamics
+from pyjabba.model.dynamics import Dynamics, State
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,18 +18,9 @@ class Controls:
 
 
 def simulate(
-    dynamics: Dynamics,
-    controls: Controls,
-    start: dict[str, Array],
-    noise: Array,
-    rho: float,
-    out: dict[str, Array],
-    first_step: Dynamics | None = None,
+    dynamics: Dynamics, controls: Controls, first: State, noise: Array, out: dict[str, Array]
 ) -> None:
-    """Project from the last data year, writing the forecast's columns into ``out``.
-
-        e[t] = rho e[t-1] + sqrt(1 - rho^2) sd(P[t-1]) z[t]
-        log P[t] = log max(P[t-1] + SP(P[t-1]) - C[t-1] / K, 0.005) + e[t]
+    """Project from the year after the data, writing the forecast's columns into ``out``.
 
     A year's catch cannot exceed the stock plus its production, B + SP. What is asked beyond
     that is the ``shortfall``. The stock then falls to the floor, as it does in R JABBA.
@@ -37,26 +28,23 @@ def simulate(
     Args:
         dynamics: The process equation of each draw.
         controls: What each strategy asks for.
-        start: The last data year's BB0, Catch and Bdev, by draw.
-        noise: The standard normal z, by year and draw. All strategies share it, so that they
-            differ by their catches alone.
-        rho: The autocorrelation of the process errors.
+        first: The state at the start of the first forecast year.
+        noise: Standard normal errors, by later year and draw. All strategies share them, so that
+            they differ by their catches alone.
         out: Arrays laid out as (strategy, year, draw).
-        first_step: The dynamics of the last data year, if they differ from those to come.
     """
     K, Bmsy, Hmsy = dynamics.K, dynamics.Bmsy, dynamics.Hmsy
     # One strategy at a time keeps a year's arrays in the processor's cache.
     for run, (values, by_rate) in enumerate(zip(controls.values, controls.by_rate, strict=True)):
-        P, catch, error = start["BB0"], start["Catch"], start["Bdev"]
-        for year, z in enumerate(noise):
-            step = dynamics if year else first_step or dynamics
-            error = rho * error + np.sqrt(1 - rho**2) * step.process_sd(P) * z
-            P = np.exp(step.log_mean(P, catch) + error)
-            B = P * K
-            asked = values[year] * B if by_rate[year] else values[year]
-            catch = np.minimum(asked, K * np.maximum(dynamics.remaining(P, 0.0), 0))
+        state = first
+        for year, value in enumerate(values):
+            B = state.P * K
+            asked = value * B if by_rate[year] else value
+            catch = np.minimum(asked, dynamics.available(state))
             H = catch / B
-            state = {"stock": B / Bmsy, "harvest": H / Hmsy, "B": B, "H": H, "Bdev": error}
-            state |= {"Catch": catch, "BB0": P, "shortfall": asked - catch}
-            for name, draws in state.items():
+            columns = {"stock": B / Bmsy, "harvest": H / Hmsy, "B": B, "H": H, "Catch": catch}
+            columns |= {"Bdev": state.deviation, "BB0": state.P, "shortfall": asked - catch}
+            for name, draws in columns.items():
                 out[name][run, year] = draws
+            if year < len(noise):
+                state = dynamics.step(state, catch, noise[year])

@@ -1,10 +1,14 @@
 """The settings under which R JABBA 2.3.5 and pyjabba fit different models to one input."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pyjabba.errors import warn
 from pyjabba.model.bounds import DEFAULT_K_BOUNDS, DEFAULT_Q_BOUNDS
+from pyjabba.model.inputs import ModelInput
 from pyjabba.model.jabba import JabbaInput
+from pyjabba.model.options import options_in
 
 
 def warn_of_departures(jbinput: JabbaInput) -> None:
@@ -20,7 +24,7 @@ def warn_of_departures(jbinput: JabbaInput) -> None:
         for argument, (name, default) in defaults.items()
         if not np.allclose(data[name], default, rtol=1e-9, atol=0)
     ]
-    mean_catch = data["TC"].mean()
+    mean_catch = np.nanmean(data["TC"])
     departures = {
         f"R reads {' and '.join(with_units)} as if catch were divided by its mean, "
         f"{mean_catch:.4g}": with_units and not np.isclose(mean_catch, 1),
@@ -33,3 +37,17 @@ def warn_of_departures(jbinput: JabbaInput) -> None:
     for departure, applies in departures.items():
         if applies:
             warn(f"R JABBA 2.3.5 and pyjabba will not fit the same model here: {departure}.")
+
+
+def named_options(options: Iterable[str]) -> str:
+    """Options beyond JABBA v2, for a sentence."""
+    return ", ".join("b_prior in several years" if name == "b_prior" else name for name in options)
+
+
+def warn_of_dropped_options(inputs: Iterable[ModelInput]) -> None:
+    """R shows a fit as it stands, but knows nothing of the options beyond JABBA v2."""
+    if options := dict.fromkeys(name for jbinput in inputs for name in options_in(jbinput.model)):
+        warn(
+            f"R JABBA has no {named_options(options)}. It can plot a fit from pyjabba, but its own "
+            "fits, hindcasts and forecasts would drop that. Make those in pyjabba."
+        )

@@ -9,7 +9,7 @@ import pandas as pd
 from pyjabba.arrays import Array
 from pyjabba.life.pella_tomlinson import hmsy
 from pyjabba.model.jabba import JabbaInput
-from pyjabba.model.nodes import node_labels
+from pyjabba.model.nodes import OPTIONAL_NODES, node_labels
 from pyjabba.model.production import PellaTomlinson
 from pyjabba.r.elements import numbers
 from pyjabba.r.fit_layout import PROJECTION_NODES, SCALAR_NODES
@@ -48,6 +48,7 @@ def _shapes(jbinput: JabbaInput) -> dict[str, tuple[int, ...]]:
     if jbinput.settings["Auxiliary"]:
         shapes |= dict.fromkeys(("Ahat", "TAE", "AUXI"), (N, data["nA"]))
         shapes["qA"] = (data["nA"],)
+    shapes |= {x: shape for x, shape in jbinput.model.sampled.items() if x in OPTIONAL_NODES}
     if jbinput.settings["projection"]:
         shapes |= dict.fromkeys(PROJECTION_NODES, data["TAC"].shape)
     return shapes
@@ -82,7 +83,7 @@ def _trajectories(table: pd.DataFrame, jbinput: JabbaInput, count: int) -> dict[
     ):
         return {}  # it was thinned or sorted, and no longer matches the parameters
     columns = {"P": "BB0", "Proc.Dev": "Bdev"}
-    if jbinput.settings["add.catch.CV"]:
+    if jbinput.model.catch.is_uncertain:
         # Before July 2023 the harvest rate used the reported catch, so it does not follow.
         columns |= {"estC": "Catch", "H": "H"}
     draws = {

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from pyjabba.errors import InputError, JabbaWarning, warn
 from pyjabba.life.pella_tomlinson import bmsy_over_k
+from pyjabba.model.from_layout import parse_model
 from pyjabba.model.jabba import JabbaInput
+from pyjabba.model.options import options_in
 from pyjabba.model.series import table_values
 from pyjabba.r.arguments import build_arguments
 from pyjabba.r.departures import warn_of_departures
@@ -78,17 +80,18 @@ def assemble_input(tables: Entries, saved: Mapping[str, object], peels: int = 0)
         settings[name] = label(settings[name])
     data, settings[SE_HEADERS] = _data(tables, years, jagsdata, settings)
     arguments = build_arguments(data, jagsdata, settings)
+    arguments |= options_in(parse_model(data, jagsdata, settings))
     return JabbaInput(data, jagsdata, settings, arguments, peels)
 
 
 def _jagsdata(entries: dict[str, object], projection: bool) -> dict[str, np.ndarray | float]:
-    jagsdata = {}
+    jagsdata, with_gaps = {}, ["I", "A"] + ["TC"] * ("C.gap" in entries)
     for name, axes in JAGSDATA.items():
         if name in entries:
             sizes = [x if isinstance(x, int) else whole_numbers(entries[x], x).item() for x in axes]
             convert = whole_numbers if name in WHOLE_NUMBERS else numbers
             array = convert(entries[name], name, *sizes)
-            if name not in ("I", "A") and np.isnan(array).any():
+            if name not in with_gaps and np.isnan(array).any():
                 raise ValueError(f"{name} holds NA")
             jagsdata[name] = array if axes and (name != "TAC" or projection) else array.item()
     return jagsdata

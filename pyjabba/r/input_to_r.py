@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyjabba.model.jabba import JabbaInput
+from pyjabba.model.nodes import OPTIONAL_NODES
 from pyjabba.r.input_layout import (
     COLOURS,
     JAGSDATA,
@@ -59,8 +60,7 @@ def _settings(jbinput: JabbaInput) -> dict[str, object]:
 
 def _params(jbinput: JabbaInput) -> list[str]:
     settings, params = jbinput.settings, list(PARAMS)
-    if settings["add.catch.CV"]:
-        params.append("estC")
+    params += [node for node in jbinput.model.sampled if node in ("estC", *OPTIONAL_NODES)]
     if settings["Auxiliary"]:
         params += ["Ahat", "qA", "AUXI", "TAE"] + ["eta2"] * settings["auxiliary.sigma"]
     return params

@@ -12,7 +12,7 @@ from pyjabba.errors import InputError, warn
 from pyjabba.model.jabba import JabbaInput
 from pyjabba.projections.draws import named_runs
 from pyjabba.r.companion import with_companion_draws
-from pyjabba.r.departures import warn_of_departures
+from pyjabba.r.departures import warn_of_departures, warn_of_dropped_options
 from pyjabba.r.elements import reading
 from pyjabba.r.fit_from_r import fit_from_r
 from pyjabba.r.fit_to_r import fit_to_r
@@ -65,11 +65,16 @@ def to_r(value: object, save_all: bool) -> tuple[str, object]:
     """The name that R's scripts usually give an object, and the object as plain data."""
     if isinstance(value, JabbaInput):
         warn_of_departures(value)
+        warn_of_dropped_options([value])
         return "jbinput", input_to_r(value)
     if isinstance(value, JabbaFit):
-        return "jabba", fit_to_r(value, save_all)
+        plain = fit_to_r(value, save_all)
+        warn_of_dropped_options([value.input])
+        return "jabba", plain
     if _is_several_fits(value):
-        return "hc", {name: fit_to_r(fit, save_all) for name, fit in named_runs(value).items()}
+        fits = named_runs(value)
+        warn_of_dropped_options(fit.input for fit in fits.values())
+        return "hc", {name: fit_to_r(fit, save_all) for name, fit in fits.items()}
     if isinstance(value, SS3Run):
         return "replist", value.to_r4ss()
     if is_forecast(value):

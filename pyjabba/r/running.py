@@ -12,9 +12,10 @@ from pyjabba.engines.mcmc import Schedule
 from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.files import PathLike
 from pyjabba.model.jabba import JabbaInput
+from pyjabba.model.options import options_in
 from pyjabba.r.build_call import input_step, r_arguments
 from pyjabba.r.chain_order import in_chain_order
-from pyjabba.r.departures import warn_of_departures
+from pyjabba.r.departures import named_options, warn_of_departures
 from pyjabba.r.elements import translated_errors
 from pyjabba.r.fit_from_r import fit_from_r
 from pyjabba.r.input_from_r import input_as_built
@@ -172,6 +173,11 @@ def _checked(jbinput: object) -> JabbaInput:
     if not isinstance(jbinput, JabbaInput):
         raise InputError(
             f"R JABBA needs the result of build_jabba, not a {type(jbinput).__name__}."
+        )
+    if options := options_in(jbinput.model):
+        raise InputError(
+            f"R JABBA cannot fit {named_options(options)}. Fit this input with fit_jabba, or build "
+            "it again without that."
         )
     return jbinput
 

@@ -41,7 +41,7 @@ def parameter_table(draws: pd.DataFrame, ordered: bool) -> pd.DataFrame:
     table = pd.DataFrame(
         median_and_interval(draws.to_numpy()), index=draws.columns, columns=["Median", "LCI", "UCI"]
     )
-    logs = np.log(np.clip(draws.to_numpy().T, 1e-300, 1e300))
+    logs = [x if x.min() < 0 else np.log(np.clip(x, 1e-300, 1e300)) for x in draws.to_numpy().T]
     table["Geweke.p"] = [geweke_p(x) if ordered else np.nan for x in logs]
     table["Heidel.p"] = [heidelberger_welch(x).p if ordered else np.nan for x in logs]
     return table
@@ -59,7 +59,8 @@ def estimate_table(model: Model, nodes: Nodes) -> pd.DataFrame:
         "B_Bmsy.cur": nodes["BtoBmsy"][:, last],
         "H_Hmsy.cur": nodes["HtoHmsy"][:, last],
     }
-    rows |= model.production.further_estimates(nodes)
+    rows |= labelled_draws(nodes, ("rho", "creep", "walk_sd")).items()
+    rows |= model.production.further_estimates(nodes, years)
     summary = median_and_interval(np.column_stack(list(rows.values())))
     table = pd.DataFrame(summary, index=list(rows), columns=INTERVAL)
     table.loc["sigma.proc"] **= 0.5
@@ -71,7 +72,7 @@ def timeseries(model: Model, nodes: Nodes) -> xr.DataArray:
     N = len(model.years)
     labels = {"B": "SB", "F": "H", "BBmsy": "BtoBmsy", "FFmsy": "HtoHmsy", "BB0": "P"}
     draws = {label: nodes[node][:, :N] for label, node in (labels | {"procB": "Proc.Dev"}).items()}
-    production = np.diff(draws["B"]) + model.catch.reported[:-1]
+    production = np.diff(draws["B"]) + model.catch.or_estimated(nodes)[..., :-1]
     draws["SPt"] = np.pad(production, [(0, 0), (1, 0)])
     return xr.DataArray(
         np.stack([median_and_interval(values) for values in draws.values()], axis=-1),

@@ -82,8 +82,13 @@ class JabbaFit:
 
     @property
     def catch(self) -> Array:
-        """The total reported catch."""
+        """The total reported catch, with NaN in a gap."""
         return self.model.catch.reported.copy()
+
+    @property
+    def best_catch(self) -> Array:
+        """``catch``, with the median of the estimated catch in each gap."""
+        return np.median(np.atleast_2d(self.model.catch.or_estimated(self.posteriors)), axis=0)
 
     @property
     def inputseries(self) -> dict[str, pd.DataFrame | None]:
@@ -219,7 +224,7 @@ class JabbaFit:
 
     @element
     def bppd(self) -> Array | None:
-        """Draws of the quantity that ``b_prior`` informs."""
+        """Draws of the quantity that ``b_prior`` informs; the first, if there are several."""
         priors = self.model.status_priors
         return priors[0].draws(self.posteriors) if priors else None
 

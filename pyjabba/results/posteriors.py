@@ -49,7 +49,8 @@ class Posteriors(DerivedNodes):
             return given
         expected = self.expected(series)
         stream = _AUXILIARY_STREAM if series.kind == "auxiliary" else _INDEX_STREAM
-        noise = self._noise(expected.shape, stream, series.column)
+        random = self._random(stream, series.column)
+        noise = self._model.observations_of(series).errors(expected.shape, random)
         with np.errstate(over="ignore"):  # a series with no data left has a vague variance
             return expected * np.exp(self.total_sd(series) * noise)
 
@@ -63,10 +64,10 @@ class Posteriors(DerivedNodes):
         name = (_AUXILIARY_NODES if series.kind == "auxiliary" else _INDEX_NODES)[which]
         return self._nodes[name][:, :, series.column] if name in self._nodes else None
 
-    def _noise(self, shape: tuple[int, ...], *stream: int) -> Array:
-        # NumPy freezes RandomState's normals, so a saved fit gives the same tables for good.
+    def _random(self, *stream: int) -> np.random.RandomState:
+        # NumPy freezes RandomState's draws, so a saved fit gives the same tables for good.
         bits = np.random.PCG64(np.random.SeedSequence([self._seed, *stream]))
-        return np.random.RandomState(bits).standard_normal(shape)
+        return np.random.RandomState(bits)
 
     def _deviance(self) -> Array:
         observations = sum(self.log_likelihood(series).sum(axis=1) for series in self._model.series)
@@ -96,6 +97,7 @@ class Posteriors(DerivedNodes):
         }
 
     def _projected_depletion(self, quotas: Quotas) -> Array:
-        P = self["P"][:, len(self._model.years) - 1]
-        noise = self._noise((len(quotas.catches), len(P)), _PROJECTION_STREAM)
-        return quotas.project(self._model.dynamics(self), P, self._model.catch.reported[-1], noise)
+        model, shape = self._model, (len(quotas.catches), len(self["K"]))
+        noise = self._random(_PROJECTION_STREAM).standard_normal(shape)
+        first = model.next_state(self, noise[0], model.catch.or_estimated(self)[..., -1])
+        return quotas.project(model.dynamics(self), first, noise[1:])

@@ -18,7 +18,8 @@ from pyjabba.results.records import pack, unpack
 from pyjabba.results.run import Run
 from pyjabba.select.build import SelectInput
 
-FORMAT_VERSION = 1
+#: Version 2 adds the options beyond JABBA v2, which a reader of version 1 would pass over.
+FORMAT_VERSION = 2
 
 #: The only classes that a file can ask for.
 _INPUT_CLASSES = {JabbaInput.kind: JabbaInput, SelectInput.kind: SelectInput}

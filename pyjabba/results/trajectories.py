@@ -56,14 +56,17 @@ def trajectory_table(model: Model, scenario: str, nodes: Nodes) -> pd.DataFrame:
 def _projected_columns(model: Model, quotas: Quotas, nodes: Nodes, column: int) -> dict[str, Array]:
     P = nodes["prP"][:, :, column]
     B, catch = P * nodes["K"][:, None], quotas.catches[:, column]
-    P_before = np.vstack([nodes["P"][:, len(model.years) - 1], P.T[:-1]])
-    catch_before = quotas.preceding(model.catch.reported[-1])[:, [column]]
+    earlier = model.state_in(nodes, len(model.years) - 1).recent
+    path = np.vstack([*earlier, P.T[:-1]])
+    last_catch = np.broadcast_to(model.catch.or_estimated(nodes)[..., -1], len(P))
+    catch_before = np.vstack([last_catch, np.broadcast_to(catch[:-1, None], P.T[:-1].shape)])
+    before, lagged = path[len(earlier) - 1 :], path[: len(catch)]
     return {
         "stock": nodes["prBtoBmsy"][:, :, column],
         "harvest": nodes["prHtoHmsy"][:, :, column],
         "B": B,
         "H": catch / B,
-        "Bdev": np.log(P) - model.dynamics(nodes).log_mean(P_before, catch_before).T,
+        "Bdev": np.log(P) - model.dynamics(nodes).log_mean(before, catch_before, lagged=lagged).T,
         "Catch": np.broadcast_to(catch, P.shape),
         "BB0": P,
     }

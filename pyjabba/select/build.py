@@ -1,32 +1,36 @@
 """``build_jabba_select``: from tables, biology and selectivities to the input of a fit."""
 
 import dataclasses
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import ParamSpec
 
 import pandas as pd
 
 from pyjabba import checks
 from pyjabba.arrays import Array
-from pyjabba.errors import warn
+from pyjabba.errors import InputError, warn
 from pyjabba.life.history import LifeHistory
 from pyjabba.model import r_habits
 from pyjabba.model.bounds import DEFAULT_K_BOUNDS, DEFAULT_Q_BOUNDS, checked_bounds
 from pyjabba.model.catch import checked_catch
 from pyjabba.model.fleet_production import FleetProduction
+from pyjabba.model.index_options import with_index_options
 from pyjabba.model.indices import checked_indices, checked_q_prior
 from pyjabba.model.inputs import ModelInput, Numbers, Table
 from pyjabba.model.labels import Tables, checked_labels
+from pyjabba.model.lag import checked_lag
 from pyjabba.model.model import Model
 from pyjabba.model.nodes import node_labels
+from pyjabba.model.options import JABBA_ONLY
 from pyjabba.model.process import (
     ProcessError,
-    checked_fixed_sd,
     checked_inverse_gamma,
     checked_psi_prior,
+    checked_rho,
     checked_sd_prior,
+    checked_variance,
     first_process_year,
 )
 from pyjabba.model.production import checked_size
@@ -39,6 +43,8 @@ from pyjabba.priors.sampling import Distributions
 from pyjabba.select import yields
 from pyjabba.select.biology import Biology, Drawing
 from pyjabba.tables.joined import joined_select_tables
+
+P = ParamSpec("P")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -95,9 +101,28 @@ class SelectInput(ModelInput):
             lines.append(f"  target  {production.target:g} SB0")
         shown = ["Hmsy1", *node_labels("dHmsy", len(production.ratios)), "m", "psi"]
         lines += [f"  SB0     {priors['K']}", *(f"  {name:7} {priors[name]}" for name in shown)]
-        return printable("\n".join([*lines, *self.sources]))
+        return printable("\n".join([*lines, *self._closing_lines]))
 
 
+def refuse_options_of_jabba(given: Iterable[str]) -> None:
+    """Name an option that concerns a part which the two models do not share."""
+    for name in (name for name in given if name in JABBA_ONLY):
+        raise InputError(
+            f"JABBA-Select has no {name}: its catches are known, and its productivity follows from "
+            "life history. Leave it out, or use build_jabba."
+        )
+
+
+def _without_options_of_jabba(build: Callable[P, SelectInput]) -> Callable[P, SelectInput]:
+    @wraps(build)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> SelectInput:
+        refuse_options_of_jabba(kwargs)
+        return build(*args, **kwargs)
+
+    return checked
+
+
+@_without_options_of_jabba
 @checks.suggests_arguments
 @r_habits.accepted
 def build_jabba_select(
@@ -142,6 +167,13 @@ def build_jabba_select(
     harvest_label: str = "Hmsy",
     catch_metric: str = "(t)",
     verbose: bool = True,
+    lag: int | str = 0,
+    proc_rho: float | str = 0,
+    index_timing: float | Mapping[str, float] | None = None,
+    q_creep: float | Numbers | Mapping[str, float | Numbers] | None = None,
+    obs_df: float | None = None,
+    sigma_prior: Numbers | None = None,
+    q_priors: Mapping[str, Numbers] | None = None,
 ) -> SelectInput:
     """Check a JABBA-Select assessment, derive its priors, and prepare it for ``fit_jabba``.
 
@@ -199,6 +231,13 @@ def build_jabba_select(
         harvest_label: "Hmsy" or "Fmsy", for labels.
         catch_metric: The unit of catch, for labels.
         verbose: Whether to print a summary of the model.
+        lag: As in ``build_jabba``, and so are the rest; "maturity" comes from ``life``.
+        proc_rho: The autocorrelation of the process errors, or "estimate".
+        index_timing: The time of year of each index.
+        q_creep: The yearly gain in each index's catchability.
+        obs_df: The degrees of freedom of Student t errors on the indices.
+        sigma_prior: (median, log sd) of the process sd, in place of ``proc_type`` and ``pr_proc``.
+        q_priors: (median, log sd) of an index's catchability, by name.
 
     Raises:
         InputError: If a table or an argument cannot be used.
@@ -221,16 +260,24 @@ def build_jabba_select(
     indices = checked_indices(tables, q_prior, {}, sets_q, sets_var, sigma_est, fixed_obsE)
     process = ProcessError(
         psi=checked_psi_prior(psi_prior, psi_dist, lognormal_centre="mean"),
-        variance=_checked_variance(sigma_proc, proc_type, pr_proc),
+        variance=checked_variance(
+            sigma_proc, sigma_prior, lambda: _usual_prior(proc_type, pr_proc)
+        ),
         quiet_years=first_process_year(proc_dev_all, years, indices.fitted) - int(years[0]),
         bias_corrected=True,
+        rho=checked_rho(proc_rho),
     )
+    if pr_proc is not None and (sigma_prior is not None or "sigma2" not in process.priors):
+        given = "sigma_proc fixes" if sigma_prior is None else "sigma_prior is the prior of"
+        warn(f"{given} the process sd, so pr_proc is not used.")
+    indices = with_index_options(indices, index_timing, q_creep, obs_df, q_priors)
+    arguments["lag"] = lag = checked_lag(lag, years, biology.life)
     curves, ebsb = biology.curves(indices)
     name = "Select" if SELECT else "Pella_m"
     production, prior_draws = biology.production(name, tables.catch, SB0, SBmsy_SB0)
     model = Model(
         years=years,
-        production=production,
+        production=dataclasses.replace(production, lag=lag),
         catch=landings,
         process=process,
         indices=dataclasses.replace(indices, exploitable=curves),
@@ -238,15 +285,8 @@ def build_jabba_select(
         quotas=checked_quotas(years, landings.reported, projection, TACs, TACint, imp_yr, pyrs),
     )
     labels = checked_labels(assessment, scenario, catch_metric, harvest_label)
-    jbinput = SelectInput(
-        *to_layout(model, tables, labels, arguments),
-        arguments=arguments,
-        prior_draws=prior_draws,
-        ebsb=ebsb,
-    )
-    if verbose:
-        print(jbinput, file=sys.stderr)
-    return jbinput
+    layout = to_layout(model, tables, labels, arguments)
+    return SelectInput(*layout, arguments, prior_draws=prior_draws, ebsb=ebsb).announced(verbose)
 
 
 def _checked_SB0_prior(prior: Numbers | None, catch: Array) -> Prior:
@@ -256,11 +296,7 @@ def _checked_SB0_prior(prior: Numbers | None, catch: Array) -> Prior:
     )
 
 
-def _checked_variance(sigma_proc: object, proc_type: str, pr_proc: object) -> float | Prior:
-    if sigma := checked_fixed_sd(sigma_proc):
-        if pr_proc is not None:
-            warn("sigma_proc fixes the process sd, so pr_proc is not used.")
-        return sigma**2
+def _usual_prior(proc_type: str, pr_proc: object) -> Prior:
     if checks.choice("proc_type", proc_type, ("igamma", "lnorm")) == "igamma":
         return checked_inverse_gamma("pr_proc", (0.001, 0.001) if pr_proc is None else pr_proc)
     return checked_sd_prior("pr_proc", (0.08, 0.2) if pr_proc is None else pr_proc)

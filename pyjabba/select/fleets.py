@@ -14,6 +14,7 @@ from pyjabba.errors import InputError
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.selectivity import Selectivity, as_selectivity
 from pyjabba.select import tables
+from pyjabba.tables.names import spelling_of
 
 UNITS = ("weight", "numbers")
 
@@ -114,10 +115,8 @@ def _by_series(
 
 
 def _matching(fleet: str, names: Sequence[str]) -> str | None:
-    """The same name, or else the only one that R's ``read.csv`` would spell the same way."""
-    if fleet in names:
-        return fleet
-    alike = [name for name in names if _as_in_r(name) == _as_in_r(fleet)]
+    """The one name that is spelt like it, or that R's ``read.csv`` would spell so."""
+    alike = spelling_of(fleet, names) or [x for x in names if _as_in_r(x) == _as_in_r(fleet)]
     return alike[0] if len(alike) == 1 else None
 
 

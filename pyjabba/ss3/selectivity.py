@@ -145,7 +145,8 @@ def lag_warning(table: pd.DataFrame) -> str | None:
         return None
     return (
         f"Females are fully selected at age {whole['age_fully_selected']:.1f} but half mature only "
-        f"at {whole['age_half_mature']:.1f}, a lag of {whole['lag']:.1f} years. A production model "
+        f"at {whole['age_half_mature']:.1f}, a lag of {whole['lag']:.1f} years. Plain JABBA "
         "cannot follow such a lag: it tends to overestimate r and MSY, and its projections are too "
-        "optimistic (Winker, Carvalho and Kerwath, on shortfin mako)."
+        'optimistic (Winker, Carvalho and Kerwath, on shortfin mako). Try lag="maturity", which '
+        "delays production by the age at maturity."
     )

@@ -24,13 +24,15 @@ MISSING_SE = 0.09
 Years = NDArray[np.int64]
 
 _GAP = "To mark a gap, leave the cell empty or write NA."
+_UNKNOWN_CATCH = 'JABBA can estimate an unknown catch with catch_gaps="estimate".'
 _SE_AFFIX = re.compile(r"^(log)?(se|cv|sd)|(log)?(se|cv|sd)$")
 
 
-def catch_table(source: object, blanks_are_zero: bool = False) -> pd.DataFrame:
+def catch_table(source: object, blanks_are_zero: bool = False, gaps: bool = False) -> pd.DataFrame:
     """A catch table that has a usable catch in every column of every year.
 
-    With ``blanks_are_zero``, a fleet may be blank in a year in which another is not.
+    With ``blanks_are_zero``, a fleet may be blank in a year in which another is not. With
+    ``gaps``, a year may have no catch at all, and is then NaN in every column.
     """
     table = _limited(
         fleets(year_table(source, "the catch table"), blanks_are_zero), "catch columns"
@@ -43,17 +45,22 @@ def catch_table(source: object, blanks_are_zero: bool = False) -> pd.DataFrame:
             f"least 2 years and the limit is {MAX_YEARS:,}. Check the first and the last year."
         )
     absent = np.setdiff1d(np.arange(years[0], years[-1] + 1), years)
-    if absent.size:
+    if gaps:
+        table = on_years(table, np.arange(years[0], years[-1] + 1))
+    elif absent.size:
         raise InputError(
             f"In {where} there is no row for {year_list(absent)}. Every year needs a catch; "
-            "write 0 for a year without fishing."
+            f"write 0 for a year without fishing. {_UNKNOWN_CATCH}"
         )
     values = _values(table)
     cure = "Write 0 where nothing was caught"
     cure += ", or pick the columns to use." if values.shape[1] > 1 else "."
-    _refuse(table, np.isnan(values), "has no catch", cure)
+    blank = np.isnan(values)
+    unknown = blank.all(axis=1, keepdims=True)
+    _refuse(table, blank & ~unknown, "has no catch", cure)
+    _refuse(table, blank & (not gaps), "has no catch", f"{cure} {_UNKNOWN_CATCH}")
     _refuse(table, (values < 0) | np.isinf(values), "has a catch of {}", "Catch must be 0 or more.")
-    if not values.any():
+    if not (values > 0).any():
         raise InputError(f"In {where} every catch is 0, so the stock's size cannot be estimated.")
     return table
 
@@ -88,7 +95,8 @@ def _checked_series(table: pd.DataFrame, years: Years) -> pd.DataFrame:
         table,
         ~np.isnan(values) & outside[:, None],
         "has a value",
-        f"The catches run from {years[0]} to {years[-1]}: extend them, or remove those values.",
+        f"The catches run from {years[0]} to {years[-1]}: extend them, or remove those values. "
+        + _UNKNOWN_CATCH,
     )
     for name in table.columns[1:][np.isnan(values).all(axis=0)]:
         raise InputError(

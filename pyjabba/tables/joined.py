@@ -1,16 +1,19 @@
 """The tables of one assessment, checked against each other and joined on year."""
 
 import os
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyjabba import checks
-from pyjabba.errors import InputError, warn
+from pyjabba.errors import InputError, JabbaWarning, warn
 from pyjabba.tables import align, uncertainty
 from pyjabba.tables.cells import to_number
 from pyjabba.tables.indices import error_columns
+from pyjabba.tables.limits import MAX_YEARS
 from pyjabba.tables.read import is_number_text, year_table
 from pyjabba.tables.reading import Reading
 from pyjabba.tables.years import year_list
@@ -26,14 +29,20 @@ def joined_tables(
     auxiliary: object,
     auxiliary_se: object,
     catch_cv: object,
+    gaps: bool = False,
 ) -> dict[str, Any]:
-    """The user's tables over the catch years, under their argument names."""
+    """The user's tables over the catch years, under their argument names.
+
+    With ``gaps``, a year may lack its catch, and the years run on to the last of any series.
+    """
     if catch is None:
         raise InputError("build_jabba needs catch: a table of years and catches, or its path.")
-    fleets = _fleets(catch)
+    fleets = _fleets(catch, gaps)
+    given = {("cpue", "se"): (cpue, se), ("auxiliary", "auxiliary_se"): (auxiliary, auxiliary_se)}
+    if gaps:
+        fleets = _spanning(fleets, {name: pair for (name, _), pair in given.items()})
     years = fleets.iloc[:, 0].to_numpy()
     tables: dict[str, Any] = {"catch": fleets, "catch_cv": _catch_cv(catch_cv, fleets)}
-    given = {("cpue", "se"): (cpue, se), ("auxiliary", "auxiliary_se"): (auxiliary, auxiliary_se)}
     for (name, se_name), (series, se) in given.items():
         if series is None and se is not None:
             raise InputError(f"{se_name} was given without {name}. Give both, or neither.")
@@ -56,8 +65,23 @@ def joined_select_tables(catch: object, cpue: object, se: object) -> dict[str, A
     return {"catch": fleets, "cpue": indices, "se": errors}
 
 
-def _fleets(source: object) -> pd.DataFrame:
-    catch = align.catch_table(source)
+def _spanning(catch: pd.DataFrame, given: Mapping[str, tuple[object, object]]) -> pd.DataFrame:
+    """The catch table from the first year with a catch or a value, to the last."""
+    with warnings.catch_warnings(action="ignore", category=JabbaWarning):  # they are read again
+        series = [
+            align.series_with_se(*x, role, None)[0] for role, x in given.items() if x[0] is not None
+        ]
+    known = pd.concat([x.iloc[:, 0][x.iloc[:, 1:].notna().any(axis=1)] for x in (catch, *series)])
+    if known.max() - known.min() >= MAX_YEARS:
+        raise InputError(
+            f"The tables run from {known.min()} to {known.max()}, and the limit is {MAX_YEARS:,} "
+            "years. Check the first and the last year."
+        )
+    return align.on_years(catch, np.arange(known.min(), known.max() + 1))
+
+
+def _fleets(source: object, gaps: bool) -> pd.DataFrame:
+    catch = align.catch_table(source, gaps=gaps)
     names = list(catch.columns[1:])
     if names[1:]:
         shown = ", ".join(names[:30]) + ", ..." * (len(names) > 30)
@@ -104,6 +128,7 @@ def _catch_cv_table(source: object, catch: pd.DataFrame) -> pd.DataFrame:
             "the columns option."
         )
     name, by_year = table.columns[1], table.iloc[:, 1].to_numpy()
+    by_year = np.where(catch.iloc[:, 1:].isna().all(axis=1), 0.0, by_year)  # a gap has no CV
     unusable = ~np.isfinite(by_year) | (by_year < 0)
     if unusable.any():
         raise InputError(

@@ -32,10 +32,12 @@ def describe(tables: Mapping[str, object]) -> tuple[str, ...]:
 def _sentence(role: str, table: pd.DataFrame) -> str:
     years, values = table.iloc[:, 0].to_numpy(), table.iloc[:, 1:]
     if role == "catch":
-        total = float(values.to_numpy().sum())
+        total = float(np.nansum(values.to_numpy()))
         amount = f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
         columns = "the sum of " * (values.shape[1] > 1) + listed(values.columns, most=_MOST)
         taken = f"{columns}, {year_list(years)}, total catch {amount}"
+        if (unknown := values.isna().all(axis=1).to_numpy()).any():
+            taken += f", with no catch reported in {year_list(years[unknown])}"
     else:
         taken = ", ".join(f"{name!r} ({_span(years[values[name].notna()])})" for name in values)
     source = table.attrs.get("source", "a table")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from pyjabba.model.auxiliary import AUXILIARY_TYPES, Auxiliary
 from pyjabba.model.bounds import SoftBounds
-from pyjabba.model.catch import Catch, CatchError
+from pyjabba.model.catch import Catch, CatchError, HarvestWalk
 from pyjabba.model.exploitable import RatioCurve
 from pyjabba.model.fleet_production import FleetProduction
 from pyjabba.model.indices import Indices
@@ -50,6 +50,9 @@ class Dice:
             fitted = np.where(np.arange(self.N) < self.N - peels, observed, np.nan)
             values = {"observed": observed, "fitted": fitted, "variance": self.number(self.N)}
             groups = {"scale_group": scale, "variance_group": variance}
+            if kind == "index":
+                groups["timing"] = self.pick(0.0, 0.5)
+                groups["creep"] = self.pick(0.0, 0.01, self.prior("normal"))
             made.append(Series(name=f"{kind} {i}", kind=kind, column=i, **values, **groups))
         return tuple(made)
 
@@ -58,12 +61,11 @@ class Dice:
 def models(draw):
     dice = Dice(draw)
     select, years = dice.flag(), 1990 + np.arange(dice.N)
-    error = CatchError(sd=dice.number(dice.N), under_reported=dice.flag())
     quotas = Quotas(catches=dice.number(dice.pick(1, 3), dice.pick(1, 2)), first_year=2001)
     return Model(
         years=years,
         production=_fleet_production(dice) if select else _production(dice),
-        catch=Catch(reported=dice.number(dice.N), error=None if select else dice.pick(None, error)),
+        catch=Catch(reported=dice.number(dice.N)) if select else _catch(dice),
         process=_process(dice, select),
         indices=_indices(dice, select),
         bounds=SoftBounds(
@@ -78,7 +80,27 @@ def models(draw):
 def _production(dice):
     name = dice.pick(*MODEL_TYPES)
     m = dice.prior() if name == "Pella_m" else dice.number()
-    return PellaTomlinson(name=name, K=dice.prior(), r=dice.prior(), m=m, Plim=dice.pick(0, 0.3))
+    return PellaTomlinson(
+        name=name,
+        K=dice.prior(),
+        r=dice.prior(),
+        m=m,
+        Plim=dice.pick(0, 0.3),
+        lag=dice.pick(0, 2),
+        regimes=dice.pick(None, np.minimum(np.arange(dice.N), 2)),
+        MSY=dice.pick(None, dice.prior()),
+    )
+
+
+def _catch(dice):
+    reported = dice.number(dice.N)
+    reported[1] = dice.pick(1.0, 0.0, np.nan)
+    walks = [HarvestWalk(start=start, sd=dice.prior()) for start in (None, 0, 1)]
+    return Catch(
+        reported=reported,
+        error=dice.pick(None, CatchError(sd=dice.number(dice.N), under_reported=dice.flag())),
+        walk=dice.pick(*walks, *[None] * (not np.isnan(reported[1]))),
+    )
 
 
 def _fleet_production(dice):
@@ -87,6 +109,7 @@ def _fleet_production(dice):
         name=dice.pick("Select", "Pella_m"),
         K=dice.prior(),
         target=dice.pick(None, 0.4),
+        lag=dice.pick(0, 2),
         selectivities=tuple("abc"[:count]),
         fleets={f"fleet {i}": i % count for i in range(4)},
         shares=dice.number(dice.N, count),
@@ -103,6 +126,7 @@ def _process(dice, select):
         quiet_years=dice.pick(0, 2),
         grows_when_depleted=not select and dice.flag(),
         bias_corrected=select,
+        rho=dice.pick(None, -0.3, dice.prior("stretched beta")),
     )
 
 
@@ -110,11 +134,14 @@ def _indices(dice, select):
     kind = "index" if select else dice.pick("index", "dummy")
     count, flat = dice.pick(1, 3) if kind == "index" else 1, dice.prior("uniform", "log-uniform")
     curves = tuple(RatioCurve(*dice.number(5)) for _ in range(count))
+    q_groups = dice.groups(count)
+    later = {group: dice.prior() for group in set(q_groups) - {0} if dice.flag()}
     return Indices(
-        series=dice.series(kind, dice.groups(count), dice.groups(count)),
+        series=dice.series(kind, q_groups, dice.groups(count)),
+        df=dice.pick(None, 4.0),
         estimates_variance=dice.flag(),
         q_prior=flat,
-        own_q_priors=dice.pick({}, {0: dice.prior("lognormal", flat.family)}),
+        own_q_priors=dice.pick({}, {0: dice.prior("lognormal", flat.family)}) | later,
         exploitable=curves if select else None,
     )
 
@@ -135,5 +162,5 @@ def _auxiliary(dice):
 def _status_priors(dice):
     return tuple(
         StatusPrior(quantity=dice.pick(*STATUS_NODES), position=position, prior=dice.prior())
-        for position in dice.pick((), (0,), (2,))
+        for position in dice.pick((), (0,), (2, 0, 1))
     )

@@ -17,9 +17,8 @@ def test_schaefer_and_fox_closed_forms():
 
 
 def test_production_falls_linearly_below_plim():
-    ratio = surplus_production([0.1, 0.5], 0.3, 2, Plim=0.25) / surplus_production(
-        [0.1, 0.5], 0.3, 2
-    )
+    P = np.array([0.1, 0.5])
+    ratio = surplus_production(P, 0.3, 2, Plim=0.25) / surplus_production(P, 0.3, 2)
     assert_allclose(ratio, [0.4, 1])
 
 

@@ -45,6 +45,26 @@ OPTIONS = {
     "F/Fmsy prior": {"b_prior": (1, 0.2, 2016, "ffmsy"), "model_type": "Pella_m"},
     "no eta": {"auxiliary_type": "z", "auxiliary_sigma": False, "qA_bounds": (0.95, 1.1)},
     "emptied effort": {"auxiliary_type": "effort", "peels": 5},
+    "lag": {"lag": 3, "Plim": 0.8, "model_type": "Pella_m"},
+    "AR(1)": {"proc_rho": -0.6, "lag": 1},
+    "estimated AR(1)": {"proc_rho": "estimate", "proc_dev_all": False, "proc_dyn": True},
+    "timing": {"index_timing": {"early": 0.3, "late": 1}, "proc_rho": 0.5},
+    "peeled timing": {"index_timing": 0.5, "peels": 1, "add_catch_CV": False},
+    "creep": {"q_creep": {"early": 0.02, "late": (0.01, 0.02)}},
+    "Student t": {"obs_df": 3, "auxiliary_type": "f"},
+    "regimes": {"regimes": [2006, 2011], "auxiliary_type": "z", "index_timing": 0.5},
+    "walk": {"harvest_walk": "all", "add_catch_CV": False},
+    "walk from the index": {"harvest_walk": "index", "index_timing": 0.5},
+    "gaps": {"gaps": [0, 5, 6, 15], "catch_error": "under"},
+    "gaps in a known catch": {"gaps": [2, 15], "add_catch_CV": False, "harvest_walk": "all"},
+    "further priors": {
+        "b_prior": [(0.6, 0.3, 2005, "bk"), (1, 0.2, 2003, "ffmsy"), (1, 0.2, 2016, "bbmsy")],
+        "sigma_prior": (0.1, 0.4),
+        "q_priors": {"late": (0.03, 0.2)},
+        "MSY_prior": (80, 0.3),
+        "regimes": [2008],
+        "model_type": "Pella_m",
+    },
 } | {
     f"{kind}, lag {lag}": {"auxiliary_type": kind, "auxiliary_lag": lag, "model_type": "Pella_m"}
     for kind in ("z", "effort", "f", "bk", "bbmsy", "ffmsy")
@@ -76,13 +96,27 @@ def check_gradient(evaluate, point):
 
 
 def log_process(jbinput, nodes):
-    """The density of log P in the years of the data, by draw."""
-    data, N = jbinput.jagsdata, len(jbinput.years)
-    sigma = np.sqrt(nodes["sigma2"])
-    later = jbinput.dynamics(nodes).process_sd(nodes["P"][:, : N - 1].T)
-    sd = np.vstack([sigma, later])
-    sd[: data["stI"] - 1] *= 0.01 / sigma
-    return stats.norm.logpdf(nodes["Proc.Dev"], 0, sd.T).sum(axis=1)
+    """The density of log P in the years that are states, by draw."""
+    model = jbinput.model
+    quiet, count = model.process.quiet_years, len(model.years) + model.indices.look_past(-1)
+    dynamics, nodes = model.dynamics(nodes), model.derive(nodes)
+    sd = np.vstack([dynamics.sigma, dynamics.process_sd(nodes["P"][:, : count - 1].T)])
+    sd[:quiet] *= 0.01 / dynamics.sigma
+    deviations = model.deviations(nodes, count).T
+    mean = np.zeros_like(deviations)
+    mean[quiet + 1 :] = dynamics.rho * deviations[quiet:-1]
+    sd[quiet + 1 :] *= np.sqrt(1 - dynamics.rho**2)
+    return stats.norm.logpdf(deviations, mean, sd).sum(axis=0)
+
+
+def log_further_priors(model, nodes):
+    """The factors that are not the prior of one positive parameter."""
+    total = 0.0 if model.catch.walk is None else model.catch.walk_log_density(nodes)
+    if "MSY" in model.priors:
+        total += model.priors["MSY"].distribution.logpdf(nodes["MSY"]) + np.log(nodes["MSY"])
+    for i, prior in enumerate(model.indices.creep_priors.values()):
+        total += prior.distribution.logpdf(nodes["creep"][:, i]) + np.log1p(nodes["creep"][:, i])
+    return total
 
 
 @every_option
@@ -115,16 +149,19 @@ def test_density_is_the_posterior_times_the_jacobian(build, options):
     expected = log_process(jbinput, nodes) + jbinput.penalty_log_density(nodes)
     for series in jbinput.series:
         expected += nodes.log_likelihood(series).sum(axis=1) * (series.kind != "dummy")
+    expected += log_further_priors(jbinput.model, nodes)
     free = posterior.links["at"]
     for at in free:
         prior = target.parameters[at].prior
+        if prior is None:
+            continue
         if prior.family == "beta":  # 1 - psi may be far below the precision of psi
             expected += prior.a * x[:, at] + (prior.b - 1) * np.log(-np.expm1(x[:, at]))
         else:
             expected += prior.distribution.logpdf(np.exp(x[:, at])) + x[:, at]
     states = x[:, len(target.parameters) :]
-    if states.shape[1] > len(jbinput.years):
-        deviates = states[:, 1::2]
+    if target.stride == 2:
+        deviates = np.delete(states[:, 1::2], np.flatnonzero(jbinput.model.catch.gaps), axis=1)
         if jbinput.settings["catch.error"] == "under":
             expected += stats.logistic.logcdf(deviates).sum(axis=1)
             deviates = np.logaddexp(0, deviates)

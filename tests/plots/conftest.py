@@ -33,9 +33,9 @@ def crowded_fit():
     values[:-1, 2] = np.nan
     names = [*AWKWARD, *(f"Longline fleet number {i}" for i in range(11))]
     total = catches()["Catch"].where(lambda x: x < 120, 0)
-    years = catches()[["Year"]]
+    years, share = catches()[["Year"]], np.linspace(0.3, 0.6, 20)
     return short_fit(
-        catch=years.assign(**dict.fromkeys(AWKWARD, total / 2)),
+        catch=years.assign(**{AWKWARD[0]: total * share, AWKWARD[1]: total * (1 - share)}),
         cpue=years.join(pd.DataFrame(values, columns=names)),
         sets_q=[1] * 13,
         catch_metric="$ k$",

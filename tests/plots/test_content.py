@@ -9,6 +9,7 @@ import pyjabba as jb
 from pyjabba.diagnostics.goodness import ppc_table
 from pyjabba.diagnostics.prior_influence import prior_posterior_table
 from pyjabba.errors import InputError, MissingResultError
+from pyjabba.model.labels import Labels
 from pyjabba.plots.smoothing import credible_regions, density, loess
 from pyjabba.plots.subjects import axis_label
 from pyjabba.results.summary import percent
@@ -32,9 +33,9 @@ def test_trajectory_and_reference_line(example_fit):
 
 
 def test_labels_follow_the_model():
-    assert "H/H_{MSY}" in axis_label("harvest", {"harvest.label": "Hmsy"})
-    assert "B/B_{ref}" in axis_label("BBmsy", {"target": 0.4})
-    assert axis_label("Catch", {"catch.metric": "kg"}) == "Catch (kg)"
+    assert "H/H_{MSY}" in axis_label("harvest", Labels(harvest_label="Hmsy"))
+    assert "B/B_{ref}" in axis_label("BBmsy", Labels(target=0.4))
+    assert axis_label("Catch", Labels(catch_metric="kg")) == "Catch (kg)"
 
 
 def test_kobe_of_a_fit_and_of_its_tables(example_fit, forecast):

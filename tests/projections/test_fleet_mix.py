@@ -2,22 +2,21 @@ import dataclasses
 
 import numpy as np
 
-from pyjabba.model.jabba import JabbaInput
+from pyjabba.model.production import PellaTomlinson
 from pyjabba.projections.forecast import fw_jabba
 
 
-class TwoFleets(JabbaInput):
-    """A model in which a fleet mix scales productivity, as it does in JABBA-Select."""
+class TwoFleets(PellaTomlinson):
+    """A production that a fleet mix scales, as it does in JABBA-Select."""
 
-    def dynamics(self, nodes, fleet_mix=1.0):
-        return dataclasses.replace(super().dynamics(nodes), r=nodes["r"] * fleet_mix)
+    def future_rate(self, nodes, fleet_mix=None):
+        return nodes["r"] * fleet_mix
 
 
 def test_a_fleet_mix_acts_from_the_first_forecast_year(at_msy):
-    fields = {
-        field.name: getattr(at_msy.input, field.name) for field in dataclasses.fields(JabbaInput)
-    }
-    fit = dataclasses.replace(at_msy, input=TwoFleets(**fields))
+    fit = dataclasses.replace(at_msy)
+    production = TwoFleets(**vars(fit.model.production))
+    fit.model = dataclasses.replace(fit.model, production=production)
     forecast = fw_jabba(
         fit, "Catch", "ratio", imp_values=1, nyears=2, stochastic=False, fleet_mix=2
     )

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyjabba as jb
-from pyjabba.results import mixing
+from pyjabba.engines import mixing
 from pyjabba.results.series_fits import deviance_information
 
 
@@ -39,9 +39,10 @@ def test_predictive_draws_have_the_observation_error(example_fit):
 
 def test_surplus_production_uses_the_total_catch(example_fit):
     catch = example_fit.input.data["catch"]
-    half = catch.iloc[:, 1] / 2
+    total = catch.iloc[:, 1]
+    first = total * np.linspace(0.2, 0.7, len(total))
     with pytest.warns(jb.JabbaWarning, match="summed"):
-        split = with_input(example_fit, catch=catch.iloc[:, :1].assign(a=half, b=half))
+        split = with_input(example_fit, catch=catch.iloc[:, :1].assign(a=first, b=total - first))
     assert_allclose(split.timeseries, example_fit.timeseries)
 
 

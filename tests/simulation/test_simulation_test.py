@@ -139,7 +139,7 @@ def test_series_are_split_without_losing_a_value(model):
         ({"operating_model": {}}, "must be an OperatingModel"),
         ({"estimators": [{}]}, "must map names to models"),
         ({"estimators": {"A": "Fox"}}, "Estimator 'A' must be a mapping"),
-        ({"estimators": {"A": {"r_prio": 1}}}, "Estimator 'A'.*Did you mean 'r_prior'"),
+        ({"estimators": {"A": {"r_pior": 1}}}, "Estimator 'A'.*Did you mean 'r_prior'"),
         ({"estimators": {"A": {"model": "ASPM"}}}, "Did you mean 'aspm'"),
         ({"estimators": {"A": {"model": "aspm"}}}, "Estimator 'A'.*LifeHistory"),
         ({"estimators": {"A": {"catch": "catch.csv"}}}, "Leave out catch"),

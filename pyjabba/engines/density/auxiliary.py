@@ -77,7 +77,7 @@ def log_density(data: np.record, x: Array, gradient: Array, path: Path) -> float
             for t in range(first, last):
                 in_window += path[t].measured
             log_expected = x[series.scale_at] + math.log(in_window / (last - first))
-            tally, pull = observe(tally, seen, log_expected, additional)
+            tally, pull = observe(tally, seen, log_expected, additional, 0.0)
             for t in range(first, last):
                 path[t].d_measured += pull / in_window
         total += log_likelihood(tally, series, additional, gradient)

@@ -8,7 +8,7 @@ from scipy import special
 
 from pyjabba.engines.density.compiling import compiled, kernel
 from pyjabba.life import pella_tomlinson
-from pyjabba.model import auxiliary, bounds, catch, dynamics, exploitable
+from pyjabba.model import auxiliary, bounds, catch, dynamics, exploitable, indices
 from pyjabba.model.bounds import SOFT_BOUND_SD
 
 hockey_stick = compiled(pella_tomlinson.hockey_stick)
@@ -19,6 +19,10 @@ true_catch = compiled(catch.true_catch)
 remaining_stock = compiled(dynamics.remaining_stock)
 log_median = compiled(dynamics.log_median)
 variance_inflation = compiled(dynamics.variance_inflation)
+fresh_share = compiled(dynamics.fresh_share)
+within_year = compiled(indices.within_year)
+log_creep_factor = compiled(indices.log_creep_factor)
+student_deviance = compiled(indices.student_deviance)
 exploitable_ratio = compiled(exploitable.exploitable_ratio)
 total_mortality = compiled(auxiliary.total_mortality)
 instantaneous_f = compiled(auxiliary.instantaneous_f)

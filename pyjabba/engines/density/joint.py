@@ -1,7 +1,8 @@
 """The whole posterior, as a target for a sampler.
 
 x holds the logs of the parameters, block by block, and then year by year log P and, where catch is
-uncertain, the deviate of that year's catch.
+uncertain, the deviate of that year's catch. The year after the data is among them only where an
+index sees into it.
 """
 
 import functools
@@ -34,31 +35,42 @@ def target(model: Model, inits: Inits, rng: np.random.Generator) -> Target:
     blocks = (
         production.blocks(model, start)
         | process.blocks(model, start)
-        | production.ratio_blocks(model)
+        | production.further_blocks(model, start)
+        | process.rho_blocks(model)
+        | catch.blocks(model.catch)
         | indices.blocks(model, start)
         | auxiliary.blocks(model.auxiliary, start)
     )
     at, stride = positions(blocks), 1 + catch.has_states(model.catch)
+    years = len(model.years) + model.indices.look_past(-1)
     fields = (
         {"first_state": at["states"], "stride": stride}
-        | {**production.fields(model), **process.fields(model), **catch.fields(model.catch)}
+        | {**production.fields(model, years), **process.fields(model, at)}
+        | catch.fields(model.catch, years, at)
         | {**indices.fields(model.indices, at), **auxiliary.fields(model.auxiliary, at)}
         | status.fields(model)
     )
-    states = np.zeros((len(model.years), stride))
-    states[:, 0] = np.log(start.P[:-1])
-    auxiliary_lag = 0 if model.auxiliary is None else model.auxiliary.lag
+    states = np.zeros((years, stride))
+    states[:, 0] = np.log(start.P[:years])
     return Target(
         density=density,
         data=Struct(DATA, **fields),
         parameters=[parameter for block in blocks.values() for parameter in block],
         states=states.ravel(),
         stride=stride,
-        bandwidth=max(stride, stride * auxiliary_lag - 1),
+        bandwidth=_bandwidth(model, stride),
         process_variance=SIGMA2,
         work=np.zeros(len(states), YEAR),
         nodes=functools.partial(_nodes, model, blocks, stride),
     )
+
+
+def _bandwidth(model: Model, stride: int) -> int:
+    """The greatest distance between two states that share a term."""
+    in_process = 1 + model.production.lag + (model.process.rho is not None)
+    in_walk = int(np.diff(model.catch.steps).max(initial=0))
+    in_auxiliary = 0 if model.auxiliary is None else model.auxiliary.lag
+    return max(stride * in_process, stride * (in_walk + 1) - 1, stride * in_auxiliary - 1)
 
 
 @c_function(numba.float64, DATA, POINT)
@@ -71,6 +83,7 @@ def density(data: np.record, point: np.record) -> float:
     total += production.set_rates(data, x, gradient, path)
 
     total += process.log_density(data, x, gradient, path)
+    total += catch.walk_log_density(data, x, gradient, path)
     total += indices.log_density(data, x, gradient, path)
     total += auxiliary.log_density(data, x, gradient, path)
     total += status.log_density(data, x, gradient, path)
@@ -87,12 +100,15 @@ def _nodes(
 ) -> dict[str, Array]:
     nodes = block_draws(blocks, model.sampled, x, rng)
     states = x[:, positions(blocks)["states"] :]
-    log_P = states[:, ::stride]
+    nodes["P"] = np.exp(states[:, ::stride])
     nodes["estC"] = catch.draws(model.catch, states[:, 1::stride])
-
-    # No data or bound touches the year after the last, so it follows from the process equation.
-    dynamics, last = model.dynamics(model.derive(nodes)), np.exp(log_P[:, -1])
-    noise = dynamics.process_sd(last) * rng.standard_normal(len(x))
-    following = dynamics.log_mean(last, nodes["estC"][:, -1], FIT_FLOOR) + noise
-    nodes["P"] = np.exp(np.column_stack([log_P, following]))
+    if "rho" in nodes:
+        nodes["rho"] = 2 * nodes["rho"] - 1
+    if "creep" in nodes:
+        nodes["creep"] = nodes["creep"] - 1
+    if nodes["P"].shape[1] == len(model.years):
+        # No data or bound touches the next year, so it follows from the process equation.
+        noise = rng.standard_normal(len(x))
+        following = model.next_state(model.derive(nodes), noise, floor=FIT_FLOOR)
+        nodes["P"] = np.column_stack([nodes["P"], following.P])
     return {name: nodes[name] for name in model.sampled}

@@ -18,6 +18,13 @@ YEAR = layout(
     removal=float,  # the true catch over K
     d_log_removal=float,
     catch_slope=float,  # of the log catch, by its deviate
+    deviation=float,
+    d_deviation=float,
+    # The production that leads to this year's P, and what is left with it after the catch.
+    SP=float,
+    SP_by_log_P=float,
+    SP_by_m=float,
+    remaining=float,
     measured=float,  # what the auxiliary series measure
     d_measured=float,
 )

@@ -7,21 +7,26 @@ import numpy as np
 from pyjabba.arrays import Array
 from pyjabba.engines.density.blocks import Blocks
 from pyjabba.engines.density.compiling import ARRAY, Fields, FieldTypes, floats, kernel
-from pyjabba.engines.density.equations import bmsy_over_k, hockey_stick, production_given_log
-from pyjabba.engines.density.path import RATE, SIGMA2, M, Path
+from pyjabba.engines.density.equations import bmsy_over_k, hmsy, hockey_stick, production_given_log
+from pyjabba.engines.density.path import RATE, SIGMA2, K, M, Path
 from pyjabba.engines.density.target import Parameter
 from pyjabba.engines.starts import Start
 from pyjabba.model.bounds import SOFT_BOUND_SD
 from pyjabba.model.fleet_production import FleetProduction
 from pyjabba.model.model import Model
+from pyjabba.model.production import PellaTomlinson
 
-#: Where x holds the logs of JABBA-Select's ratios dHmsy.
-RATIOS = SIGMA2 + 1
+#: Where x holds the logs of the further rates: JABBA's r_past, or JABBA-Select's ratios dHmsy.
+FURTHER = SIGMA2 + 1
 
 FIELDS: FieldTypes = {
     "Plim": float,
-    # The rest are JABBA-Select's. Its shares are by year and selectivity, and JABBA has none.
+    "lag": int,
+    "MSY_log_median": float,
+    "MSY_precision": float,  # 0 without that prior
+    # A year's r weighs the rates of the regimes, or of the selectivities. Empty for a single r.
     "shares": ARRAY,
+    "by_fleet": int,  # the rest are JABBA-Select's
     # Given Hmsy1, log m ~ Normal(m_intercept + m_slope log Hmsy1, 1 / m_precision).
     "m_intercept": float,
     "m_slope": float,
@@ -41,21 +46,34 @@ def blocks(model: Model, start: Start) -> Blocks:
     return {"K": [K], "r": [Parameter(start.r, priors["r"])], "m": [m]}
 
 
-def ratio_blocks(model: Model) -> Blocks:
-    """The ratios dHmsy, where there are any. ``_fleet_priors`` applies their priors."""
-    production = model.production
-    ratios = production.ratios if isinstance(production, FleetProduction) else ()
-    return {"dHmsy": [Parameter(gamma.a / gamma.b) for gamma in ratios]} if ratios else {}
+def further_blocks(model: Model, start: Start) -> Blocks:
+    """The further rates, where there are any."""
+    production, count = model.production, model.sampled.get("r_past", (0,))[0]
+    if isinstance(production, FleetProduction) and production.ratios:  # see _fleet_priors
+        return {"dHmsy": [Parameter(gamma.a / gamma.b) for gamma in production.ratios]}
+    return {"r_past": [Parameter(start.r, production.rate_prior)] * count} if count else {}
 
 
-def fields(model: Model) -> Fields:
+def fields(model: Model, years: int) -> Fields:
+    """``years`` may reach one past the data."""
     production = model.production
-    if not isinstance(production, FleetProduction):
-        return {"Plim": production.Plim}
+    values: Fields = {"Plim": production.Plim, "lag": production.lag}
+    if prior := production.priors.get("MSY"):
+        values |= {"MSY_log_median": math.log(prior.a), "MSY_precision": prior.b**-2}
+    in_data = np.minimum(np.arange(years), len(model.years) - 1)
+    if isinstance(production, FleetProduction):
+        return values | _fleet_fields(production) | {"shares": production.shares[in_data]}
+    if isinstance(production, PellaTomlinson) and production.regimes is not None:
+        last_first = np.roll(np.eye(production.past_regimes + 1), 1, axis=1)
+        values["shares"] = last_first[production.regimes[in_data]]
+    return values
+
+
+def _fleet_fields(production: FleetProduction) -> Fields:
     mean, covariance = production.log_mean, production.log_covariance
     slope = covariance[0, 1] / covariance[0, 0]
     return {
-        "shares": production.shares,
+        "by_fleet": True,
         "m_intercept": mean[1] - slope * mean[0],
         "m_slope": slope,
         "m_precision": 1 / (covariance[1, 1] - slope * covariance[0, 1]),
@@ -72,10 +90,10 @@ def set_rates(data: np.record, x: Array, gradient: Array, path: Path) -> float:
     for year in path:
         year.r, year.d_log_r = r, 0.0
     for s in range(count):
-        rate = _selectivity_rate(s, x)
+        rate = _rate(data, s, x)
         for t in range(len(path)):
             path[t].r += shares[t * count + s] * rate
-    return _fleet_priors(data, x, gradient) if count else 0.0
+    return _fleet_priors(data, x, gradient) if data.by_fleet else _MSY_prior(data, x, gradient)
 
 
 @kernel
@@ -86,19 +104,38 @@ def pull_rates(data: np.record, x: Array, gradient: Array, path: Path) -> None:
     for year in path:
         d_log_r += year.d_log_r
     gradient[RATE] += d_log_r
-    if count:
+    if data.by_fleet:
         gradient[M] += d_log_r
     for s in range(1, count):
         d_rate = 0.0
         for t in range(len(path)):
             d_rate += path[t].d_log_r * shares[t * count + s] / path[t].r
-        gradient[RATIOS + s - 1] += d_rate * _selectivity_rate(s, x)
+        d_log_rate = d_rate * _rate(data, s, x)
+        gradient[FURTHER + s - 1] += d_log_rate
+        if not data.by_fleet:  # an earlier regime's r owes nothing to the last one's
+            gradient[RATE] -= d_log_rate
 
 
 @kernel
-def _selectivity_rate(s: int, x: Array) -> float:
-    """r = m Hmsy1 dHmsy, if all the catch is taken with selectivity s."""
-    return math.exp(x[M] + x[RATE] + (x[RATIOS + s - 1] if s > 0 else 0.0))
+def _rate(data: np.record, s: int, x: Array) -> float:
+    """The r of a regime; or r = m Hmsy1 dHmsy, if all the catch is taken with one selectivity."""
+    if data.by_fleet:
+        return math.exp(x[M] + x[RATE] + (x[FURTHER + s - 1] if s > 0 else 0.0))
+    return math.exp(x[FURTHER + s - 1] if s > 0 else x[RATE])
+
+
+@kernel
+def _MSY_prior(data: np.record, x: Array, gradient: Array) -> float:
+    if data.MSY_precision == 0:
+        return 0.0
+    m = math.exp(x[M])
+    BmsyK, d_log_BmsyK = peak(m)
+    miss = math.log(hmsy(math.exp(x[RATE]), m) * BmsyK) + x[K] - data.MSY_log_median
+    pull = -data.MSY_precision * miss
+    gradient[K] += pull
+    gradient[RATE] += pull
+    gradient[M] += pull * (d_log_BmsyK - 1)
+    return 0.5 * pull * miss
 
 
 @kernel
@@ -110,9 +147,9 @@ def _fleet_priors(data: np.record, x: Array, gradient: Array) -> float:
     gradient[RATE] += data.m_precision * miss * data.m_slope
     gammas = floats(data.ratio_priors)
     for i in range(len(gammas) // 2):
-        shape, scaled = gammas[2 * i], gammas[2 * i + 1] * math.exp(x[RATIOS + i])
-        total += shape * x[RATIOS + i] - (scaled - shape)
-        gradient[RATIOS + i] += shape - scaled
+        shape, scaled = gammas[2 * i], gammas[2 * i + 1] * math.exp(x[FURTHER + i])
+        total += shape * x[FURTHER + i] - (scaled - shape)
+        gradient[FURTHER + i] += shape - scaled
     return total
 
 

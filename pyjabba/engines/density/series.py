@@ -1,4 +1,4 @@
-"""The lognormal likelihood of an observed series."""
+"""The likelihood of an observed series."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pyjabba.arrays import Array
 from pyjabba.engines.density.compiling import kernel, layout
+from pyjabba.engines.density.equations import student_deviance
 from pyjabba.model.series import Observations, Series
 
 OBSERVATION = layout(year=int, log_value=float, variance=float)
@@ -47,17 +48,28 @@ def additional_variance(series: np.record, x: Array) -> float:
 
 @kernel
 def observe(
-    tally: Tally, seen: np.record, log_expected: float, additional: float
+    tally: Tally, seen: np.record, log_expected: float, additional: float, df: float
 ) -> tuple[Tally, float]:
-    """The tally with one more observation, and its term's derivative by ``log_expected``."""
+    """The tally with one more observation, and its term's derivative by ``log_expected``.
+
+    The error is normal where ``df`` is 0, and else Student t.
+    """
     deviance, product, d_scale, d_additional = tally
     variance = seen.variance + additional
     precision, residual = 1 / variance, seen.log_value - log_expected
     pull = residual * precision
-    deviance, product = deviance + residual * pull, product * variance
+    misfit = squared = residual * pull
+    if df:
+        misfit, pull = student_deviance(squared, df), pull * (df + 1) / (df + squared)
+    deviance, product = deviance + misfit, product * variance
     if not 1e-100 < product < 1e100:
         deviance, product = deviance + math.log(product), 1.0
-    return (deviance, product, d_scale + pull, d_additional + pull * pull - precision), pull
+    return (
+        deviance,
+        product,
+        d_scale + pull,
+        d_additional + (pull * residual - 1) * precision,
+    ), pull
 
 
 @kernel

@@ -1,0 +1,78 @@
+"""The options that take a model beyond JABBA v2, which R JABBA cannot fit."""
+
+import numpy as np
+
+from pyjabba.model.lag import oscillation_problem
+from pyjabba.model.model import Model
+from pyjabba.model.production import PellaTomlinson
+from pyjabba.priors.distributions import Prior
+
+#: Those that change parts which JABBA-Select does not share.
+JABBA_ONLY = ("regimes", "harvest_walk", "catch_gaps", "MSY_prior", "b_prior")
+
+
+def options_in(model: Model) -> dict[str, object]:
+    """Those that are on, as the arguments of ``build_jabba`` that turn them on."""
+    options = _of_stock(model) | _of_catch(model) | _of_indices(model)
+    return {name: value for name, value in options.items() if value}
+
+
+def prior_problems(model: Model) -> list[str]:
+    """In plain words, where the options' priors are at odds with the rest of the model."""
+    production, variance, bound = model.production, model.process.variance, model.bounds.process_sd
+    problems = [oscillation_problem(production.lag, production.rate_prior.a, "prior")]
+    if isinstance(variance, Prior) and variance.family == "lognormal" and variance.a > bound**2:
+        problems.append(
+            f"The prior median of the process sd, {variance.a**0.5:.3g}, is above "
+            f"sigmaproc_bound, {bound:g}, which will overrule it. Raise that bound."
+        )
+    return list(filter(None, problems))
+
+
+def _of_stock(model: Model) -> dict[str, object]:
+    production, rho, variance = model.production, model.process.rho, model.process.variance
+    options: dict[str, object] = {"lag": production.lag}
+    options["proc_rho"] = "estimate" if isinstance(rho, Prior) else rho
+    if not isinstance(production, PellaTomlinson):
+        return options
+    if production.regimes is not None:
+        options["regimes"] = model.years[1:][np.diff(production.regimes) > 0].tolist()
+    if production.MSY is not None:
+        options["MSY_prior"] = _numbers(production.MSY)
+    if isinstance(variance, Prior) and variance.family == "lognormal":
+        options["sigma_prior"] = (variance.a**0.5, variance.b / 2)
+    if len(model.status_priors) > 1:
+        options["b_prior"] = [
+            (*_numbers(x.prior), int(model.years[x.position]), x.quantity)
+            for x in model.status_priors
+        ]
+    return options
+
+
+def _of_catch(model: Model) -> dict[str, object]:
+    walk = model.catch.walk
+    start = None if walk is None else walk.start
+    return {
+        "harvest_walk": None if start is None else "index" if start else "all",
+        "catch_gaps": "estimate" if model.catch.gaps.any() else None,
+    }
+
+
+def _of_indices(model: Model) -> dict[str, object]:
+    series, own = model.indices.series, model.indices.own_q_priors
+    creep = {x.name: x.creep for x in series if x.creep}
+    return {
+        "index_timing": {x.name: x.timing for x in series if x.timing},
+        "q_creep": {name: _numbers(x) if isinstance(x, Prior) else x for name, x in creep.items()},
+        "obs_df": model.indices.df,
+        # R has a prior for the first q.
+        "q_priors": {
+            x.name: _numbers(own[x.scale_group])
+            for x in series
+            if x.scale_group in own.keys() - {0}
+        },
+    }
+
+
+def _numbers(prior: Prior) -> tuple[float, float]:
+    return prior.a, prior.b
