@@ -12,6 +12,7 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.engines import choice
 from pyjabba.engines.jags.engine import jabba2jags
+from pyjabba.engines.laplace.record import LaplaceSample
 from pyjabba.engines.mcmc import Inits, Request
 from pyjabba.errors import ConvergenceWarning, InputError, OutputError, warn
 from pyjabba.files import PathLike
@@ -77,7 +78,9 @@ def fit_jabba(
         seed: One seed gives the same draws on any number of cores. None picks a fresh one.
         jagsdir: A folder in which to leave the model's text, as JABBA.jags.
         verbose: Whether to show a progress bar.
-        engine: "jags", the default where pyjags is installed, or "nuts".
+        engine: "jags", the default where pyjags is installed; "nuts"; or "laplace", which finds
+            the mode and corrects draws about it by importance sampling. It keeps as many draws
+            as the chains would, so ``ni`` alone is their number: 1,000 by default.
         cores: The most chains to run at once; by default one for each core.
 
     Raises:
@@ -85,7 +88,8 @@ def fit_jabba(
         SamplerError: If the engine fails.
 
     Warns:
-        ConvergenceWarning: If R-hat or the effective sample size is poor.
+        ConvergenceWarning: If R-hat or the effective sample size is poor, or the Laplace
+            approximation cannot be trusted.
     """
     if not isinstance(jbinput, ModelInput):
         raise InputError(
@@ -194,6 +198,7 @@ def _sample(jbinput: ModelInput, engine: str, request: Request) -> JabbaFit:
         seed=request.seed,
         seconds=time.perf_counter() - started,
         versions=dict(choice.package_versions(engine)),
+        laplace=sample.record if isinstance(sample, LaplaceSample) else None,
     )
     return JabbaFit(jbinput, sample.draws, run, sample.stats)
 

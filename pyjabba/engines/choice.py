@@ -14,7 +14,7 @@ from pyjabba.errors import SamplerError, warn
 from pyjabba.model.model import Model
 
 #: Each engine is a subpackage here, and rests on these distributions.
-_ENGINES = {"jags": ("pyjags", "pyjags-jw"), "nuts": ("nutpie", "numba")}
+_ENGINES = {"jags": ("pyjags", "pyjags-jw"), "nuts": ("nutpie", "numba"), "laplace": ("numba",)}
 
 
 def engine_name(requested: str | None) -> str:
@@ -35,8 +35,8 @@ def sampler(engine: str) -> Callable[[Model, Request], Sample]:
         if error.name not in ("numba", "llvmlite"):
             raise
         raise SamplerError(
-            "The NUTS engine needs numba, which is not installed. On an Intel Mac, pip has it only "
-            "up to Python 3.13: install pyjabba under that. Elsewhere, run: pip install numba"
+            f'engine="{engine}" needs numba, which is not installed. On an Intel Mac, pip has it '
+            "only up to Python 3.13: install pyjabba under that. Elsewhere, run: pip install numba"
         ) from error
 
 

@@ -128,6 +128,21 @@ class JabbaFit:
             mixing.key_quantities(self.posteriors, len(self.yr)), self.chains
         )
 
+    @property
+    def pareto_k(self) -> float | None:
+        """Above 0.7, the Laplace engine's draws cannot be trusted. None for other engines."""
+        return None if self.run.laplace is None else self.run.laplace.pareto_k
+
+    @cached_property
+    def mode(self) -> pd.DataFrame | None:
+        """The Laplace engine's optimum: estimate, log_se, lci and uci. None for other engines."""
+        if self.run.laplace is None:
+            return None
+        columns = ["estimate", "log_se"]
+        table = pd.DataFrame.from_dict(self.run.laplace.optimum, "index", columns=columns)
+        reach = np.exp(1.96 * table["log_se"])
+        return table.assign(lci=table["estimate"] / reach, uci=table["estimate"] * reach)
+
     @element
     def pars(self) -> pd.DataFrame:
         """Medians and 95% intervals of the parameters, with two tests of convergence."""

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 
+from pyjabba.engines.laplace.record import LaplaceRecord
+
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
     """How the draws were made."""
 
-    #: "jags", "nuts", or "R" for a fit that R JABBA made.
+    #: "jags", "nuts", "laplace", or "R" for a fit that R JABBA made.
     engine: str
     ni: int
     nt: int
@@ -20,3 +22,9 @@ class Run:
     #: The wall time of sampling, where known.
     seconds: float | None = None
     versions: dict[str, str] = field(default_factory=dict)
+    #: The optimum and Pareto k, where the Laplace engine made the draws.
+    laplace: LaplaceRecord | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.laplace, dict):  # as a file holds it
+            object.__setattr__(self, "laplace", LaplaceRecord(**self.laplace))

@@ -41,12 +41,13 @@ def describe(fit: Summarised) -> str:
     last = model.years[-1]
     peels = f", without the last {fit.input.peels} years' observations" if fit.input.peels else ""
     divergences = fit.sampler_stats.get("diverging")
+    source = "importance sampling" if run.laplace else f"{run.nc} chain{'s' * (run.nc > 1)}"
     diverged = "" if divergences is None else f", {np.sum(divergences)} divergent"
     table = fit.estimates.rename(columns={"mu": "median", "lci": "2.5%", "uci": "97.5%"})
     lines = [
         f"JABBA fit {labels.assessment}, scenario {labels.scenario}: "
         f"{model.production.name} model, {model.years[0]} to {last}{peels}",
-        f"{len(fit.kobe):,} draws from {run.nc} chain{'s' * (run.nc > 1)} ({run.engine}{diverged})",
+        f"{len(fit.kobe):,} draws from {source} ({run.engine}{diverged})",
         "",
         table.to_string(float_format=rounded),
         "",
@@ -54,7 +55,7 @@ def describe(fit: Summarised) -> str:
         f"In {last}, P(B < Bmsy) = {percent((fit.kobe['stock'] < 1).mean(), 0)} "
         f"and P(F > Fmsy) = {percent((fit.kobe['harvest'] > 1).mean(), 0)}.",
     ]
-    return "\n".join([*lines, convergence_problem(fit) or _convergence(fit.mixing)])
+    return "\n".join([*lines, convergence_problem(fit) or _convergence(fit)])
 
 
 def target_note(target: float | None) -> str:
@@ -66,6 +67,8 @@ def target_note(target: float | None) -> str:
 
 def convergence_problem(fit: Summarised) -> str | None:
     """In plain words, what is wrong with the chains; None if nothing is known to be."""
+    if fit.run.laplace is not None:
+        return fit.run.laplace.problem
     if fit.mixing is None:
         return None
     remedy = "Raise ni" + ("." if fit.run.engine == "nuts" else ', or fit with engine="nuts".')
@@ -118,8 +121,13 @@ def write_csvs(fit: Summarised, folder: Path) -> list[Path]:
         return [folder / write_csv(table, new / name).name for name, table in tables.items()]
 
 
-def _convergence(mixing: pd.DataFrame | None) -> str:
-    if mixing is None:
+def _convergence(fit: Summarised) -> str:
+    if (laplace := fit.run.laplace) is not None:
+        return (
+            f"Pareto k is {laplace.pareto_k:.2f}, and {laplace.proposed:,} weighted draws were "
+            f"worth {laplace.effective:,.0f} independent ones."
+        )
+    if (mixing := fit.mixing) is None:
         return "The order of the draws is lost, so their convergence cannot be checked."
     return (
         f"R-hat is at most {mixing['rhat'].max():.3f}, and there are at least "

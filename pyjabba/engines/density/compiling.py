@@ -150,6 +150,12 @@ def floats(field: NDArray[np.int64]) -> Array:
     return numba.carray(_pointer(field[0]), field[1], np.float64)
 
 
+@kernel
+def matrix(field: NDArray[np.int64], columns: int) -> Array:
+    """The float64 array in a struct's field, with this many columns."""
+    return numba.carray(_pointer(field[0]), (field[1] // columns, columns), np.float64)
+
+
 def c_function(
     result: types.Type, *arguments: types.Type | np.dtype
 ) -> Callable[[Callable[..., object]], Callable[[], CFunction]]:

@@ -1,0 +1,12 @@
+"""The Laplace engine: integrate out the states, find the mode, and correct by importance sampling.
+
+band        linear algebra on the states' banded precision
+states      the states' mode and precision, given the parameters
+marginal    the parameters' marginal posterior, and its gradient
+search      its modes
+proposal    a distribution of the parameters that learns from weighted draws
+importance  weighted draws of the whole posterior
+optimum     the model's quantities at the mode, with standard errors
+record      what is reported besides the draws
+engine      from a model to its draws
+"""

@@ -1,0 +1,148 @@
+"""A distribution of the parameters that is easy to draw from, and learns from weighted draws.
+
+A normal has too light a tail for K, and cannot bend with r and K or lean as a variance does. So
+the proposal is a mixture of Student t distributions, in coordinates from which the skew has been
+taken. It is fitted by weighted EM (Cappe et al. 2008, Statistics and Computing 18: 447-459).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from pyjabba.arrays import Array
+from pyjabba.engines.laplace.search import Mode
+
+#: Each component has these degrees of freedom, and one more for each parameter.
+_FREEDOM = 2
+#: A further component takes this many effective draws for each entry of its covariance.
+_DRAWS_PER_ENTRY, _MOST_COMPONENTS, _EM_STEPS = 2, 8, 6
+_STEEPEST_LEAN = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """Coordinates y in which the parameters are about uncorrelated and symmetric.
+
+    u = centre + root z,    z = y + lean (sqrt(4 + y^2) - 2)
+    """
+
+    centre: Array
+    root: Array
+    lean: Array
+
+    def to_u(self, y: Array) -> Array:
+        return self.centre + (y + self.lean * (np.sqrt(4 + y * y) - 2)) @ self.root.T
+
+    def to_y(self, u: Array) -> Array:
+        raised = (u - self.centre) @ np.linalg.inv(self.root).T + 2 * self.lean
+        flat = 1 - self.lean**2
+        return (raised - self.lean * np.sqrt(raised * raised + 4 * flat)) / flat
+
+    def log_jacobian(self, y: Array) -> Array:
+        """log |du / dy|, by row."""
+        slopes = 1 + self.lean * y / np.sqrt(4 + y * y)
+        return np.log(slopes).sum(axis=1) + np.log(np.diag(self.root)).sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Multivariate t distributions, along the first axis of each array."""
+
+    shares: Array
+    means: Array
+    scales: Array
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        chosen, k = rng.choice(len(self.shares), count, p=self.shares), self.means.shape[1]
+        y = rng.standard_normal((count, k))
+        y /= np.sqrt(rng.chisquare(self._freedom, (count, 1)) / self._freedom)
+        for i, root in enumerate(self._roots):
+            y[chosen == i] = self.means[i] + y[chosen == i] @ root.T
+        return y
+
+    def log_densities(self, y: Array) -> Array:
+        """The log of each component's share times its density, up to a constant, by row of y."""
+        white = (y - self.means[:, None]) @ np.linalg.inv(self._roots).mT
+        distances, k = np.einsum("cik,cik->ci", white, white), y.shape[1]
+        heights = np.log(self.shares) - np.log(self._roots.diagonal(0, 1, 2)).sum(axis=1)
+        return heights[:, None] - (self._freedom + k) / 2 * np.log1p(distances / self._freedom)
+
+    def improved(self, y: Array, counts: Array, prior: Array) -> Self:
+        """One step of EM, on draws that each stand for ``counts`` independent ones.
+
+        A component's scale is shrunk toward ``prior``, since few draws say little about many
+        parameters.
+        """
+        densities = self.log_densities(y)
+        parts = np.exp(densities - densities.max(axis=0))
+        parts *= counts / parts.sum(axis=0)
+        sizes, borrowed = parts.sum(axis=1) + 1e-9, y.shape[1]
+        means = parts @ y / sizes[:, None]
+        gaps = y - means[:, None]
+        scatter = (gaps * parts[:, :, None]).mT @ gaps + borrowed * prior
+        return type(self)(sizes / sizes.sum(), means, scatter / (sizes + borrowed)[:, None, None])
+
+    @property
+    def _freedom(self) -> int:
+        return _FREEDOM + self.means.shape[1]
+
+    @cached_property
+    def _roots(self) -> Array:
+        return _root(self.scales)
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    warp: Warp
+    mixture: Mixture
+
+    @classmethod
+    def about(cls, modes: Sequence[Mode]) -> Self:
+        """Equal shares about each mode, the heaviest of which comes first."""
+        first = modes[0]
+        warp = Warp(first.u, _root(first.covariance), np.zeros(len(first.u)))
+        inverse = np.linalg.inv(warp.root)
+        means = warp.to_y(np.array([mode.u for mode in modes]))
+        scales = inverse @ np.array([mode.covariance for mode in modes]) @ inverse.T
+        return cls(warp, Mixture(np.full(len(modes), 1 / len(modes)), means, scales))
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Rows of u, and their log density up to a constant."""
+        y = self.mixture.draw(count, rng)
+        density = np.logaddexp.reduce(self.mixture.log_densities(y))
+        return self.warp.to_u(y), density - self.warp.log_jacobian(y)
+
+    def fitted(self, u: Array, weights: Array, rng: np.random.Generator) -> Self:
+        """A proposal nearer to some draws, whose weights sum to 1."""
+        effective, k = float(1 / (weights @ weights)), u.shape[1]
+        warp = self._warp(u, weights, effective)
+        y, entries = warp.to_y(u), k * (k + 3) / 2
+        count = min(math.ceil(effective / entries / _DRAWS_PER_ENTRY), _MOST_COMPONENTS)
+        if count == 1:
+            return type(self)(warp, Mixture(np.ones(1), np.zeros((1, k)), np.eye(k)[None]))
+        seeds = y[rng.choice(len(y), count, replace=False, p=weights)]
+        mixture = Mixture(np.full(count, 1 / count), seeds / 2, np.tile(np.eye(k), (count, 1, 1)))
+        for _ in range(_EM_STEPS):
+            mixture = mixture.improved(y, effective * weights, mixture.scales.mean(axis=0))
+        return type(self)(warp, mixture)
+
+    def _warp(self, u: Array, weights: Array, effective: float) -> Warp:
+        old, k = self.warp, u.shape[1]
+        mean = weights @ u
+        z = (u - mean) @ np.linalg.inv(old.root).T
+        measured = (z.T * weights) @ z
+        # Correlations are many, and each is noisy, so they move further only with more draws.
+        trust = np.where(np.eye(k), effective / (effective + 10), effective / (effective + k * k))
+        root = old.root @ _root(trust * measured + (1 - trust) * np.eye(k))
+        z = (u - mean) @ np.linalg.inv(root).T
+        skew = weights @ (z * z * z) * effective / (effective + 30)
+        lean = np.clip(skew, -_STEEPEST_LEAN, _STEEPEST_LEAN)
+        return Warp(mean - root @ (0.22 * lean), root, lean)
+
+
+def _root(covariance: Array) -> Array:
+    return np.linalg.cholesky(covariance).astype(float)

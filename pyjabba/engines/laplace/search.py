@@ -1,0 +1,136 @@
+"""Finding a mode of the marginal posterior, and the normal approximation there."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyjabba.arrays import Array
+from pyjabba.engines.laplace.marginal import Marginal, Points
+from pyjabba.errors import SamplerError
+
+#: The search ends when a step promises less log density than this.
+_TOLERANCE = 1e-6
+#: A search that can climb no further has converged if no more than this was promised.
+_NEAR_ENOUGH = 0.05
+_RESTARTS, _STEPS, _HALVINGS = 8, 60, 8
+#: In u: the step of a difference, the longest of the search, and the largest sd of a proposal.
+_DIFFERENCE, _LONGEST_STEP, _LARGEST_SD = 1e-3, 1.0, 5.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mode:
+    """The end of a search, with k free parameters."""
+
+    u: Array
+    #: The target's x, with the states at their mode.
+    x: Array
+    #: The marginal log density, up to a constant of the model.
+    value: float
+    #: The inverse of minus the Hessian, made positive definite if it is not.
+    covariance: Array
+    #: The derivative of x by u, with a row for each parameter.
+    response: Array
+    #: The gain in log density that one more step promises.
+    promise: float
+    positive_definite: bool
+
+    @property
+    def converged(self) -> bool:
+        return self.promise < _NEAR_ENOUGH
+
+    @property
+    def log_mass(self) -> float:
+        """The log of the posterior's mass about this mode, up to a constant."""
+        return self.value + 0.5 * float(np.linalg.slogdet(self.covariance)[1])
+
+    def distance(self, u: Array) -> Array:
+        """How many sds from here each row of u lies."""
+        gaps = np.atleast_2d(u - self.u)
+        return np.sqrt((gaps * np.linalg.solve(self.covariance, gaps.T).T).sum(axis=1))
+
+    def guess(self, u: Array) -> Array:
+        """A first guess at x, for each row of u."""
+        return self.x + (u - self.u) @ self.response
+
+
+def find_mode(marginal: Marginal, u: Array, x: Array, held: int | None = None) -> Mode:
+    """Climb from u, with x as a guess at the states, by BFGS restarted from the Hessian.
+
+    Args:
+        marginal: The posterior.
+        u: The parameters' starting values.
+        x: The target's x, for its states.
+        held: The position in u of a parameter that keeps its value.
+
+    Raises:
+        SamplerError: If the density is 0 at the start.
+    """
+    point, free = marginal.at(u, x), np.arange(len(u)) != held
+    if not np.isfinite(point.value[0]):
+        raise SamplerError(
+            "The posterior density is 0 at the starting values. Check the bounds, the units of "
+            "the priors, and any starting values that you gave."
+        )
+    mode = _approximation(marginal, point, free)
+    for _ in range(_RESTARTS):
+        if mode.promise < _TOLERANCE:
+            break
+        point = _climb(marginal, point, mode)
+        before, mode = mode.value, _approximation(marginal, point, free)
+        if mode.value - before < _TOLERANCE:
+            break
+    return mode
+
+
+def _climb(marginal: Marginal, point: Points, start: Mode) -> Points:
+    inverse = start.covariance
+    for _ in range(_STEPS):
+        step = inverse @ point.gradient[0]
+        if step @ point.gradient[0] < _TOLERANCE / 10:
+            break
+        higher = _step(marginal, point, step * min(1, _LONGEST_STEP / np.abs(step).max()))
+        if higher is None:
+            break
+        moved, fall = higher.u[0] - point.u[0], point.gradient[0] - higher.gradient[0]
+        inverse, point = _bfgs(inverse, moved, fall), higher
+    return point
+
+
+def _step(marginal: Marginal, point: Points, step: Array) -> Points | None:
+    for halvings in range(_HALVINGS):
+        trial = marginal.at(point.u + step / 3**halvings, point.x)
+        if trial.value[0] > point.value[0]:
+            return trial
+    return None
+
+
+def _bfgs(inverse: Array, moved: Array, fall: Array) -> Array:
+    """The inverse Hessian, updated unless the step met no curvature."""
+    curvature = moved @ fall
+    if curvature <= 0:
+        return inverse
+    reach = inverse @ fall / curvature
+    half = np.outer(moved, (1 / curvature + reach @ fall / curvature) / 2 * moved - reach)
+    return inverse + half + half.T
+
+
+def _approximation(marginal: Marginal, point: Points, free: NDArray[np.bool_]) -> Mode:
+    """The normal approximation at a point, from forward differences of the gradient."""
+    (u,), (value,), (gradient,), (x,), _ = point
+    near = marginal.at(u + _DIFFERENCE * np.eye(len(u))[free], x)
+    precision = (gradient - near.gradient)[:, free] / _DIFFERENCE
+    sizes, axes = np.linalg.eigh((precision + precision.T) / 2)
+    covariance, response = np.zeros((len(u), len(u))), np.zeros((len(u), len(x)))
+    covariance[np.ix_(free, free)] = axes / np.maximum(np.abs(sizes), _LARGEST_SD**-2) @ axes.T
+    response[free] = (near.x - x) / _DIFFERENCE
+    return Mode(
+        u=u,
+        x=x,
+        value=float(value),
+        covariance=covariance,
+        response=response,
+        promise=float(gradient @ covariance @ gradient / 2),
+        positive_definite=bool(sizes.min(initial=math.inf) > 0 and np.isfinite(near.value).all()),
+    )
