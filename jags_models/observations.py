@@ -1,5 +1,10 @@
 """Blocks for abundance indices and auxiliary series. Missing values cost the sampler nothing."""
 
+from dataclasses import dataclass
+
+from jags_models import priors
+from jags_models.text import Block, Coordinate
+
 #: What each type of auxiliary series measures in year t.
 AUXILIARY_QUANTITY = {
     "effort": "H[t]",
@@ -11,74 +16,143 @@ AUXILIARY_QUANTITY = {
 }
 
 
-def index_variance(*, estimated: bool) -> str:
-    """The additional observation variance of each group of indices."""
-    return f"""
-    # Additional observation variance{"" if estimated else ", reported but not used"}
-    for (i in 1:nvar) {{
-      itau2[i] ~ dgamma({"0.001, 0.001" if estimated else "4, 0.01"})
-      tau2[i] <- 1 / itau2[i]
-    }}
+@dataclass(frozen=True, kw_only=True)
+class IndexOptions:
+    catch_only: bool = False
+    uniform_q: bool = True
+    lognormal_q1: bool = False
+    estimate_variance: bool = True
+    #: Whether each index follows exploitable biomass, as in JABBA-Select.
+    exploitable: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class AuxiliaryOptions:
+    #: One of ``AUXILIARY_QUANTITY``.
+    quantity: str
+    lagged: bool = True
+    estimate_variance: bool = True
+
+
+def indices(options: IndexOptions) -> list[Block]:
+    """Indices that are lognormal about q B, with the priors of q and of their variance."""
+    variance = _additional_variance("tau2", "nvar", used=options.estimate_variance)
+    if options.catch_only:
+        return [variance, priors.UNUSED_CATCHABILITY]
+    return [
+        variance,
+        priors.catchability(first_is_lognormal=options.lognormal_q1, uniform=options.uniform_q),
+        _EXPLOITABLE if options.exploitable else Block(),
+        _index_likelihood(options),
+    ]
+
+
+def auxiliary(options: AuxiliaryOptions) -> list[Block]:
+    """Auxiliary series that are lognormal about qA times the quantity that they measure."""
+    return [
+        _EFFORT_SCALE if options.quantity == "effort" else _RATIO_SCALE,
+        _additional_variance("eta2", "max(sets.varA)") if options.estimate_variance else Block(),
+        _auxiliary_likelihood(options),
+    ]
+
+
+def _additional_variance(node: str, groups: str, *, used: bool = True) -> Block:
+    return Block(
+        f"""
+        # An additional variance{"" if used else ", reported but not used"}. Its inverse is gamma.
+        for (i in 1:{groups}) {{
+          {node}[i] <- exp(log.{node}[i])
+          {node}.one[i] ~ dgamma({"0.001, 0.001" if used else "4, 0.01"} / {node}[i])
+        }}
+        """,
+        f"{node}.one <- rep(1, {groups})",
+        (Coordinate(f"log.{node}", "log(0.01)", f"1:{groups}", role="local"),),
+    )
+
+
+_EXPLOITABLE = Block(
     """
-
-
-def indices(*, estimated_variance: bool) -> str:
-    """Indices that are lognormal about q B."""
-    variance = "(SE2[t, i] + tau2[sets.var[i]])" if estimated_variance else "SE2[t, i]"
-    return f"""
-    # Abundance indices
-    for (i in 1:nI) {{
-      for (t in 1:N) {{
-        Imean[t, i] <- logqK[sets.q[i]] + logP[t]
-        I[t, i] ~ dlnorm(Imean[t, i], 1 / {variance})
-      }}
-    }}
-    """
-
-
-AUXILIARY_VARIANCE = """
-    # Additional variance of the auxiliary series
-    for (i in 1:max(sets.varA)) {
-      ieta2[i] ~ dgamma(0.001, 0.001)
-      eta2[i] <- 1 / ieta2[i]
+    # Each index follows exploitable biomass. The rows of coefT are v1, v2, v3, P1 and P2.
+    for (i in 1:nI) {
+      rise[i] <- (coefT[2, i] - coefT[1, i]) / (1 - exp(-coefT[3, i] * (coefT[5, i] - coefT[4, i])))
+      for (t in 1:N) {
+        EBtoSB[t, i] <- max(
+          coefT[1, i] + rise[i] * (1 - exp(-coefT[3, i] * (P[t] - coefT[4, i]))), EB.floor[i]
+        )
+      }
     }
-"""
+    """
+)
 
-EFFORT_SCALE = """
-    # The scale of each effort series is uniform. The sampler moves log(qA / K), as H falls with K.
+
+def _index_likelihood(options: IndexOptions) -> Block:
+    variance = "(SE2[t, i] + tau2[sets.var[i]])" if options.estimate_variance else "SE2[t, i]"
+    seen = " + log(EBtoSB[t, i])" if options.exploitable else ""
+    return Block(
+        f"""
+        # Abundance indices
+        for (i in 1:nI) {{
+          for (t in 1:N) {{
+            Imean[t, i] <- logqK[sets.q[i]] + logP[t]{seen}
+            I[t, i] ~ dlnorm(Imean[t, i], 1 / {variance})
+          }}
+        }}
+        """
+    )
+
+
+_SCALE_CONSTANTS = """
     log.qA_bounds <- log(qA_bounds)
-    for (i in 1:nA) {
-      logqA_K[i] ~ dunif(log.qA_bounds[1] - logK, log.qA_bounds[2] - logK)
-      qA[i] <- exp(logqA_K[i] + logK)
-      qA.one[i] ~ dbern(qA[i] / qA_bounds[2])  # makes qA itself uniform
-    }
+    qA.in <- rep(0, nA)
 """
 
-EFFORT_ONES = """
+_EFFORT_SCALE = Block(
+    """
+    # The scale of each effort series is uniform. The sampler moves log(qA / K), as H falls with K.
     for (i in 1:nA) {
-      qA.one[i] <- 1
+      logqA[i] <- logqA_K[i] + logK
+      qA[i] <- exp(logqA[i])
+      qA.in[i] ~ dunif(logqA[i] - log.qA_bounds[2], logqA[i] - log.qA_bounds[1])  # the bounds
+      qA.one[i] ~ dbern(exp(logqA[i] - log.qA_bounds[2]))  # makes qA uniform
     }
-"""
+    """,
+    f"""{_SCALE_CONSTANTS}
+    qA.one <- rep(1, nA)
+    qA.start <- mean(log.qA_bounds) - log(K.pr[1])
+    """,
+    (Coordinate("logqA_K", "qA.start", "1:nA", level="+ level"),),
+)
 
-RATIO_SCALE = """
+_RATIO_SCALE = Block(
+    """
     # Each auxiliary series is on nearly the model's own scale.
     for (i in 1:nA) {
-      qA[i] ~ dlnorm(0, pow(qA.cv, -2)) T(qA_bounds[1], qA_bounds[2])
+      qA[i] <- exp(logqA[i])
+      qA.in[i] ~ dunif(logqA[i] - log.qA_bounds[2], logqA[i] - log.qA_bounds[1])  # the bounds
+      qA.zero[i] ~ dnorm(logqA[i], pow(qA.cv, -2))
     }
-"""
+    """,
+    f"""{_SCALE_CONSTANTS}
+    qA.zero <- rep(0, nA)
+    qA.start <- ifelse(prod(log.qA_bounds) < 0, 0, mean(log.qA_bounds))
+    """,
+    (Coordinate("logqA", "qA.start", "1:nA"),),
+)
 
 
-def auxiliary_series(auxiliary_type: str, *, lagged: bool, estimated_variance: bool) -> str:
-    """Auxiliary series that are lognormal about qA times the quantity that they measure."""
-    variance = "(A.SE2[t, i] + eta2[sets.varA[i]])" if estimated_variance else "A.SE2[t, i]"
+def _auxiliary_likelihood(options: AuxiliaryOptions) -> Block:
+    variance = "(A.SE2[t, i] + eta2[sets.varA[i]])" if options.estimate_variance else "A.SE2[t, i]"
+    lagged = options.lagged
     window = "mean(Ax[max(t - A.lag, 1):ifelse(t > A.lag, t - 1, 1)])" if lagged else "Ax[t]"
-    return f"""
-    # Auxiliary series{", against the mean of the A.lag years before" if lagged else ""}
-    for (t in 1:N) {{
-      Ax[t] <- {AUXILIARY_QUANTITY[auxiliary_type]}
-      for (i in 1:nA) {{
-        Amean[t, i] <- log(qA[i] * {window})
-        A[t, i] ~ dlnorm(Amean[t, i], 1 / {variance})
-      }}
-    }}
-    """
+    return Block(
+        f"""
+        # Auxiliary series{", against the mean of the A.lag years before" if lagged else ""}
+        for (t in 1:N) {{
+          Ax[t] <- {AUXILIARY_QUANTITY[options.quantity]}
+          for (i in 1:nA) {{
+            Amean[t, i] <- logqA[i] + log({window})
+            A[t, i] ~ dlnorm(Amean[t, i], 1 / {variance})
+          }}
+        }}
+        """
+    )

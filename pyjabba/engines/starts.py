@@ -28,11 +28,16 @@ class Start(NamedTuple):
     qA: Array
 
 
-def starting_point(model: Model, rng: np.random.Generator, given: Inits) -> Start:
-    """A point near the priors, on a trajectory that survives the catches."""
+def starting_point(
+    model: Model, rng: np.random.Generator, given: Inits, spread: float = 0.3
+) -> Start:
+    """A point on a trajectory that survives the catches.
+
+    K and r are drawn from their priors, with a log sd of at most ``spread``.
+    """
     production, psi_prior = model.production, model.process.psi
-    r = given.get("r") or _near(production.rate_prior.a, production.rate_prior.b, rng)
-    K = given.get("K") or _near(production.K.a, production.K.b, rng)
+    r = given.get("r") or _near(production.rate_prior.a, min(production.rate_prior.b, spread), rng)
+    K = given.get("K") or _near(production.K.a, min(production.K.b, spread), rng)
     centre = psi_prior.a / (psi_prior.a + psi_prior.b if psi_prior.family == "beta" else 1)
     psi = min(_near(centre, 0.1, rng), 1.0)
     P = _trajectory(model, K, r, psi)
@@ -45,7 +50,7 @@ def starting_point(model: Model, rng: np.random.Generator, given: Inits) -> Star
 
 
 def _near(median: float, log_sd: float, rng: np.random.Generator) -> float:
-    return median * float(np.exp(min(log_sd, 0.3) * rng.standard_normal()))
+    return median * float(np.exp(log_sd * rng.standard_normal()))
 
 
 def _trajectory(model: Model, K: float, r: float, psi: float) -> Array:

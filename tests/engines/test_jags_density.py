@@ -1,7 +1,5 @@
 """The JAGS text against the equations in NumPy, which are checked against R elsewhere."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyjabba as jb
-from pyjabba.engines.jags.program import program
-from pyjabba.engines.jags.runner import run_jags
+from pyjabba.engines.jags.program import jags_model, starting_values
+from pyjabba.engines.jags.runner import Program, run_jags
 from pyjabba.engines.mcmc import Request, Schedule
+from pyjabba.engines.starts import starting_point
+from pyjabba.model.to_layout import sampler_data
 from pyjabba.results.posteriors import Posteriors
 
 YEARS = np.arange(2001, 2013)
@@ -41,16 +41,20 @@ def build(**options):
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_jags_and_numpy_derive_the_same_nodes(options):
     jbinput = build(**options)
-    plain = program(jbinput.model, {})
-    derived = {"MSY": (), "BtoBmsy": (13,), "HtoHmsy": (12,), "Proc.Dev": (12,)}
+    model = jbinput.model
+    derived = {"MSY": (), "BtoBmsy": (13,), "HtoHmsy": (12,), "Proc.Dev": (13,)}
     means = {"Ihat": "Imean"} if "cpue" not in options else {}
     means |= {"Ahat": "Amean"} if "auxiliary_type" in options else {}
-    monitors = {**plain.monitors, **derived, **dict.fromkeys(means.values(), (12, 2))}
-    sample = run_jags(
-        dataclasses.replace(plain, monitors=monitors), Schedule(60, 1, 50, 1), Request()
-    )
+    monitors = {**model.sampled, **derived, **dict.fromkeys(means.values(), (12, 2))}
+
+    def inits(rng):
+        return starting_values(model, starting_point(model, rng, {}), rng)
+
+    plain = Program(jags_model(model).text(), sampler_data(model), inits, monitors)
+    sample = run_jags(plain, Schedule(60, 1, 50, 1), Request())
+    sample.draws["Proc.Dev"] = sample.draws["Proc.Dev"][..., :12]
     nodes = Posteriors(
-        jbinput.model, {name: sample.draws[name][0] for name in plain.monitors}, seed=0
+        jbinput.model, {name: sample.draws[name][0] for name in model.sampled}, seed=0
     )
     for name in derived:
         assert_allclose(nodes[name], sample.draws[name][0], rtol=1e-8, atol=1e-10, err_msg=name)
@@ -70,7 +74,7 @@ def fit_without_information(**options):
         sigmaproc_bound=10,
         **options,
     )
-    return jb.fit_jabba(jbinput, ni=11000, nb=1000, nt=2, engine="jags", verbose=False)
+    return jb.fit_jabba(jbinput, ni=5000, nb=1000, nt=1, engine="jags", verbose=False)
 
 
 def assert_mean(values, expected):

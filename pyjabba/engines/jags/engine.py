@@ -1,19 +1,55 @@
-"""Sampling a model's posterior with JAGS."""
+"""Sampling a model's posterior with JAGS.
+
+The burn-in holds two pilot runs, after each of which the model's moves are aimed afresh. Unless
+``ni`` is given, the chains are then extended until they have converged.
+"""
 
 from pathlib import Path
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
+
 from pyjabba import checks
-from pyjabba.engines.jags.program import model_text, program
-from pyjabba.engines.jags.runner import run_jags
+from pyjabba.arrays import Array
+from pyjabba.engines import mixing
+from pyjabba.engines.jags.program import jags_model, starting_values
+from pyjabba.engines.jags.runner import Chains, shaped, values_per_draw
+from pyjabba.engines.jags.tuning import Tuning
 from pyjabba.engines.mcmc import Request, Sample, Schedule
+from pyjabba.engines.starts import starting_point
 from pyjabba.files import PathLike, write_text
 from pyjabba.model.inputs import ModelInput
 from pyjabba.model.model import Model
+from pyjabba.model.to_layout import sampler_data
+
+#: The first run, where no length is given.
+CHAINS, BURN_IN, DRAWS = 4, 600, 1000
+#: The chains are extended up to this many iterations, and thinned to at most this many draws each.
+CAP, MOST_DRAWS = 30_000, 2500
+
+#: The widest log sd of the starting K and r.
+_SPREAD = 0.7
+#: JAGS's slice samplers set their widths after 50 iterations.
+_TUNE = 60
+#: The shares of the burn-in that the pilot runs take, and the least burn-in that they need.
+_PILOTS, _LEAST_BURN_IN = (0.4, 0.5), 300
 
 
 def sample(model: Model, request: Request) -> Sample:
     """Draw from the posterior."""
-    return run_jags(program(model, request.inits), jags_schedule(request), request)
+    schedule = _first_schedule(request) if request.ni is None else jags_schedule(request)
+    schedule.require_memory(values_per_draw(model.sampled))
+    with request.progress_bar(schedule.nc * schedule.ni) as bar:
+        run = _Run(model, schedule, request, bar)
+        result = run.sample()
+        while request.ni is None and (shortfall := mixing.shortfall(model, result)):
+            if result.schedule.ni >= CAP:
+                mixing.warn_at_cap("JAGS", result.schedule, shortfall)
+                break
+            run.extend()
+            result = run.sample()
+    return result
 
 
 def jags_schedule(request: Request) -> Schedule:
@@ -21,6 +57,66 @@ def jags_schedule(request: Request) -> Schedule:
     ni = request.ni or 30000
     nb = min(5000, ni // 6) if request.nb is None else request.nb
     return Schedule(ni=ni, nt=request.nt or 5, nb=nb, nc=request.nc or 2)
+
+
+def _first_schedule(request: Request) -> Schedule:
+    nt, nb = request.nt or 1, BURN_IN if request.nb is None else request.nb
+    return Schedule(ni=nb + DRAWS * nt, nt=nt, nb=nb, nc=request.nc or CHAINS)
+
+
+class _Run:
+    """The chains of one fit, run for a first schedule."""
+
+    def __init__(self, model: Model, schedule: Schedule, request: Request, bar: tqdm) -> None:
+        self._schedule, self._shapes, self._bar = schedule, model.sampled, bar
+        self._jags, self._data = jags_model(model), sampler_data(model)
+        self._coordinates = [coordinate.name for coordinate in self._jags.coordinates]
+        self._chains = Chains(schedule.nc, request, bar)
+        starts = [
+            starting_values(model, starting_point(model, rng, request.inits, _SPREAD), rng)
+            for rng in self._chains.rngs
+        ]
+        self._chains.compile(self._jags.text(), self._data, starts)
+        self._nodes = [*self._shapes, *(self._coordinates if request.ni is None else [])]
+        tune = schedule.nb - self._pilots(schedule.nb)
+        self._draws = self._chains.run(tune, schedule.draws_per_chain, schedule.nt, self._nodes)
+
+    def sample(self) -> Sample:
+        draws = {name: shaped(self._draws[name], shape) for name, shape in self._shapes.items()}
+        return Sample(draws, self._schedule)
+
+    def extend(self) -> None:
+        """Make the chains half as long again, and count their oldest tenth as burn-in."""
+        ni, thin, count = self._schedule.ni, self._schedule.nt, self._schedule.draws_per_chain
+        self._retune(self._draws)
+        step = 2 if 1.5 * count > MOST_DRAWS else 1
+        kept, thin = 9 * count // 10 // step, thin * step
+        more = min(2 * kept // 3, max((CAP - ni - _TUNE - 1) // thin + 1, 1))
+        self._bar.total += self._schedule.nc * (_TUNE + more * thin)
+        new = self._chains.run(_TUNE, more, thin, self._nodes)
+        self._draws = {
+            name: np.concatenate([old[:, count - kept * step :: step], new[name]], axis=1)
+            for name, old in self._draws.items()
+        }
+        ni += _TUNE + more * thin
+        self._schedule = Schedule(
+            ni=ni, nt=thin, nb=ni - (kept + more) * thin, nc=self._schedule.nc
+        )
+
+    def _pilots(self, burn_in: int) -> int:
+        """Run them, and return the iterations that they took."""
+        lengths = [int(share * burn_in) for share in _PILOTS if burn_in >= _LEAST_BURN_IN]
+        for length in lengths:
+            thin = 1 + length // MOST_DRAWS
+            draws = 3 * length // 4 // thin
+            self._retune(self._chains.run(length - draws * thin, draws, thin, self._coordinates))
+        return sum(lengths)
+
+    def _retune(self, draws: dict[str, Array]) -> None:
+        with threadpool_limits(1):  # or rounding would depend on the cores
+            tuning = Tuning(self._jags.coordinates, draws)
+        starts = [tuning.resumed(i, state) for i, state in enumerate(self._chains.states)]
+        self._chains.compile(self._jags.text(tuned=True), self._data | tuning.data, starts)
 
 
 @checks.r_function
@@ -31,7 +127,7 @@ def jabba2jags(jbinput: ModelInput, dir: PathLike | None = None) -> str:
         jbinput: The result of ``build_jabba`` or ``build_jabba_select``.
         dir: A folder in which to leave the text too, as JABBA.jags.
     """
-    text = model_text(jbinput.model)
+    text = jags_model(jbinput.model).text()
     if dir is not None:
         write_text(text, Path(dir, "JABBA.jags"))
     return text

@@ -1,86 +1,91 @@
 """A model as a JAGS program: its text, its data and its starting values."""
 
-import numpy as np
+from collections.abc import Mapping
 
+import numpy as np
+from scipy.special import logit
+
+from jags_models.coordinates import StateSpaceModel
 from jags_models.jabba import JabbaOptions, jabba_model
-from jags_models.select import SelectOptions, select_model
-from pyjabba.engines.jags.runner import Program
-from pyjabba.engines.mcmc import Inits
-from pyjabba.engines.starts import starting_point
+from jags_models.observations import AuxiliaryOptions, IndexOptions
+from jags_models.process import ProcessOptions
+from pyjabba.arrays import Array, Real
+from pyjabba.engines.starts import Start
 from pyjabba.model.fleet_production import FleetProduction
 from pyjabba.model.model import Model
-from pyjabba.model.to_layout import sampler_data
 
 
-def program(model: Model, given: Inits) -> Program:
-    """The program for one model. ``given`` holds the user's starting values."""
-    return Program(
-        text=model_text(model),
-        data=sampler_data(model),
-        inits=lambda rng: _inits(model, rng, given),
-        monitors=model.sampled,
+def jags_model(model: Model) -> StateSpaceModel:
+    """The blocks of JAGS code that a model calls for."""
+    production = model.production
+    fleets = production.selectivities if isinstance(production, FleetProduction) else ()
+    return jabba_model(
+        JabbaOptions(
+            process=_process_options(model),
+            indices=_index_options(model),
+            auxiliary=_auxiliary_options(model),
+            estimate_shape="m" in model.sampled,
+            selectivities=len(fleets),
+            status_prior=next((prior.node for prior in model.status_priors), None),
+        )
     )
 
 
-def model_text(model: Model) -> str:
-    if isinstance(model.production, FleetProduction):
-        return select_model(_select_options(model))
-    return jabba_model(_jabba_options(model))
-
-
-def _jabba_options(model: Model) -> JabbaOptions:
-    error, auxiliary = model.catch.error, model.auxiliary
-    return JabbaOptions(
-        estimate_shape="m" in model.sampled,
-        beta_psi=model.process.psi.family == "beta",
-        estimate_process_variance="sigma2" in model.priors,
-        proc_dyn=model.process.grows_when_depleted,
+def _process_options(model: Model) -> ProcessOptions:
+    process, error, prior = model.process, model.catch.error, model.priors.get("sigma2")
+    return ProcessOptions(
+        beta_psi=process.psi.family == "beta",
+        variance="fixed" if prior is None else "lnorm" if prior.family == "lognormal" else "igamma",
+        quiet_start=process.quiet_years > 0,
         hockey_stick=model.production.Plim > 0,
+        proc_dyn=process.grows_when_depleted,
+        bias_corrected=process.bias_corrected,
         catch_error=None if error is None else "under" if error.under_reported else "random",
-        catch_only=model.indices.catch_only,
-        uniform_q=model.indices.q_prior.family == "uniform",
+    )
+
+
+def _index_options(model: Model) -> IndexOptions:
+    indices = model.indices
+    return IndexOptions(
+        catch_only=indices.catch_only,
+        uniform_q=indices.q_prior.family == "uniform",
         lognormal_q1=model.q_priors[0].family == "lognormal",
-        estimate_index_variance=model.indices.estimates_variance,
-        status_prior=next((prior.node for prior in model.status_priors), None),
-        auxiliary_type=None if auxiliary is None else auxiliary.quantity,
-        auxiliary_lagged=auxiliary is not None and auxiliary.lag > 0,
-        estimate_auxiliary_variance=auxiliary is not None and auxiliary.estimates_variance,
+        estimate_variance=indices.estimates_variance,
+        exploitable=indices.exploitable is not None,
     )
 
 
-def _select_options(model: Model) -> SelectOptions:
-    prior = model.priors.get("sigma2")
-    return SelectOptions(
-        several_selectivities="dHmsy" in model.sampled,
-        beta_psi=model.process.psi.family == "beta",
-        process_variance=(
-            "fixed" if prior is None else "lnorm" if prior.family == "lognormal" else "igamma"
-        ),
-        uniform_q=model.indices.q_prior.family == "uniform",
-        estimate_index_variance=model.indices.estimates_variance,
+def _auxiliary_options(model: Model) -> AuxiliaryOptions | None:
+    if (auxiliary := model.auxiliary) is None:
+        return None
+    return AuxiliaryOptions(
+        quantity=auxiliary.quantity,
+        lagged=auxiliary.lag > 0,
+        estimate_variance=auxiliary.estimates_variance,
     )
 
 
-def _inits(model: Model, rng: np.random.Generator, given: Inits) -> dict[str, object]:
-    """The runner leaves out those that the text does not name."""
-    start, auxiliary = starting_point(model, rng, given), model.auxiliary
-    K, log_P = start.K, np.log(start.P)
-    if isinstance(model.production, FleetProduction):  # whose quiet years are not sampled
-        log_P = np.ma.masked_where(np.arange(len(log_P)) < model.process.quiet_years, log_P)
-    inits: dict[str, object] = {
+def starting_values(model: Model, start: Start, rng: np.random.Generator) -> dict[str, Array]:
+    """Of the plain text's nodes. The variances, which a ``Start`` lacks, are spread widely."""
+
+    def log_variances(count: int) -> Array:
+        return 2 * rng.uniform(np.log(0.03), np.log(0.2), count)
+
+    K, auxiliary = start.K, model.auxiliary
+    values: Mapping[str, Real] = {
         "logK": np.log(K),
         "logrK": np.log(start.r * K),
         "logHK": np.log(start.r / start.m * K),
-        "level": 0.0,
-        "xq": np.log(start.q * K),
-        "x": log_P,
-        "itau2": rng.uniform(20, 200, model.indices.variance_groups),
+        "logm": np.log(start.m),
+        "logpsi": np.log(start.psi),
+        "logit.psi": logit(min(start.psi, 0.99)),
+        "log.sigma2": log_variances(1),
+        "x": np.where(np.arange(len(start.P)) < model.process.quiet_years, np.nan, np.log(start.P)),
+        "logqK": np.log(start.q * K),
+        "log.tau2": log_variances(model.indices.variance_groups),
+        "logqA": np.log(start.qA),
         "logqA_K": np.log(start.qA / K),
+        "log.eta2": log_variances(0 if auxiliary is None else auxiliary.variance_groups),
     }
-    if model.process.psi.family != "beta":
-        inits["psi"] = start.psi
-    if "sigma2" in model.priors and model.priors["sigma2"].family == "inverse gamma":
-        inits["isigma2"] = rng.uniform(50, 200)
-    if auxiliary is not None and auxiliary.estimates_variance:
-        inits["ieta2"] = rng.uniform(20, 200, auxiliary.variance_groups)
-    return inits
+    names = {coordinate.name for coordinate in jags_model(model).coordinates}
+    return {f"{name}.own": np.atleast_1d(x) for name, x in values.items() if name in names}

@@ -5,23 +5,30 @@ at once.
 """
 
 import contextlib
+import math
 import os
 import re
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from tqdm.auto import tqdm
 
 from pyjabba.arrays import Array
 from pyjabba.engines.libraries import import_library
 from pyjabba.engines.mcmc import Request, Sample, Schedule
 from pyjabba.engines.threads import SECONDS_PER_LOOK, run_chains
 from pyjabba.errors import SamplerError
+
+#: Nodes by name. NaN marks a missing value.
+Values = Mapping[str, object]
+
+_JAGS_NA = -1e308
 
 # JAGS's parser and module list are global.
 _COMPILER = threading.Lock()
@@ -41,76 +48,135 @@ class Program:
     """All that JAGS needs to run one model."""
 
     text: str
-    #: NaN marks a missing value. Entries that the text does not name are left out.
-    data: Mapping[str, object]
+    data: Values
     #: Draws one chain's starting values.
-    inits: Callable[[np.random.Generator], Mapping[str, object]]
+    inits: Callable[[np.random.Generator], Values]
     #: The nodes to record, with the shape of one draw of each.
     monitors: Mapping[str, tuple[int, ...]]
 
 
 def run_jags(program: Program, schedule: Schedule, request: Request) -> Sample:
-    """Run the chains, and return their draws in order."""
-    schedule.require_memory(sum(int(np.prod(shape)) for shape in program.monitors.values()))
-    seeds = np.random.SeedSequence(request.seed).spawn(schedule.nc)
-    chains = [_Chain(program, schedule, seed) for seed in seeds]
+    """Run the chains for a fixed length, and return their draws in order."""
+    schedule.require_memory(values_per_draw(program.monitors))
     with request.progress_bar(schedule.nc * schedule.ni) as bar:
-        run_chains(chains, request.threads(schedule.nc), bar)
-    draws = {name: np.stack([chain.draws[name] for chain in chains]) for name in program.monitors}
-    return Sample(draws, schedule)
+        chains = Chains(schedule.nc, request, bar)
+        chains.compile(program.text, program.data, [program.inits(rng) for rng in chains.rngs])
+        draws = chains.run(schedule.nb, schedule.draws_per_chain, schedule.nt, program.monitors)
+    shapes = program.monitors.items()
+    return Sample({name: shaped(draws[name], shape) for name, shape in shapes}, schedule)
 
 
-class _Chain:
-    """One chain, compiled on creation and advanced in short stretches."""
+def values_per_draw(shapes: Mapping[str, tuple[int, ...]]) -> int:
+    return sum(math.prod(shape) for shape in shapes.values())
 
-    def __init__(self, program: Program, schedule: Schedule, seed: np.random.SeedSequence) -> None:
-        self.model = _compile(program, np.random.default_rng(seed))
-        self.schedule = schedule
-        self.iterations = 0
-        self.draws: dict[str, Array] = {
-            name: np.empty((schedule.draws_per_chain, *shape))
-            for name, shape in program.monitors.items()
-        }
+
+def shaped(draws: Array, shape: tuple[int, ...]) -> Array:
+    """Draws as (chain, draw, *shape). JAGS makes no difference between a number and one of one."""
+    return np.ascontiguousarray(draws.reshape(*draws.shape[:2], *shape))
+
+
+class Chains:
+    """The chains of one fit. They may be compiled afresh between runs."""
+
+    def __init__(self, count: int, request: Request, bar: tqdm) -> None:
+        seeds = np.random.SeedSequence(request.seed).spawn(count)
+        self.rngs = [np.random.default_rng(seed) for seed in seeds]
+        self._threads, self._bar = request.threads(count), bar
+        self._consoles: list[_Console] = []
+        self._sampled: set[str] = set()
+
+    def compile(self, text: str, data: Values, starts: Sequence[Values]) -> None:
+        """Give each chain a new JAGS model. Entries that the text does not name are left out."""
+        self._consoles.clear()  # first, to free their memory
+        self._sampled = set(re.findall(r"([\w.]+)(?:\[[^]]*\])? ~", text))
+        for start, rng in zip(starts, self.rngs, strict=True):
+            self._consoles.append(_compile(text, data, start, int(rng.integers(1, 2**31))))
+
+    def run(self, tune: int, draws: int, thin: int, nodes: Iterable[str]) -> dict[str, Array]:
+        """Tune the samplers, then record each node as (chain, draw, ...), with NaN for gaps."""
+        names = list(dict.fromkeys(nodes))
+        runs = [_Run(console, tune, draws, thin, names) for console in self._consoles]
+        run_chains(runs, self._threads, self._bar)
+        return {name: np.stack([run.draws.pop(name) for run in runs]) for name in names}
+
+    @property
+    def states(self) -> list[dict[str, Array]]:
+        """The value of each chain's sampled nodes, without the other names that they go by."""
+        kind = load_pyjags().console.DUMP_PARAMETERS
+        return [
+            {name: _gaps_as_nan(x) for name, x in dumped.items() if name in self._sampled}
+            for dumped in (console.dumpState(kind, 1) for console in self._consoles)
+        ]
+
+
+class _Console(Protocol):
+    """What is used of pyjags's handle on a compiled model."""
+
+    def update(self, iterations: int) -> None: ...
+    def setMonitor(self, name: str, thin: int, kind: str) -> None: ...
+    def dumpMonitors(self, kind: str, flat: bool) -> dict[str, Array]: ...
+    def clearMonitor(self, name: str, kind: str) -> None: ...
+    def dumpState(self, kind: object, chain: int) -> dict[str, Array]: ...
+
+
+@dataclass
+class _Run:
+    """One run of one chain, advanced in short stretches."""
+
+    console: _Console
+    tune: int
+    count: int
+    thin: int
+    names: Sequence[str]
+    iterations: int = 0
+    draws: dict[str, Array] = field(default_factory=dict)
 
     def run(self, stop: threading.Event) -> None:
-        console, thin = self.model.console, self.schedule.nt
         with _explained_errors():
-            self._advance(self.schedule.nb, stop)
-            # Setting a monitor ends adaptation, so the samplers tune during the burn-in only.
-            for name in self.draws:
-                console.setMonitor(name, thin, "trace")
-            self._advance(self.schedule.draws_per_chain * thin, stop)
+            self._advance(self.tune, stop)
+            # Setting a monitor ends adaptation, so the samplers never tune while they are recorded.
+            for name in self.names:
+                self.console.setMonitor(name, self.thin, "trace")
+            self._advance(self.count * self.thin, stop)
             if stop.is_set():
                 return
-            for name, values in console.dumpMonitors("trace", False).items():
-                by_draw = np.moveaxis(values[..., 0], -1, 0)  # JAGS gives (..., draw, chain)
-                self.draws[name][:] = by_draw.reshape(self.draws[name].shape)
+            for name, values in self.console.dumpMonitors("trace", False).items():
+                # JAGS gives (..., draw, chain).
+                self.draws[name] = _gaps_as_nan(np.moveaxis(values[..., 0], -1, 0))
+                self.console.clearMonitor(name, "trace")
 
     def _advance(self, iterations: int, stop: threading.Event) -> None:
         stretch = 1
         while iterations > 0 and not stop.is_set():
             stretch = min(stretch, iterations)
             started = time.perf_counter()
-            self.model.console.update(stretch)
+            self.console.update(stretch)
             self.iterations += stretch
             iterations -= stretch
             if time.perf_counter() - started < SECONDS_PER_LOOK:
                 stretch *= 2
 
 
-def _compile(program: Program, rng: np.random.Generator) -> Any:
-    names = set(re.findall(r"[A-Za-z][\w.]*", re.sub(r"#.*", "", program.text)))
-    data = {
-        name: np.ma.masked_invalid(np.asarray(value, dtype=float))
-        for name, value in program.data.items()
-        if name in names
-    }
-    inits = {name: value for name, value in program.inits(rng).items() if name in names}
-    inits |= {".RNG.name": "base::Mersenne-Twister", ".RNG.seed": int(rng.integers(1, 2**31))}
+def _gaps_as_nan(values: Array) -> Array:
+    return np.where(np.isfinite(values) & (values <= _JAGS_NA), np.nan, values)
+
+
+def _compile(text: str, data: Values, start: Values, seed: int) -> _Console:
+    names = set(re.findall(r"[A-Za-z][\w.]*", re.sub(r"#.*", "", text)))
+
+    def named(values: Values) -> dict[str, object]:
+        return {
+            name: np.ma.masked_invalid(np.asarray(value, dtype=float))
+            for name, value in values.items()
+            if name in names
+        }
+
+    inits = named(start) | {".RNG.name": "base::Mersenne-Twister", ".RNG.seed": seed}
     with _COMPILER, _explained_errors():
-        return load_pyjags().Model(
-            code=program.text, data=data, init=inits, chains=1, adapt=0, progress_bar=False
+        model = load_pyjags().Model(
+            code=text, data=named(data), init=inits, chains=1, adapt=0, progress_bar=False
         )
+    return model.console
 
 
 def load_pyjags() -> ModuleType:
