@@ -134,6 +134,24 @@ def _simulated(
     )
 
 
+def two_modes() -> jb.JabbaInput:
+    """Two precise indices that swing in opposite ways. The stock follows one or the other."""
+    rng, years = np.random.default_rng(1), np.arange(30)
+    waves = 0.3 * np.sin(2 * np.pi * years / 15)
+    first, second = (sign * waves + rng.normal(0, 0.03, len(years)) for sign in (1, -1))
+    year = {"Year": 1980 + years}
+    indices = {"first": np.exp(first), "second": np.exp(second)}
+    return jb.build_jabba(
+        pd.DataFrame(year | {"Catch": np.full(len(years), 500.0)}),
+        pd.DataFrame(year | indices),
+        r_prior=(_R, 0.3),
+        K_prior=(_K, 0.3),
+        psi_prior=(0.7, 0.25),
+        sigma_proc=0.1,
+        verbose=False,
+    )
+
+
 #: Each with its author's settings. These need the reference data.
 USERS_CASES: dict[str, Callable[..., jb.JabbaInput]] = {
     "huepo": _huepo,

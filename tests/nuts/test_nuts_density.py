@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pyjabba.engines.approximation.curvature import whitening_about
+from pyjabba.engines.approximation.learning import refined_whitening
+from pyjabba.engines.approximation.modes import find_modes
+from pyjabba.engines.approximation.posterior import Posterior
 from pyjabba.engines.density import joint
-from pyjabba.engines.nuts import laplace
-from pyjabba.engines.nuts.whitening import Posterior
 from pyjabba.model.dynamics import FIT_FLOOR
 from pyjabba.results.posteriors import Posteriors
 from r_compat.rfiles import load_r_file
@@ -75,8 +77,12 @@ every_option = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
 
 
 def whitened(jbinput):
-    target = joint.target(jbinput.model, {}, np.random.default_rng(0))
-    return Posterior(target, laplace.initial_whitening(Posterior(target)))
+    """With every term of the whitening in use, as after a pilot run."""
+    plain, modes = find_modes(jbinput.model, {}, np.random.default_rng(0))
+    mode = modes[0].normal
+    first = whitening_about(plain, mode.u, mode.x, mode.covariance, mode.x[None])
+    draws = Posterior(plain.target, first).natural(0.7 * points(plain, 40))
+    return Posterior(plain.target, refined_whitening(plain, first, *draws))
 
 
 def points(posterior, count):
@@ -130,7 +136,7 @@ def test_gradient_matches_finite_differences(build, options):
 def test_gradient_where_the_catch_exceeds_the_stock(build, kind):
     jbinput = build(auxiliary_type=kind)
     posterior = whitened(jbinput)
-    x = posterior.natural(np.zeros(len(posterior.start)))
+    _, (x,) = posterior.natural(np.zeros((1, len(posterior.start))))
     x[0] = np.log(90)
     nodes = Posteriors(jbinput.model, posterior.target.nodes(x[None], np.random.default_rng(0)), 0)
     log_means = np.log(nodes["P"][:, :-1]) - nodes["Proc.Dev"]
@@ -144,7 +150,7 @@ def test_density_is_the_posterior_times_the_jacobian(build, options):
     jbinput = build(**options)
     posterior = whitened(jbinput)
     target, z = posterior.target, points(posterior, 4) * 0.8
-    x = np.array([posterior.natural(row) for row in z])
+    _, x = posterior.natural(z)
     nodes = Posteriors(jbinput.model, target.nodes(x, np.random.default_rng(0)), 0)
     expected = log_process(jbinput, nodes) + jbinput.penalty_log_density(nodes)
     for series in jbinput.series:
@@ -169,7 +175,7 @@ def test_density_is_the_posterior_times_the_jacobian(build, options):
 
     def natural(rows):
         moved = np.r_[free, len(target.parameters) : x.shape[1]]
-        return np.array([posterior.natural(row)[moved] for row in rows])
+        return posterior.natural(rows)[1][:, moved]
 
     expected += [np.linalg.slogdet(slopes(natural, row))[1] for row in z]
     assert np.ptp(posterior.evaluate(z)[0] - expected) < 1e-5
@@ -178,9 +184,8 @@ def test_density_is_the_posterior_times_the_jacobian(build, options):
 @every_option
 def test_whitening_can_be_undone(build, options):
     posterior = whitened(build(**options))
-    (z,) = points(posterior, 1)
-    x = posterior.natural(z)
-    np.testing.assert_allclose(posterior.whiten(posterior.frame["u"], x), z, atol=1e-8)
+    z = points(posterior, 2)
+    np.testing.assert_allclose(posterior.whiten(*posterior.natural(z)), z, atol=1e-8)
 
 
 @pytest.mark.parametrize("case", CASE_NAMES)

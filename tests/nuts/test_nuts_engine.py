@@ -25,7 +25,7 @@ def fit(jbinput, **arguments):
 
 
 def sample(jbinput, **arguments):
-    return engine.sample(jbinput, Request(**arguments))
+    return engine.sample(jbinput.model, Request(**arguments))
 
 
 def assert_mean(draws, expected, error=0.0):
@@ -113,7 +113,7 @@ def test_a_stock_on_the_floor_of_the_process_equation(build):
 def test_both_engines_return_the_same_nodes(build, options):
     pytest.importorskip("pyjags")
     jbinput, request = build(**options), Request(**SHORT, nt=3)
-    ours, theirs = (choice.sampler(name)(jbinput, request).draws for name in ("nuts", "jags"))
+    ours, theirs = (choice.sampler(name)(jbinput.model, request).draws for name in ("nuts", "jags"))
     assert {k: x.shape for k, x in ours.items()} == {k: x.shape for k, x in theirs.items()}
 
 
@@ -139,36 +139,24 @@ def test_starting_values_are_used_and_checked(build):
         fit(build(), init_q=[1e-3])
 
 
-def test_it_samples_until_the_goal_is_met(build, monkeypatch):
-    monkeypatch.setattr(engine, "DRAWS", 250)
-    monkeypatch.setattr(engine, "ESS_GOAL", 750)
+def test_a_run_that_falls_short_is_doubled_and_keeps_its_draws(build, monkeypatch):
+    monkeypatch.setattr(engine, "DRAWS", 100)
+    judged = []
+
+    def short_twice(model, result):
+        judged.append(result)
+        return "too few draws" if len(judged) < 3 else None
+
+    monkeypatch.setattr(engine, "shortfall", short_twice)
     result = fit(build())
-    assert result.mixing["ess_bulk"].min() > 750
-    assert result.run.nb > engine.BURN_IN + 250
-    assert result.run.ni == result.run.nb + 250 * result.run.nt
+    assert (result.run.nt, result.run.ni) == (4, result.run.nb + 400)
+    np.testing.assert_equal(result.draws["K"][:, :25], judged[0].draws["K"][:, 3::4])
 
 
 def test_it_warns_at_the_cap(build, monkeypatch):
     monkeypatch.setattr(engine, "DRAWS", 10)
     with pytest.warns(jb.ConvergenceWarning, match="stopped at its cap"):
         assert sample(build(), nb=40).draws["K"].shape == (4, 10)
-
-
-def test_paths_near_collapse_diverge(build):
-    jbinput = build(cpue=None, K_prior=(300, 0.5))
-    assert sample(jbinput, ni=engine.BURN_IN + 300, nb=engine.BURN_IN).stats["diverging"].any()
-
-
-def test_divergences_beyond_the_limit_lead_to_smaller_steps(build, monkeypatch):
-    monkeypatch.setattr(engine, "DRAWS", 100)
-    monkeypatch.setattr(engine, "_shortfall", lambda *_: None)
-    # How often a short run diverges is chance, so move the limit to either side of any share.
-    monkeypatch.setattr(engine, "DIVERGENCE_LIMIT", 1)
-    kept = sample(build(), nc=2)
-    monkeypatch.setattr(engine, "DIVERGENCE_LIMIT", -1)
-    repeated = sample(build(), nc=2)
-    assert kept.schedule.ni == engine.BURN_IN + 100 < repeated.schedule.ni
-    assert repeated.stats["step_size"].mean() < kept.stats["step_size"].mean()
 
 
 @pytest.mark.parametrize(

@@ -1,40 +1,31 @@
-"""Running chains with nutpie, which calls the compiled density without entering Python.
-
-Each chain is its own nutpie sampler with its own seed, so the draws do not depend on how many
-run at once.
-"""
+"""Running one chain over a stretch of iterations, and tuning its step size."""
 
 import math
 import threading
-from ctypes import c_void_p
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
-import numba
 import numpy as np
-import pyarrow
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import ARRAY, Struct, c_function, floats, layout, rows
-from pyjabba.engines.libraries import import_library
-from pyjabba.engines.nuts.whitening import FRAME, Posterior, log_density, unwhiten
-from pyjabba.engines.threads import SECONDS_PER_LOOK
-from pyjabba.errors import SamplerError
+from pyjabba.engines.density.compiling import CFunction, Struct
+from pyjabba.engines.density.target import POINT
+from pyjabba.engines.nuts import orbit
+from pyjabba.engines.nuts.leapfrog import DENSITY, INTEGRATOR
+from pyjabba.engines.nuts.orbit import CHANCES, DEPTH, LENGTH, ORBIT, STATS
 
-nutpie = import_library("nutpie")
-_lib = import_library("nutpie._lib")
+#: Iterations between two changes of the step size, and between two looks at Ctrl-C.
+_TUNING_BATCH, _BATCH = 5, 50
 
-#: nutpie's name for each of ArviZ's statistics.
-_STATS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "tree_depth": "depth",
-    "acceptance_rate": "mean_tree_accept",
-}
 
-_RECORDER = layout(frame=ARRAY, iterations=int, tune=int, thin=int, u=ARRAY, x=ARRAY)
+class Density(Protocol):
+    """A compiled log density, which reads a POINT's x and sets its gradient."""
+
+    function: CFunction
+    data: Struct
+
+    def evaluate(self, z: Array) -> tuple[Array, Array]:
+        """The log density and its gradient at each row of z."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +35,8 @@ class Stage:
     tune: int
     draws: int
     thin: int = 1
-    target_accept: float = 0.9
+    #: The acceptance rate that the step size is tuned to.
+    acceptance: float
 
     @property
     def iterations(self) -> int:
@@ -52,117 +44,76 @@ class Stage:
 
 
 class Chain:
-    """One chain over one stage. Once run, it holds the draws of ``u`` and ``x``, and ``stats``."""
+    """One chain over one stage. Once run, it holds the draws ``z``, and their ``stats``."""
 
-    def __init__(self, posterior: Posterior, start: Array, stage: Stage, seed: int) -> None:
-        self._posterior, self._start, self._stage, self._seed = posterior, start, stage, seed
-        self.u = np.empty((stage.draws, len(posterior.links)))
-        self.x = np.empty((stage.draws, len(posterior.frame["x"])))
-        self.stats: dict[str, np.ndarray] = {}
-        self._recorder = Struct(
-            _RECORDER,
-            frame=posterior.frame.record,
-            iterations=0,
-            tune=stage.tune,
-            thin=stage.thin,
-            u=self.u,
-            x=self.x,
-        )
-        self._model = _Model(len(start), posterior.frame, self._recorder, start)
-
-    @property
-    def iterations(self) -> int:
-        return int(self._recorder["iterations"])
+    def __init__(
+        self, density: Density, start: Array, step_size: float, stage: Stage, seed: int
+    ) -> None:
+        self.step_size, self.iterations = step_size, 0
+        self.z, self.stats = np.empty((stage.draws, len(start))), np.zeros(stage.draws, STATS)
+        self._stage, self._sampler = stage, _Sampler(density, start, np.random.default_rng(seed))
 
     def run(self, stop: threading.Event) -> None:
-        if stop.is_set():
-            return
-        stage = self._stage
-        sampler = nutpie.sample(
-            self._model,
-            tune=stage.tune,
-            draws=stage.draws * stage.thin,
-            target_accept=stage.target_accept,
-            chains=1,
-            cores=1,
-            seed=self._seed,
-            progress_bar=False,
-            blocking=False,
-            return_raw_trace=True,
+        stage, tried = self._stage, list[float]()
+        while self.iterations < stage.tune and not stop.is_set():
+            _, stats = self._advance(min(_TUNING_BATCH, stage.tune - self.iterations))
+            # Robbins and Monro's method, whose later values are averaged.
+            gain = 2 / math.sqrt(len(tried) + 2)
+            miss = stats["acceptance_rate"].mean() - stage.acceptance
+            self.step_size *= math.exp(gain * miss)
+            tried.append(math.log(self.step_size))
+        if tried:
+            self.step_size = math.exp(np.mean(tried[len(tried) // 2 :]))
+        while self.iterations < stage.iterations and not stop.is_set():
+            self._keep(min(_BATCH, stage.iterations - self.iterations))
+
+    def _keep(self, count: int) -> None:
+        """Run some iterations, of which every ``thin``-th is kept."""
+        first = self.iterations - self._stage.tune
+        rows, places = np.divmod(np.arange(first, first + count), self._stage.thin)
+        z, stats = self._advance(count)
+        diverging, kept = self.stats["diverging"], places == self._stage.thin - 1
+        # Thinning must not hide a divergence.
+        diverging[rows[stats["diverging"]]] = True
+        stats["diverging"] = diverging[rows]
+        self.z[rows[kept]], self.stats[rows[kept]] = z[kept], stats[kept]
+
+    def _advance(self, count: int) -> tuple[Array, np.ndarray]:
+        self.iterations += count
+        return self._sampler.iterate(count, self.step_size)
+
+
+class _Sampler:
+    """The memory that the compiled sampler works in."""
+
+    def __init__(self, density: Density, start: Array, rng: np.random.Generator) -> None:
+        n, self._rng, self._density, self._iterate = len(start), rng, density, orbit.iterate()
+        phase, phases = np.zeros(3 * n + 2), np.zeros((LENGTH, 3 * n + 2))
+        (phases[0, DENSITY],), (gradient,) = density.evaluate(start[None])
+        phases[0, : 2 * n] = np.r_[start, gradient]
+        self._point = Struct(POINT, x=phase[:n], gradient=phase[n : 2 * n])
+        self._integrator = Struct(
+            INTEGRATOR,
+            density=density.function.address,
+            data=density.data.address,
+            point=self._point.address,
+            phase=phase,
         )
-        while not stop.is_set():
-            try:
-                return self._finish(sampler.wait(timeout=SECONDS_PER_LOOK))
-            except TimeoutError:
-                continue
-            except RuntimeError as error:
-                raise SamplerError(
-                    f"NUTS stopped ({str(error).splitlines()[0]}). Check the priors and bounds "
-                    "against the units of the data."
-                ) from error
-        sampler.cancel()
-
-    def _finish(self, trace: Any) -> None:
-        stage = self._stage
-        if self.iterations != stage.iterations:
-            raise SamplerError(
-                f"nutpie {nutpie.__version__} reported {self.iterations} iterations instead of "
-                f"{stage.iterations}. Install a version that pyjabba lists as a requirement."
-            )
-        _, (batch,) = trace.get_arrow_trace()
-        for name, column in _STATS.items():
-            values = pyarrow.array(batch.column(column)).to_numpy(zero_copy_only=False)
-            kept = values[stage.tune :].reshape(stage.draws, stage.thin)
-            # Thinning must not hide a divergence.
-            self.stats[name] = kept.any(axis=1) if name == "diverging" else kept[:, -1].copy()
-
-
-class _Model:
-    """What ``nutpie.sample`` needs of a compiled model: its C interface, as PyMC models use it."""
-
-    def __init__(self, n_dim: int, frame: Struct, recorder: Struct, start: Array) -> None:
-        self.n_dim = n_dim
-        self._model = _lib.PyMcModel(
-            _lib.LogpFunc(_log_density().address, frame.address, frame),
-            _lib.ExpandFunc(n_dim, 0, _record().address, recorder.address, recorder),
-            [],
-            n_dim,
-            {},
-            {},
-            lambda seed: start.copy(),
-            None,
+        self._orbit = Struct(
+            ORBIT,
+            integrator=self._integrator.record,
+            phases=phases,
+            leapfrogs=np.zeros(LENGTH),
+            momenta=np.empty((_BATCH, n)),
+            chances=np.empty(_BATCH * DEPTH, CHANCES),
+            draws=np.empty((_BATCH, n)),
+            stats=np.zeros(_BATCH, STATS),
         )
 
-    def _make_sampler(
-        self, settings: object, init_mean: object, cores: int, *others: object
-    ) -> object:
-        return _lib.PySampler.from_pymc(settings, cores, self._model, *others)
-
-
-_DOUBLES = numba.types.CPointer(numba.float64)
-
-
-@c_function(numba.int64, numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, FRAME)
-def _log_density(size: int, z: c_void_p, d_z: c_void_p, density: Array, frame: np.record) -> int:
-    """nutpie takes a positive code for a divergence."""
-    gradient = numba.carray(d_z, size, np.float64)
-    total = density[0] = log_density(frame, numba.carray(z, size, np.float64), gradient)
-    for i in range(len(gradient)):
-        total += gradient[i]
-    return 0 if math.isfinite(total) else 1
-
-
-@c_function(numba.int64, numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, _RECORDER)
-def _record(size: int, outputs: int, z: c_void_p, output: c_void_p, recorder: np.record) -> int:
-    """Called after each iteration. Keeping the draws here, not in nutpie, lets them be thinned."""
-    recorder.iterations += 1
-    count, remainder = divmod(recorder.iterations - recorder.tune, recorder.thin)
-    if count > 0 and remainder == 0:
-        frame = rows(recorder.frame, FRAME)[0]
-        unwhiten(frame, numba.carray(z, size, np.float64))
-        for source, kept in ((frame.u, recorder.u), (frame.x, recorder.x)):
-            values = floats(source)
-            row = floats(kept)[(count - 1) * len(values) : count * len(values)]
-            for i in range(len(row)):
-                row[i] = values[i]
-    return 0
+    def iterate(self, count: int, step_size: float) -> tuple[Array, np.ndarray]:
+        """The draws and STATS of ``count`` iterations, which the next call overwrites."""
+        self._rng.standard_normal(out=self._orbit["momenta"][:count])
+        self._rng.random(out=self._orbit["chances"][: count * DEPTH].view(float))
+        self._orbit.record["step_size"] = step_size
+        self._iterate.ctypes(self._orbit.address, count)
+        return self._orbit["draws"][:count], self._orbit["stats"][:count]

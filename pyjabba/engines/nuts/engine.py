@@ -1,70 +1,54 @@
 """Sampling a model's posterior with the No-U-Turn Sampler.
 
-A Laplace approximation whitens the posterior, a short pilot run refines the whitening, and the
-main run follows. Unless ``ni`` is given, a run that has not converged, or that diverged
-often, becomes the pilot of a longer one.
+The chains start in the posterior's modes, two pilot runs refine its whitening, and the main run
+follows. Unless ``ni`` is given, the run is doubled until it has converged.
 """
 
 import dataclasses
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
-from pyjabba.arrays import Array
-from pyjabba.engines.density import joint
+from pyjabba.engines.approximation.modes import find_modes
 from pyjabba.engines.density.target import Target
 from pyjabba.engines.mcmc import MIN_DRAWS, Request, Sample, Schedule
-from pyjabba.engines.mixing import (
-    DIVERGENCE_LIMIT,
-    ESS_GOAL,
-    RHAT_GOAL,
-    key_quantities,
-    mixing_table,
-)
-from pyjabba.engines.nuts import laplace
-from pyjabba.engines.nuts.chains import Chain, Stage
-from pyjabba.engines.nuts.whitening import Posterior
-from pyjabba.engines.threads import run_chains
+from pyjabba.engines.mixing import shortfall, warn_at_cap
+from pyjabba.engines.nuts.chains import Stage
+from pyjabba.engines.nuts.run import Draws, Run
+from pyjabba.engines.nuts.second_modes import modes_problem
 from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.model.model import Model
 
-CHAINS, BURN_IN, DRAWS = 4, 250, 1000
-#: For each further run: its length as a multiple of the first, and its target acceptance rate.
-RETRIES = ((2, 0.98), (5, 0.98), (15, 0.98))
+CHAINS, BURN_IN, DRAWS = 4, 200, 1000
+#: The run is doubled at most this often, and only while a chain's gradients stay within the cap.
+DOUBLINGS, MOST_GRADIENTS = 5, 500_000
+#: The acceptance rate that the step size is tuned to, in the first run and in those that extend it.
+_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.9
 #: Fewer iterations than this cannot tune a step size.
 _LEAST_BURN_IN = 20
 
 
 def sample(model: Model, request: Request) -> Sample:
     """Draw from the posterior."""
-    schedule = nuts_schedule(request)
-    rng = np.random.default_rng(request.seed)
-    target = joint.target(model, request.inits, rng)
-    schedule.require_memory(len(target.parameters) + len(target.states))
+    first, rng = nuts_schedule(request), np.random.default_rng(request.seed)
     # A threaded BLAS would compete with the chains, and make rounding depend on the cores.
-    with _blas().limit(limits=1), request.progress_bar(schedule.nc * schedule.ni) as bar:
-        run = _Run(target, schedule.nc, request.threads(schedule.nc), rng, bar)
-        stage = run.warm_up(schedule)
-        result = run.sample(stage)
-        if request.ni is not None:
-            return dataclasses.replace(result, schedule=schedule)
-        diverged = result.stats["diverging"].mean() > DIVERGENCE_LIMIT
-        for attempt, (multiple, target_accept) in enumerate(RETRIES):
-            if not (diverged and attempt == 0) and _shortfall(model, result) is None:
-                return result
-            tune, thin = 2 * stage.tune, multiple * stage.thin
-            longer = Stage(tune=tune, draws=stage.draws, thin=thin, target_accept=target_accept)
-            bar.total += schedule.nc * longer.iterations
-            result = run.sample(longer)
-    if shortfall := _shortfall(model, result):
-        warn(
-            f"NUTS stopped at its cap of {result.schedule.ni:,} iterations a chain with "
-            f"{shortfall}. Give a larger ni, or look for priors that are vague or at odds with "
-            "the data.",
-            ConvergenceWarning,
-        )
+    with _blas().limit(limits=1), request.progress_bar(first.nc * first.ni) as bar:
+        plain, modes = find_modes(model, request.inits, rng)
+        first.require_memory(len(modes[0].normal.x))
+        run = Run(plain, modes, first.nc, request.threads(first.nc), rng, bar)
+        for draws, schedule in _ever_longer(run, first, bar):
+            result = _as_sample(plain.target, draws, schedule, rng)
+            unweighed = modes_problem(model, plain.target, modes, draws.u)
+            missed = None if request.ni else shortfall(model, result)
+            if request.ni or not (unweighed or missed):
+                break
+    if unweighed:
+        warn(unweighed, ConvergenceWarning)
+    elif missed:
+        warn_at_cap("NUTS", result.schedule, missed)
     return result
 
 
@@ -82,71 +66,44 @@ def nuts_schedule(request: Request) -> Schedule:
     return schedule
 
 
-class _Run:
-    """The chains of one fit. Each stage starts where the last ended, under a better whitening."""
+def _ever_longer(run: Run, schedule: Schedule, bar: tqdm) -> Iterator[tuple[Draws, Schedule]]:
+    """The run as scheduled, and then doubled again and again, up to the cap.
 
-    def __init__(
-        self, target: Target, chains: int, threads: int, rng: np.random.Generator, bar: tqdm
-    ) -> None:
-        self._target, self._threads, self._rng, self._bar = target, threads, rng, bar
-        self._plain = Posterior(target)
-        self._whitening = laplace.initial_whitening(self._plain)
-        self._count, self._iterations = chains, 0
-        self._chains: list[Chain] = []
-
-    def warm_up(self, schedule: Schedule) -> Stage:
-        """Spend half the burn-in on a pilot run, and return the stage that is left."""
-        pilot = schedule.nb // 2
-        draws = max(pilot // 2, MIN_DRAWS)
-        self._advance(Stage(tune=pilot - draws, draws=draws))
-        return Stage(tune=schedule.nb - pilot, draws=schedule.draws_per_chain, thin=schedule.nt)
-
-    def sample(self, stage: Stage) -> Sample:
-        """Run a stage, counting all earlier ones as burn-in."""
-        burn_in = self._iterations + stage.tune
-        self._advance(stage)
-        chains = self._chains
-        nodes = self._target.nodes(np.concatenate([chain.x for chain in chains]), self._rng)
-        return Sample(
-            {name: x.reshape(self._count, -1, *x.shape[1:]) for name, x in nodes.items()},
-            Schedule(ni=self._iterations, nt=stage.thin, nb=burn_in, nc=self._count),
-            {name: np.stack([chain.stats[name] for chain in chains]) for name in chains[0].stats},
-        )
-
-    def _advance(self, stage: Stage) -> None:
-        if self._chains:
-            u = np.concatenate([chain.u for chain in self._chains])
-            x = np.concatenate([chain.x for chain in self._chains])
-            self._whitening = laplace.refined_whitening(self._plain, self._whitening, u, x)
-        posteriors = [Posterior(self._target, self._whitening) for _ in range(self._count)]
-        self._chains = [
-            Chain(posterior, self._start(i, posterior), stage, int(self._rng.integers(2**63)))
-            for i, posterior in enumerate(posteriors)
-        ]
-        run_chains(self._chains, self._threads, self._bar)
-        self._iterations += stage.iterations
-
-    def _start(self, chain: int, posterior: Posterior) -> Array:
-        if self._chains:
-            return posterior.whiten(self._chains[chain].u[-1], self._chains[chain].x[-1])
-        # A draw from the approximation, pulled in while the posterior finds it implausible.
-        z = self._rng.standard_normal(len(posterior.start))
-        candidates = np.r_[0.7 ** np.arange(20), 0][:, None] * z
-        density = posterior.evaluate(candidates)[0]
-        return candidates[np.argmax(density >= density[-1] - z @ z)]
+    The earlier draws stay. A run that strays into a slow tail is the likeliest to fall short, so
+    to discard it would make that tail seem thinner than it is.
+    """
+    stage = _warm_up(run, schedule)
+    draws = run.advance(stage)
+    yield draws, schedule
+    for _ in range(DOUBLINGS):
+        if 2 * draws.stats["n_steps"].mean() * stage.draws * schedule.nt > MOST_GRADIENTS:
+            return
+        run.learn_from(draws)
+        stage = dataclasses.replace(stage, thin=schedule.nt, acceptance=_CAREFUL_ACCEPTANCE)
+        bar.total += schedule.nc * stage.iterations
+        draws = draws.followed_by(run.advance(stage))
+        schedule = Schedule(run.iterations, 2 * schedule.nt, schedule.nb + stage.tune, schedule.nc)
+        yield draws, schedule
 
 
-def _shortfall(model: Model, result: Sample) -> str | None:
-    """How the draws miss the stopping rule; None if they meet it."""
-    pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in result.draws.items()}
-    quantities = key_quantities(model.derive(pooled), len(model.years))
-    table = mixing_table(quantities, result.schedule.nc)
-    rhat, ess = table["rhat"].max(skipna=False), table["ess_bulk"].min(skipna=False)
-    if rhat < RHAT_GOAL and ess > ESS_GOAL:
-        return None
-    return (
-        f"R-hat {rhat:.3f} and ESS {ess:.0f} at worst (the aim is below {RHAT_GOAL} and above "
-        f"{ESS_GOAL})"
+def _warm_up(run: Run, schedule: Schedule) -> Stage:
+    """Spend most of the burn-in on two pilot runs, and return the stage that is left."""
+    for share in (0.25, 0.45):
+        pilot = round(share * schedule.nb)
+        draws = max(pilot - schedule.nb // 10, MIN_DRAWS)
+        run.learn_from(run.advance(Stage(tune=pilot - draws, draws=draws, acceptance=_ACCEPTANCE)))
+    tune, draws = schedule.nb - run.iterations, schedule.draws_per_chain
+    return Stage(tune=tune, draws=draws, thin=schedule.nt, acceptance=_ACCEPTANCE)
+
+
+def _as_sample(
+    target: Target, draws: Draws, schedule: Schedule, rng: np.random.Generator
+) -> Sample:
+    nodes = target.nodes(np.concatenate(draws.x), rng)
+    return Sample(
+        {name: x.reshape(schedule.nc, -1, *x.shape[1:]) for name, x in nodes.items()},
+        schedule,
+        {name: draws.stats[name].copy() for name in draws.stats.dtype.names or ()},
     )
 
 
