@@ -1,0 +1,46 @@
+"""A default fit, reduced to a row: its cost, its warnings and its estimates."""
+
+import time
+import warnings
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+import pyjabba as jb
+from pyjabba.engines.mixing import key_quantities
+
+ENGINES = ("nuts", "jags")
+
+
+def trial(jbinput: jb.JabbaInput, engine: str, seed: int = 123) -> dict[str, float | str]:
+    """For each key quantity, the median of its log and that median's Monte Carlo "error"."""
+    started = time.process_time()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            fit = jb.fit_jabba(jbinput, engine=engine, seed=seed, cores=1, verbose=False)
+        except jb.SamplerError as error:
+            return {"failure": str(error)}
+    row: dict[str, float | str] = {
+        "failure": "",
+        "warning": " ".join(str(each.message) for each in caught),
+        "seconds": time.process_time() - started,
+        "iterations": fit.run.ni,
+        "diverged": float(np.mean(fit.sampler_stats.get("diverging", 0))),
+    }
+    for name, draws in key_quantities(fit.posteriors, len(fit.yr)).items():
+        logs = np.log(draws).reshape(fit.chains, -1)
+        row[name] = float(np.median(logs))
+        row[f"{name} error"] = float(array_stats.mcse(logs, method="median"))
+    return row
+
+
+def load_engine(jbinput: jb.JabbaInput, engine: str) -> None:
+    """Import and compile, so that no trial is charged for it."""
+    with warnings.catch_warnings(action="ignore"):
+        jb.fit_jabba(jbinput, ni=60, nb=40, nt=1, engine=engine, verbose=False)
+
+
+def report(targets: dict[str, bool]) -> bool:
+    """Print each target, and return whether all were met."""
+    print("", *(f"{'met ' if met else 'MISS'} {name}" for name, met in targets.items()), sep="\n")
+    return all(targets.values())
