@@ -127,7 +127,8 @@ def catch_advice(
     random = np.random.default_rng(checks.integer("seed", seed, at_least=0))
     noise = random.standard_normal((len(plan.intermediate) + 2, pool.draws))
     noise *= checks.flag("stochastic", stochastic)
-    outlooks = [Outlook.after_data(pool, noise[0])]
+    draws = [(member.fit.model, member.nodes) for member in pool.members]
+    outlooks = [Outlook.after_data(draws, noise[0], fleet_mix)]
     for catch, z in zip(plan.intermediate, noise[1:-1], strict=True):
         outlooks.append(outlooks[-1].through([catch], z[None]))
         _warn_of_shortfall(catch, outlooks[-1])

@@ -1,15 +1,15 @@
 """Every draw of a stock at the start of one year, and what a year's fishing makes of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from pyjabba.arrays import Array, Real
-from pyjabba.model.dynamics import Dynamics
-from pyjabba.projections.pool import Pool
+from pyjabba.arrays import Array, Nodes, Real
+from pyjabba.model.dynamics import Dynamics, State
+from pyjabba.model.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,33 +18,29 @@ class Outlook:
 
     year: int
     dynamics: Sequence[Dynamics]
-    states: Sequence[Array]
+    states: Sequence[State]
     #: Each draw's catch and biomass in the year before.
     last_catch: Array
     last_biomass: Array
 
     @classmethod
-    def after_data(cls, pool: Pool, noise: Array) -> Self:
+    def after_data(
+        cls, draws: Sequence[tuple[Model, Nodes]], noise: Array, fleet_mix: object = None
+    ) -> Self:
         """In the year after the data. ``noise`` is standard normal, by draw."""
-        dynamics = [member.dynamics for member in pool.members]
-        last = [(x.history["BB0"][:, -1], x.history["Catch"][:, -1]) for x in pool.members]
-        steps = [member.last_dynamics for member in pool.members]
+        dynamics = [model.dynamics(nodes, fleet_mix) for model, nodes in draws]
+        noises = zip(draws, _split(noise, dynamics), strict=True)
         return cls(
-            year=pool.last_year + 1,
+            year=int(draws[0][0].years[-1]) + 1,
             dynamics=dynamics,
-            states=[
-                np.exp(step.log_mean(P, catch) + step.process_sd(P) * z)
-                for step, (P, catch), z in zip(steps, last, _split(noise, dynamics), strict=True)
-            ],
-            last_catch=np.concatenate([catch for _, catch in last]),
-            last_biomass=np.concatenate(
-                [P * x.K for (P, _), x in zip(last, dynamics, strict=True)]
-            ),
+            states=[model.next_state(nodes, z) for (model, nodes), z in noises],
+            last_catch=np.concatenate([nodes["estC"][:, -1] for _, nodes in draws]),
+            last_biomass=np.concatenate([n["SB"][:, len(model.years) - 1] for model, n in draws]),
         )
 
     @cached_property
     def biomass(self) -> Array:
-        return np.concatenate([x.K * P for x, P in zip(self.dynamics, self.states, strict=True)])
+        return np.concatenate([x.K * state.P for x, state in self._members])
 
     @cached_property
     def stock(self) -> Array:
@@ -72,18 +68,14 @@ class Outlook:
 
     def taken(self, asked: Real) -> Array:
         """The catch asked for, or all that a draw has."""
-        pairs = zip(self.dynamics, self.states, strict=True)
-        most = np.concatenate([x.K * np.maximum(x.remaining(P, 0.0), 0) for x, P in pairs])
-        return np.minimum(asked, most)
+        return np.minimum(asked, np.concatenate([x.available(y) for x, y in self._members]))
 
     def after(self, asked: Real, noise: Array) -> "Outlook":
         """A year later."""
         catch = self.taken(asked)
         catches, noises = _split(catch, self.dynamics), _split(noise, self.dynamics)
-        states = [
-            np.exp(x.log_mean(P, C) + x.process_sd(P) * z)
-            for x, P, C, z in zip(self.dynamics, self.states, catches, noises, strict=True)
-        ]
+        steps = zip(self._members, catches, noises, strict=True)
+        states = [x.step(state, C, z) for (x, state), C, z in steps]
         return Outlook(self.year + 1, self.dynamics, states, catch, self.biomass)
 
     def through(self, catches: Sequence[float | None], noise: Array) -> "Outlook":
@@ -93,6 +85,10 @@ class Outlook:
             asked = outlook.last_rate * outlook.biomass if catch is None else catch
             outlook = outlook.after(asked, z)
         return outlook
+
+    @property
+    def _members(self) -> Iterator[tuple[Dynamics, State]]:
+        return zip(self.dynamics, self.states, strict=True)
 
 
 def _split(values: Array, dynamics: Sequence[Dynamics]) -> list[Array]:

@@ -38,6 +38,9 @@ class ChangeBounds:
             return catch
         return min(max(catch, previous * (1 - self.down)), previous * (1 + self.up))
 
+    def __str__(self) -> str:
+        return f"Changes are held between -{100 * self.down:g}% and +{100 * self.up:g}%."
+
 
 @dataclass(frozen=True)
 class HarvestRule:
@@ -102,9 +105,7 @@ class HarvestRule:
         parts += [f"less below {self.trigger:.3g} Bmsy"] * (self.trigger > 0)
         parts += [f"not at all below {self.limit:.3g} Bmsy"] * (self.limit > 0)
         text = f"{', '.join(parts)}. Advise the {self.fractile:g} quantile of the predicted catch"
-        if self.max_change is None:
-            return f"{text}."
-        return f"{text}, within -{self.bounds.down:.0%} and +{self.bounds.up:.0%} of the last."
+        return f"{text}." if self.max_change is None else f"{text}. {self.bounds}"
 
 
 RULE_KEYS = ("target", "trigger", "limit", "fractile", "max_change")

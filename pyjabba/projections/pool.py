@@ -92,9 +92,7 @@ def pool_fits(jabba: Fits, weights: Weights, thin: int, fleet_mix: FleetMix) -> 
     units = sorted({fit.labels.catch_metric for fit in fits})
     if len(units) > 1:
         raise InputError(f"Pooled fits must share one catch_metric, but these have {units}.")
-    if isinstance(jabba, Mapping) and isinstance(weights, Mapping | pd.Series):
-        weights = _in_order(dict(weights.items()), list(jabba))
-    shares = _shares(weights, len(fits))
+    shares = checked_shares(weights, list(jabba) if isinstance(jabba, Mapping) else len(fits))
     thin = checks.integer("thin", thin, at_least=1)
     available = [np.arange(0, len(fit.posteriors["K"]), thin) for fit in fits]
     chosen = _allocate(available, shares)
@@ -108,7 +106,11 @@ def _in_order(weights: dict[str, float], names: list[str]) -> list[float]:
     return [weights[name] for name in names]
 
 
-def _shares(weights: Weights, count: int) -> Array:
+def checked_shares(weights: Weights, fits: list[str] | int) -> Array:
+    """Weights that sum to 1, for fits that are known by name or only counted."""
+    count = fits if isinstance(fits, int) else len(fits)
+    if isinstance(fits, list) and isinstance(weights, Mapping | pd.Series):
+        weights = _in_order(dict(weights.items()), fits)
     given = [1.0] * count if weights is None else checks.sequence(weights)
     values = np.array([checks.number("Each of weights", x, at_least=0) for x in given])
     if len(values) != count or values.sum() == 0:

@@ -154,3 +154,10 @@ def test_bad_requests_are_refused(arguments, message):
 def test_an_intermediate_catch_beyond_the_stock_warns():
     with pytest.warns(jb.JabbaWarning, match="exceeds the whole stock"):
         assert jb.catch_advice(made_fit(), intermediate_catch=1e5).catch == 0
+
+
+def test_a_lagged_model_is_projected_with_its_lag():
+    P = np.linspace(0.9, 0.4, 11)
+    B = 1000 * (P[9] + 0.4 * P[7] * (1 - P[7])) - 100
+    advice = jb.catch_advice(made_fit(P=P, lag=2), year=2021, stochastic=False)
+    assert advice.catch == pytest.approx(0.2 * B)
