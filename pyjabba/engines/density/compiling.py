@@ -225,7 +225,7 @@ def _sources(value: object, seen: set[FunctionType]) -> Iterator[str]:
         yield repr(value)
     elif isinstance(value, FunctionType) and value not in seen and not _is_library(value):
         seen.add(value)
-        yield inspect.getsource(value)
+        yield value.__module__ + inspect.getsource(value)  # cached code imports it by that name
         names = value.__code__.co_names
         named = [value.__globals__.get(name) for name in names]
         ours = [x for x in named if isinstance(x, ModuleType) and x.__name__.startswith("pyjabba")]
