@@ -21,6 +21,8 @@ from .diagnostics.goodness import ppc_table as ppc_table
 from .diagnostics.goodness import rmse_table as rmse_table
 from .diagnostics.prior_influence import prior_posterior_table as prior_posterior_table
 from .diagnostics.prior_influence import prior_sensitivity as prior_sensitivity
+from .diagnostics.prior_predictive import PriorPredictive as PriorPredictive
+from .diagnostics.prior_predictive import prior_predictive as prior_predictive
 from .diagnostics.refits import fit_scenarios as fit_scenarios
 from .diagnostics.refits import hindcast_jabba as hindcast_jabba
 from .diagnostics.refits import jackknife_jabba as jackknife_jabba
@@ -75,6 +77,7 @@ from .plots.palettes import ss3col as ss3col
 from .plots.posterior import jbplot_bprior as jbplot_bprior
 from .plots.posterior import jbplot_mcmc as jbplot_mcmc
 from .plots.posterior import jbplot_ppdist as jbplot_ppdist
+from .plots.prior_predictive import jbplot_prior_predictive as jbplot_prior_predictive
 from .plots.production import jbplot_spdyn as jbplot_spdyn
 from .plots.production import jbplot_spphase as jbplot_spphase
 from .plots.residuals import jbplot_PPC as jbplot_PPC

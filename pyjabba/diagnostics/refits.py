@@ -8,7 +8,7 @@ import numpy as np
 from pyjabba import checks
 from pyjabba.batch.many import fit_many
 from pyjabba.batch.outcomes import BatchError
-from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
+from pyjabba.diagnostics.arguments import SeriesChoice, require_fit, require_input
 from pyjabba.engines.choice import engine_name
 from pyjabba.errors import InputError, blamed_on
 from pyjabba.model.differences import input_differences
@@ -106,7 +106,7 @@ def fit_scenarios(
     Returns:
         The fits by name. All scenarios are built, and so checked, before any is fitted.
     """
-    _require_input(jbinput)
+    require_input(jbinput)
     if not isinstance(scenarios, Mapping) or not scenarios:
         raise InputError('scenarios must look like {"base": {}, "Fox": {"model_type": "Fox"}}.')
     inputs = {name: scenario_input(jbinput, name, changes) for name, changes in scenarios.items()}
@@ -179,17 +179,9 @@ def _sampling_like(fit: JabbaFit, quickmcmc: bool, given: dict[str, Any]) -> dic
     return arguments | given | {"engine": engine}
 
 
-def _require_input(jbinput: object) -> None:
-    if not isinstance(jbinput, ModelInput):
-        raise InputError(
-            f"The first argument must be the result of build_jabba, not a {type(jbinput).__name__}."
-            " A fit holds its own as fit.input."
-        )
-
-
 def _require_input_of(fit: JabbaFit, jbinput: ModelInput) -> None:
     """Refits of another model would be compared with this fit as if only the data differed."""
-    _require_input(jbinput)
+    require_input(jbinput)
     if require_fit(fit).input.peels or jbinput.peels:
         raise InputError("This needs the fit to all the data, not a peel.")
     if differences := input_differences(jbinput, fit.input):

@@ -2,7 +2,7 @@
 
 Parameters and states are drawn from the prior, data from the model, and the data are fitted. If
 an engine samples the posterior, the rank of each true value among its draws is uniform. The
-truth comes from the model's NumPy equations, which neither engine uses to sample.
+truth comes from simulating the model forward, which neither engine does.
 """
 
 import itertools
@@ -15,9 +15,10 @@ from scipy import stats
 
 import pyjabba as jb
 from pyjabba.arrays import Array, Nodes
-from pyjabba.model.bounds import SOFT_BOUND_SD
-from pyjabba.model.dynamics import FIT_FLOOR
-from pyjabba.model.model import UNSET_STATUS_SD
+from pyjabba.model.bounds import SOFT_BOUND_SD, distance_beyond
+from pyjabba.model.model import Model
+from pyjabba.model.prior_draws import draw_parameters, draw_paths, log_weights
+from pyjabba.results.estimates import labelled_draws
 from pyjabba.results.posteriors import Posteriors
 
 STOCKS, QUICK_STOCKS = 200, 10
@@ -48,6 +49,26 @@ _MODELS: dict[str, dict[str, Any]] = {
         "auxiliary_sigma": False,
         "auxiliary_obsE": 0.2,
     },
+    # Between them, the last two have every option beyond JABBA v2.
+    "dynamics": {
+        "lag": 2,
+        "proc_rho": "estimate",
+        "sigma_prior": (0.08, 0.3),
+        "regimes": [2011],
+        "MSY_prior": (80, 0.3),
+        "b_prior": [(0.8, 0.4, 2008, "bk"), (1, 0.5, 2018, "ffmsy")],
+        "proc_dev_all": 2004,
+        "q_bounds": (0.001, 0.003),
+    },
+    "observations": {
+        "harvest_walk": "all",
+        "catch_gaps": "estimate",
+        "proc_rho": 0.5,
+        "index_timing": {"long": 0.5, "short": 0.9},
+        "q_creep": {"long": (0.01, 0.02), "short": 0.03},
+        "obs_df": 4,
+        "q_priors": {"long": (0.002, 0.3), "short": (0.01, 0.3)},
+    },
 }
 _LENGTHS: dict[str, dict[str, Any]] = {
     "jags": {"ni": 5000, "nb": 1000, "nt": 10, "nc": 1},
@@ -66,13 +87,19 @@ def run(quick: bool) -> bool:
     return bool(p_values.min() > limit)
 
 
-def calibrate(model: str, engine: str, count: int) -> pd.DataFrame:
-    """The uniformity of one engine's ranks. Both engines get the same ``count`` stocks."""
+def calibrate(model: str, engine: str, count: int, **wrong: object) -> pd.DataFrame:
+    """The uniformity of one engine's ranks. Both engines get the same ``count`` stocks.
+
+    ``wrong`` changes the model that is fitted, to show that the study can fail.
+    """
     template = _template(_MODELS[model])
     rng = np.random.default_rng(list(_MODELS).index(model))
-    truths = prior_draws(template, count, rng)
+    truths = prior_draws(template.model, count, rng)
     stocks = [_simulate(template, truths, i, rng) for i in range(count)]
-    ranks = [_ranks(*stock, engine, seed, rng) for seed, stock in enumerate(stocks)]
+    ranks = [
+        _ranks(jbinput, jbinput.rebuild(**wrong), truth, engine, seed, rng)
+        for seed, (jbinput, truth) in enumerate(stocks)
+    ]
     return uniformity(pd.DataFrame(ranks))
 
 
@@ -93,62 +120,35 @@ def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def prior_draws(jbinput: jb.JabbaInput, count: int, rng: np.random.Generator) -> dict[str, Array]:
-    """Independent draws from the joint prior, with the soft bounds and ``b_prior`` by rejection."""
-    model = jbinput.model
+def prior_draws(model: Model, count: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Independent draws from the joint prior, with its further factors by rejection.
+
+    Under a walk, the first catch is given, and the later ones are simulated like any other data.
+    """
     batches: list[dict[str, Array]] = []
-    terms = len(jbinput.years) + 2 + model.indices.variance_groups
-    ceiling = terms * stats.norm.logpdf(0, scale=SOFT_BOUND_SD)
-    status_sd = model.status_priors[0].prior.b if model.status_priors else UNSET_STATUS_SD
-    ceiling += len(jbinput.years) * stats.norm.logpdf(0, scale=status_sd)
     while sum(len(batch["K"]) for batch in batches) < count:
-        nodes = _proposals(jbinput, 2000, rng)
-        log_chance = model.penalty_log_density(model.derive(nodes)) - ceiling
-        kept = rng.random(len(log_chance)) < np.exp(log_chance)
+        nodes = draw_parameters(model, 2000, rng)
+        nodes |= draw_paths(model, nodes, rng, walking=model.catch.steps[:, 1])
+        with np.errstate(all="ignore"):  # a collapsed stock, which is rejected
+            chance = np.exp(log_weights(model, nodes) + _log_path_weights(model, nodes))
+        kept = rng.random(len(chance)) < chance
         batches.append({name: values[kept] for name, values in nodes.items()})
     return {name: np.concatenate([b[name] for b in batches])[:count] for name in batches[0]}
 
 
-def _proposals(jbinput: jb.JabbaInput, n: int, rng: np.random.Generator) -> dict[str, Array]:
-    model, priors = jbinput.model, jbinput.priors
-    data = jbinput.jagsdata
-    nodes = {"m": np.full(n, data["mu.m"])}
-    for name in _estimated(jbinput):
-        nodes[name] = priors[name].distribution.rvs(size=n, random_state=rng)
-    nodes["q"] = np.column_stack(
-        [prior.distribution.rvs(size=n, random_state=rng) for prior in model.q_priors]
-    )
-    nodes["tau2"] = _index_variances(jbinput, (n, data["nvar"]), rng)
-    if jbinput.settings["Auxiliary"]:
-        nodes["qA"] = rng.lognormal(0, data["qA.cv"], (n, data["nA"]))
-    error = rng.standard_normal((n, data["N"]))
-    under = jbinput.settings["catch.error"] == "under"
-    nodes["estC"] = data["TC"] * np.exp(data["CV.C"] * (np.abs(error) if under else error))
-
-    dynamics = model.dynamics(nodes)
-    P = [nodes["psi"] * np.exp(dynamics.sigma * rng.standard_normal(n))]
-    for catch in nodes["estC"].T:
-        sd = np.minimum(dynamics.process_sd(P[-1]), 10)  # only a collapsed stock reaches this
-        noise = sd * rng.standard_normal(n)
-        P.append(np.exp(dynamics.log_mean(P[-1], catch, FIT_FLOOR) + noise))
-    return nodes | {"P": np.column_stack(P)}
-
-
-def _estimated(jbinput: jb.JabbaInput) -> list[str]:
-    return [name for name in ("K", "r", "m", "psi", "sigma2") if name in jbinput.priors]
-
-
-def _index_variances(jbinput: jb.JabbaInput, shape: tuple[int, int], rng: Any) -> Array:
-    """The prior of tau2, cut off so far beyond its soft bound that no such draw could be kept."""
-    a, b = (0.001, 0.001) if jbinput.settings["sigma.est"] else (4, 0.01)
-    precision = stats.gamma(a, scale=1 / b)
-    least = (1.3 * jbinput.jagsdata["sigmaobs_bound"]) ** -2
-    return 1 / precision.isf(precision.sf(least) * (1 - rng.random(shape)))
+def _log_path_weights(model: Model, draws: Nodes) -> Array:
+    """The soft bounds on P and the priors on status, each scaled to peak at 1."""
+    nodes = model.derive(draws)
+    misses = [distance_beyond(np.log(nodes["P"][:, :-1]), *model.bounds.log_P) / SOFT_BOUND_SD]
+    misses += [np.log(x.draws(nodes) / x.prior.a) / x.prior.b for x in model.status_priors]
+    return -0.5 * np.square(np.column_stack(misses)).sum(axis=1)
 
 
 def _template(arguments: dict[str, Any]) -> jb.JabbaInput:
     """An input whose series show only where there are observations."""
     catch = np.r_[np.linspace(20, 110, 12), np.linspace(100, 50, 8)]
+    if "catch_gaps" in arguments:
+        catch[[4, 9, 10, 19]] = 0, np.nan, np.nan, np.nan  # a closure, and gaps
     tables: dict[str, dict[str, Any]] = {
         "catch": {"catch": catch},
         "cpue": {"long": 1.0, "short": np.where(_YEARS > 2010, 1.0, np.nan)},
@@ -163,35 +163,46 @@ def _simulate(
     template: jb.JabbaInput, truths: Nodes, i: int, rng: np.random.Generator
 ) -> tuple[jb.JabbaInput, Nodes]:
     truth = {name: values[[i]] for name, values in truths.items()}
-    nodes = Posteriors(template.model, truth, 0)
-    tables: dict[str, pd.DataFrame] = {}
-    for series in template.model.series:
-        noise = nodes.total_sd(series)[0] * rng.standard_normal(len(_YEARS))
+    model, tables = template.model, dict[str, pd.DataFrame]()
+    nodes = Posteriors(model, truth, int(rng.integers(2**31)))
+    for series in model.series:
         name = "cpue" if series.kind == "index" else "auxiliary"
         table = tables.setdefault(name, pd.DataFrame({"Year": _YEARS}))
-        table[series.name] = series.observed * nodes.expected(series)[0] * np.exp(noise)
+        table[series.name] = series.observed * nodes.predictive(series)[0]
+    if model.catch.walk is not None and model.catch.error is not None:
+        catch, walked = model.catch.reported.copy(), model.catch.steps[:, 1]
+        seen = nodes["estC"][0] * rng.lognormal(0, model.catch.error.sd)
+        catch[walked] = np.where(model.catch.gaps, np.nan, seen)[walked]
+        tables["catch"] = pd.DataFrame({"Year": _YEARS, "catch": catch})
     return template.rebuild(**tables), truth
 
 
 def _ranks(
-    jbinput: jb.JabbaInput, truth: Nodes, engine: str, seed: int, rng: np.random.Generator
+    jbinput: jb.JabbaInput,
+    fitted: jb.JabbaInput,
+    truth: Nodes,
+    engine: str,
+    seed: int,
+    rng: np.random.Generator,
 ) -> dict[str, float]:
     """Each true value's rank among the draws, spread evenly over (0, 1). Every fit counts."""
     with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
-        fit = jb.fit_jabba(jbinput, engine=engine, seed=seed, verbose=False, **_LENGTHS[engine])
-    true = _quantities(jbinput, Posteriors(jbinput.model, truth, 0))
+        fit = jb.fit_jabba(fitted, engine=engine, seed=seed, verbose=False, **_LENGTHS[engine])
+    true = _quantities(Posteriors(jbinput.model, truth, 0), fit.model)
     return {
         name: (np.sum(draws < true[name]) + rng.random()) / (len(draws) + 1)
-        for name, draws in _quantities(jbinput, fit.posteriors).items()
+        for name, draws in _quantities(fit.posteriors, fit.model).items()
     }
 
 
-def _quantities(jbinput: jb.JabbaInput, nodes: Nodes) -> dict[str, Array]:
+def _quantities(nodes: Nodes, model: Model) -> dict[str, Array]:
     """The deviance is among them because it exposes an engine that ignores the data."""
     last = len(_YEARS) - 1
-    return {name: nodes[name] for name in (*_estimated(jbinput), "MSY", "deviance")} | {
-        "q.1": nodes["q"][:, 0],
-        "tau2.1": nodes["tau2"][:, 0],
+    drawn = labelled_draws(nodes, (*model.sampled.keys() - {"P", "estC"},))
+    parameters = {name: drawn[name].to_numpy() for name in model.priors if name in drawn}
+    return parameters | {
+        "MSY": nodes["MSY"],
+        "deviance": nodes["deviance"],
         "estC_last": nodes["estC"][:, last],
         "BtoBmsy_last": nodes["BtoBmsy"][:, last],
         "HtoHmsy_last": nodes["HtoHmsy"][:, last],
