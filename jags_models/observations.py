@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from jags_models import priors
-from jags_models.text import Block, Coordinate
+from jags_models.text import Block, Coordinate, numbers
 
 #: What each type of auxiliary series measures in year t.
 AUXILIARY_QUANTITY = {
     "effort": "H[t]",
-    "z": "max(1 - (1 - Hmsy) * (1 - H[t]), 0.001)",
+    "z": "max(1 - (1 - r.y[t] / m) * (1 - H[t]), 0.001)",
     "f": "-log(1 - min(H[t], 0.99))",
     "ffmsy": "HtoHmsy[t]",
     "bbmsy": "BtoBmsy[t]",
@@ -20,10 +20,16 @@ AUXILIARY_QUANTITY = {
 class IndexOptions:
     catch_only: bool = False
     uniform_q: bool = True
-    lognormal_q1: bool = False
+    #: Whether the prior of each q is lognormal, and not flat.
+    lognormal_q: tuple[bool, ...] = (False,)
     estimate_variance: bool = True
     #: Whether each index follows exploitable biomass, as in JABBA-Select.
     exploitable: bool = False
+    #: Whether some index sees the stock later than the start of the year.
+    timed: bool = False
+    #: Whether each index's creep is estimated; empty where no index creeps.
+    estimate_creep: tuple[bool, ...] = ()
+    student: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +47,9 @@ def indices(options: IndexOptions) -> list[Block]:
         return [variance, priors.UNUSED_CATCHABILITY]
     return [
         variance,
-        priors.catchability(first_is_lognormal=options.lognormal_q1, uniform=options.uniform_q),
-        _EXPLOITABLE if options.exploitable else Block(),
+        priors.catchability(options.lognormal_q, uniform=options.uniform_q),
+        _creep(options.estimate_creep) if options.estimate_creep else Block(),
+        _exploitable(timed=options.timed) if options.exploitable else Block(),
         _index_likelihood(options),
     ]
 
@@ -70,31 +77,67 @@ def _additional_variance(node: str, groups: str, *, used: bool = True) -> Block:
     )
 
 
-_EXPLOITABLE = Block(
+_WITHIN_YEAR = "(1 - timing[i]) * logP[t] + timing[i] * logP[t + 1]"
+
+
+def _exploitable(*, timed: bool) -> Block:
+    P = f"exp({_WITHIN_YEAR})" if timed else "P[t]"
+    return Block(
+        f"""
+        # Each index follows exploitable biomass. The rows of coefT are v1, v2, v3, P1 and P2.
+        for (i in 1:nI) {{
+          span[i] <- 1 - exp(-coefT[3, i] * (coefT[5, i] - coefT[4, i]))
+          rise[i] <- (coefT[2, i] - coefT[1, i]) / span[i]
+          for (t in 1:N) {{
+            EBtoSB[t, i] <- max(
+              coefT[1, i] + rise[i] * (1 - exp(-coefT[3, i] * ({P} - coefT[4, i]))), EB.floor[i]
+            )
+          }}
+        }}
+        """
+    )
+
+
+def _creep(estimated: tuple[bool, ...]) -> Block:
+    free, fixed = ([i for i, flag in enumerate(estimated) if flag == x] for x in (1, 0))
+    priors_of_free = f"""for (j in 1:{len(free)}) {{
+          creep.log[creeping[j]] <- creep.free[j]
+          creep.fitted[j] <- exp(creep.free[j]) - 1
+          creep.zero[j] ~ dnorm(creep.fitted[j] - creep[creeping[j]], 1 / creep.sd[creeping[j]]^2)
+          creep.one[j] ~ dbern(exp(creep.free[j]) / 1e20)  # the Jacobian
+        }}"""
+    model = f"""
+        # Catchability grows by a share each year. creep.log is the log of 1 plus that share.
+        for (i in {numbers(fixed)}) {{
+          creep.log[i] <- log(1 + creep[i])
+        }}
+        {priors_of_free if free else ""}
     """
-    # Each index follows exploitable biomass. The rows of coefT are v1, v2, v3, P1 and P2.
-    for (i in 1:nI) {
-      rise[i] <- (coefT[2, i] - coefT[1, i]) / (1 - exp(-coefT[3, i] * (coefT[5, i] - coefT[4, i])))
-      for (t in 1:N) {
-        EBtoSB[t, i] <- max(
-          coefT[1, i] + rise[i] * (1 - exp(-coefT[3, i] * (P[t] - coefT[4, i]))), EB.floor[i]
-        )
-      }
-    }
+    if not free:
+        return Block(model)
+    data = f"""
+        creeping <- {numbers(free)}
+        creep.zero <- rep(0, {len(free)})
+        creep.one <- rep(1, {len(free)})
     """
-)
+    start = "log(1 + creep[creeping[i]])"
+    return Block(model, data, (Coordinate("creep.free", start, f"1:{len(free)}"),))
 
 
 def _index_likelihood(options: IndexOptions) -> Block:
     variance = "(SE2[t, i] + tau2[sets.var[i]])" if options.estimate_variance else "SE2[t, i]"
-    seen = " + log(EBtoSB[t, i])" if options.exploitable else ""
+    mean = ["logqK[sets.q[i]]", _WITHIN_YEAR if options.timed else "logP[t]"]
+    mean += ["creep.log[i] * (t - creep.t0[i])"] if options.estimate_creep else []
+    mean += ["log(EBtoSB[t, i])"] if options.exploitable else []
+    weight = "weight[t, i] ~ dgamma(obs.df / 2, obs.df / 2)  # makes the error a Student t"
     return Block(
         f"""
         # Abundance indices
         for (i in 1:nI) {{
           for (t in 1:N) {{
-            Imean[t, i] <- logqK[sets.q[i]] + logP[t]{seen}
-            I[t, i] ~ dlnorm(Imean[t, i], 1 / {variance})
+            Imean[t, i] <- {" + ".join(mean)}
+            {weight if options.student else ""}
+            I[t, i] ~ dlnorm(Imean[t, i], {"weight[t, i]" if options.student else "1"} / {variance})
           }}
         }}
         """

@@ -4,7 +4,9 @@ The coordinates are log(r K) and log(q K), since the data fix those products bet
 The priors of r and q themselves are exactly as stated.
 """
 
-from jags_models.text import Block, Coordinate
+from collections.abc import Sequence
+
+from jags_models.text import Block, Coordinate, numbers
 
 SIZE = Block(
     """
@@ -21,12 +23,42 @@ PRODUCTIVITY = Block(
     # r is lognormal.
     r.zero ~ dnorm(logrK - logK - log(r.pr[1]), pow(r.pr[2], -2))
     r <- exp(logrK - logK)
-    for (t in 1:N) {
-      r.y[t] <- r
-    }
     """,
     "r.zero <- 0",
     (Coordinate("logrK", "log(r.pr[1] * K.pr[1])", role="leading"),),
+)
+
+ONE_REGIME = Block(
+    """
+    for (t in 1:N) {
+      r.y[t] <- r
+    }
+    """
+)
+
+REGIMES = Block(
+    """
+    # r is that of the last regime. Each earlier one has its own, under the same prior.
+    for (i in 1:(nregime - 1)) {
+      r_past.zero[i] ~ dnorm(logrK.past[i] - logK - log(r.pr[1]), pow(r.pr[2], -2))
+      r_past[i] <- exp(logrK.past[i] - logK)
+      r.regime[i] <- r_past[i]
+    }
+    r.regime[nregime] <- r
+    for (t in 1:N) {
+      r.y[t] <- r.regime[regime[t]]
+    }
+    """,
+    "r_past.zero <- rep(0, nregime - 1)",
+    (Coordinate("logrK.past", "log(r.pr[1] * K.pr[1])", "1:(nregime - 1)", role="leading"),),
+)
+
+MSY = Block(
+    """
+    # A prior on MSY
+    MSY.zero ~ dnorm(log(MSY / MSY.pr[1]), pow(MSY.pr[2], -2))
+    """,
+    "MSY.zero <- 0",
 )
 
 FIXED_SHAPE = Block("m <- mu.m")
@@ -72,30 +104,44 @@ def first_depletion(*, beta: bool, quiet_start: bool) -> Block:
     )
 
 
-_PROCESS_VARIANCE = (Coordinate("log.sigma2", "log(0.01)", role="variance"),)
-
-#: By the family of the prior.
-PROCESS_VARIANCES = {
+_VARIANCE_PRIORS = {
     "igamma": Block(
         """
         # The process precision is gamma. Observing 1 ~ dgamma(a, b x) gives log x that density.
-        sigma2 <- exp(log.sigma2)
         sigma.one ~ dgamma(igamma[1], igamma[2] / sigma2)
         """,
         "sigma.one <- 1",
-        _PROCESS_VARIANCE,
     ),
     "lnorm": Block(
         """
         # The process sd is lognormal.
-        sigma2 <- exp(log.sigma2)
-        sigma.zero ~ dnorm(log.sigma2 / 2 - log(sigma.pr[1]), pow(sigma.pr[2], -2))
+        sigma.zero ~ dnorm(log(sqrt(sigma2) / sigma.pr[1]), pow(sigma.pr[2], -2))
         """,
         "sigma.zero <- 0",
-        _PROCESS_VARIANCE,
     ),
-    "fixed": Block("sigma2 <- pow(sigma.fixed, 2)"),
 }
+
+_CORRELATION = Block(
+    """
+    # The correlation of process errors is a beta, stretched to lie between -1 and 1.
+    rho.unit ~ dbeta(rho.pr[1], rho.pr[2])
+    rho <- 2 * rho.unit - 1
+    """
+)
+
+
+def process_error(variance: str, *, estimate_rho: bool) -> list[Block]:
+    """The priors of sigma2, which is "fixed" or of a family, and of rho."""
+    correlation = [_CORRELATION] if estimate_rho else []
+    if variance == "fixed":
+        return [Block("sigma2 <- pow(sigma.fixed, 2)"), *correlation]
+    # The path fixes the variance of a year's fresh error, whatever rho is.
+    sigma2 = Block(
+        f"sigma2 <- exp(log.fresh){' / (1 - rho^2)' if estimate_rho else ''}",
+        coordinates=(Coordinate("log.fresh", "log(0.01)", role="variance"),),
+    )
+    return [_VARIANCE_PRIORS[variance], sigma2, *correlation]
+
 
 UNUSED_CATCHABILITY = Block(
     """
@@ -105,9 +151,15 @@ UNUSED_CATCHABILITY = Block(
 )
 
 
-def catchability(*, first_is_lognormal: bool, uniform: bool) -> Block:
-    """Priors on each q: uniform or log-uniform, unless the first is lognormal."""
-    lognormal = "q.zero[1] ~ dnorm(logq[1] - log.q1.pr[1], pow(q1.pr[2], -2))"
+def catchability(lognormal: Sequence[bool], *, uniform: bool) -> Block:
+    """Priors on each q: uniform or log-uniform, but for those that are ``lognormal``."""
+    flat = numbers(i for i, own in enumerate(lognormal) if not own)
+    later = [i for i, own in enumerate(lognormal) if own and i > 0]
+    first = "q.zero[1] ~ dnorm(logq[1] - log.q1.pr[1], pow(q1.pr[2], -2))"
+    others = f"""for (i in {numbers(later)}) {{
+          q.zero[i] ~ dnorm(logq[i] - log.q.pr[i, 1], pow(q.pr[i, 2], -2))
+        }}"""
+    middle = "(log.q.lower[i] + log.q.upper[i]) / 2"
     return Block(
         f"""
         # Catchability
@@ -115,8 +167,9 @@ def catchability(*, first_is_lognormal: bool, uniform: bool) -> Block:
           logq[i] <- logqK[i] - logK
           q[i] <- exp(logq[i])
         }}
-        {lognormal if first_is_lognormal else ""}
-        for (i in {1 + first_is_lognormal}:nq) {{
+        {first if lognormal[0] else ""}
+        {others if later else ""}
+        for (i in {flat}) {{
           q.zero[i] ~ dunif(logq[i] - log.q.upper[i], logq[i] - log.q.lower[i])  # the bounds
           {"q.one[i] ~ dbern(exp(logq[i] - log.q.upper[i]))  # makes q uniform" if uniform else ""}
         }}
@@ -125,10 +178,11 @@ def catchability(*, first_is_lognormal: bool, uniform: bool) -> Block:
         # Logs of whole vectors, because JAGS takes two single numbers below 1e-14 for the same one
         log.q1.pr <- log(q1.pr)
         log.q_bounds <- log(q_bounds)
+        {"log.q.pr <- log(q.pr + (q.pr <= 0))" if later else ""}
         for (i in 1:nq) {{
           log.q.lower[i] <- ifelse(i == 1, log.q1.pr[1], log.q_bounds[1])
-          log.q.upper[i] <- ifelse(i == 1, log.q1.pr[{2 - first_is_lognormal}], log.q_bounds[2])
-          q.start[i] <- log(K.pr[1]) + (log.q.lower[i] + log.q.upper[i]) / 2
+          log.q.upper[i] <- ifelse(i == 1, log.q1.pr[{1 if lognormal[0] else 2}], log.q_bounds[2])
+          q.start[i] <- log(K.pr[1]) + {middle}
           q.zero[i] <- 0
           q.one[i] <- 1
         }}

@@ -1,5 +1,6 @@
-"""Blocks for catch, biomass dynamics and stock status."""
+"""Blocks for biomass dynamics and stock status."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,23 +19,47 @@ class ProcessOptions:
     proc_dyn: bool = False
     #: Whether the error has a mean of 1, and not a median of 1.
     bias_corrected: bool = False
-    catch_error: Literal["random", "under"] | None = None
+    #: Whether a year's production is that of the biomass ``lag`` years before.
+    lagged: bool = False
+    #: The correlation of each error with the one before.
+    rho: Literal["fixed", "estimated"] | None = None
 
 
 def biomass(options: ProcessOptions) -> list[Block]:
-    """The path of P = B / K under the catches. It needs K, m, psi, sigma2 and r.y, by year."""
-    quiet = [_quiet_years(options)] if options.quiet_start else []
-    return [_catch(options), *quiet, _dynamics(options)]
+    """The path of P = B / K. It needs K, m, psi and sigma2, and by year r.y, C and estC."""
+    blocks = [_dynamics(options), _past("P", "N", options)]
+    if options.quiet_start:
+        blocks += [_quiet_years(options), _past("exact", "(stI - 1)", options)]
+    return blocks
 
 
-def _grown(P: str, options: ProcessOptions) -> str:
+def _grown(path: str, options: ProcessOptions) -> str:
     """Year t of a path, plus its Pella-Tomlinson surplus production."""
-    damping = f" * min({P}[t] * slope.HS, 1)" if options.hockey_stick else ""
-    return f"{P}[t] + r.y[t] / (m - 1) * ({P}[t] - pow({P}[t], m)){damping}"
+    P = f"{path}.past[t]" if options.lagged else f"{path}[t]"
+    damping = f" * min({P} * slope.HS, 1)" if options.hockey_stick else ""
+    return f"{path}[t] + r.y[t] / (m - 1) * ({P} - pow({P}, m)){damping}"
+
+
+def _past(path: str, years: str, options: ProcessOptions) -> Block:
+    if not options.lagged:
+        return Block()
+    return Block(
+        f"""
+        # Production comes from the stock of lag years before. Before the series, that is psi.
+        for (t in 1:min(lag, {years})) {{
+          {path}.past[t] <- psi
+        }}
+        for (t in (lag + 1):{years}) {{
+          {path}.past[t] <- {path}[t - lag]
+        }}
+        """
+    )
 
 
 def _dynamics(options: ProcessOptions) -> Block:
     scaling = " * BtoBmsy[t - 1] / (1 + BtoBmsy[t - 1] / 100)" if options.proc_dyn else ""
+    carried = " - rho * (t > stI) * Proc.Dev[t - 1]" if options.rho else ""
+    scaling += " / (1 - rho^2 * (t > stI))" if options.rho else ""
     # Indices fix the shape of the path far better than its level.
     level = "+ level * max(0, min((i - stI) / 5, 1))"
     return Block(
@@ -53,7 +78,7 @@ def _dynamics(options: ProcessOptions) -> Block:
         P.zero[1] ~ dnorm(Proc.Dev[1], iPV[1])
         for (t in 2:(N + 1)) {{
           Pmean[t] <- log(max(grown[t - 1] - estC[t - 1] / K, 0.001))
-          P.zero[t] ~ dnorm(Proc.Dev[t], iPV[t]{scaling})
+          P.zero[t] ~ dnorm(Proc.Dev[t]{carried}, iPV[t]{scaling})
         }}
         for (t in 1:N) {{
           grown[t] <- {_grown("P", options)}
@@ -74,7 +99,7 @@ def _quiet_years(options: ProcessOptions) -> Block:
         # that path lets those years follow the parameters.
         exact[1] <- psi
         for (t in 1:(stI - 2)) {{
-          exact[t + 1] <- max({_grown("exact", options)} - TC[t] / K, 0.001)
+          exact[t + 1] <- max({_grown("exact", options)} - C[t] / K, 0.001)
         }}
         for (t in 1:(stI - 1)) {{
           logP[t] <- log(exact[t]) + astray[t]
@@ -83,46 +108,6 @@ def _quiet_years(options: ProcessOptions) -> Block:
         coordinates=(Coordinate("astray", over="1:(stI - 1)", role="local", swells=True),),
     )
 
-
-def _catch(options: ProcessOptions) -> Block:
-    """Written so that a catch of 0 stays 0."""
-    if options.catch_error is None:
-        return Block("estC <- TC")
-    if options.catch_error == "random" and options.quiet_start:
-        return _CATCH_WITH_QUIET_YEARS
-    under = options.catch_error == "under"
-    return Block(
-        f"""
-        # The true catch{" is at least the reported one" if under else ""}
-        for (t in 1:N) {{
-          cdev[t] ~ dnorm(0, 1){" T(0, )" if under else ""}
-          estC[t] <- TC[t] * exp(CV.C[t] * cdev[t])
-        }}
-        """
-    )
-
-
-_CATCH_WITH_QUIET_YEARS = Block(
-    """
-    # The true catch. Before year stI its error explains most of each step in P, so there the
-    # sampler moves only the part that the step leaves open.
-    for (t in 1:(stI - 2)) {
-      left[t] <- max(grown[t] - TC[t] / K, 0.001)
-      lever[t] <- CV.C[t] * TC[t] / K / left[t]
-      cdev.open[t] ~ dunif(-1e6, 1e6)
-      error[t] <- cdev.open[t] + (log(left[t]) - logP[t + 1]) * lever[t] / (lever[t]^2 + 1e-4)
-      C.zero[t] ~ dnorm(error[t], 1)
-    }
-    for (t in max(stI - 1, 1):N) {
-      cdev[t] ~ dnorm(0, 1)
-      error[t] <- cdev[t]
-    }
-    for (t in 1:N) {
-      estC[t] <- TC[t] * exp(CV.C[t] * error[t])
-    }
-    """,
-    "C.zero <- rep(0, N)",
-)
 
 STATUS = Block(
     """
@@ -157,15 +142,17 @@ SOFT_BOUNDS = Block(
 )
 
 
-def status_prior(node: str) -> Block:
-    """A lognormal prior on P, BtoBmsy or HtoHmsy in one year."""
+def status_priors(nodes: Sequence[str]) -> Block:
+    """Lognormal priors on P, BtoBmsy or HtoHmsy, each in one year."""
+    if not nodes:
+        return Block()
+    first = f"b.pen[1] ~ dnorm(log({nodes[0]}[b.t] / b.pr[1]), pow(b.pr[2], -2))"
+    further = [
+        f"b.pen[{i + 1}] ~ dnorm(log({node}[b.more[{i}, 3]] / b.more[{i}, 1]), "
+        f"pow(b.more[{i}, 2], -2))"
+        for i, node in enumerate(nodes[1:], start=1)
+    ]
     return Block(
-        f"""
-        # A prior on status in one year
-        b.pen ~ dnorm(log({node}[b.t] / b.pr[1]), pow(b.pr[2], -2))
-        """,
-        """
-        b.t <- inprod(b.yr, 1:N)
-        b.pen <- 0
-        """,
+        "\n".join(["# Priors on status", first, *further]),
+        f"b.t <- inprod(b.yr, 1:N)\nb.pen <- rep(0, {len(nodes)})",
     )

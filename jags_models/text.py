@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal
 
 
@@ -32,6 +33,13 @@ class Block:
     #: Its constants, and the zeros and ones whose "observation" applies a prior.
     data: str = ""
     coordinates: tuple[Coordinate, ...] = ()
+
+
+def numbers(positions: Iterable[int]) -> str:
+    """Positions from 0 as a JAGS vector from 1, such as "c(1:3, 7)"."""
+    runs = [[*run] for _, run in groupby(enumerate(positions), lambda pair: pair[1] - pair[0])]
+    ends = [dict.fromkeys((run[0][1] + 1, run[-1][1] + 1)) for run in runs]
+    return f"c({', '.join(':'.join(map(str, pair)) for pair in ends)})" if runs else "1:0"
 
 
 def section(keyword: str, blocks: Iterable[str]) -> str:

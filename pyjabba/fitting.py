@@ -18,7 +18,6 @@ from pyjabba.errors import ConvergenceWarning, InputError, OutputError, warn
 from pyjabba.files import PathLike
 from pyjabba.model.inputs import ModelInput
 from pyjabba.model.lag import oscillation_problem
-from pyjabba.model.options import options_in
 from pyjabba.results import estimates, summary
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.run import Run
@@ -58,11 +57,11 @@ def fit_jabba(
 
     Args:
         jbinput: The result of ``build_jabba`` or ``build_jabba_select``.
-        ni: Iterations in each chain, burn-in included. JAGS runs 30,000 by default; NUTS runs
-            until the chains have converged.
-        nt: Keep every ``nt``-th iteration; 5 by default with JAGS.
-        nb: Iterations to discard as burn-in; 5,000 by default with JAGS.
-        nc: The number of chains; 2 by default with JAGS.
+        ni: Iterations in each chain, burn-in included. By default the chains run until they have
+            converged.
+        nt: Keep every ``nt``-th iteration. With ``ni``, JAGS defaults to R's 5.
+        nb: Iterations to discard as burn-in. With ``ni``, JAGS defaults to a sixth, up to 5,000.
+        nc: The number of chains; 4 by default. With ``ni``, JAGS defaults to R's 2.
         init_values: R's switch for the next three, which are used whenever they are given.
         init_K: A starting value for K.
         init_r: A starting value for r.
@@ -96,8 +95,6 @@ def fit_jabba(
             f"fit_jabba needs the result of build_jabba, not a {type(jbinput).__name__}."
         )
     engine = choice.engine_name(engine)
-    if engine == "jags" and (options := options_in(jbinput.model)):
-        raise InputError(f'JAGS cannot fit {", ".join(options)}. Use engine="nuts".')
     lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
     if checks.flag("quickmcmc", quickmcmc) and engine == "jags":
         lengths = _quick(lengths, _QUICK)

@@ -13,7 +13,7 @@ from tqdm.auto import tqdm
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.engines import mixing
-from pyjabba.engines.jags.program import jags_model, starting_values
+from pyjabba.engines.jags.program import jags_model, monitored, starting_values
 from pyjabba.engines.jags.runner import Chains, shaped, values_per_draw
 from pyjabba.engines.jags.tuning import Tuning
 from pyjabba.engines.mcmc import Request, Sample, Schedule
@@ -77,12 +77,15 @@ class _Run:
             for rng in self._chains.rngs
         ]
         self._chains.compile(self._jags.text(), self._data, starts)
-        self._nodes = [*self._shapes, *(self._coordinates if request.ni is None else [])]
+        self._names = monitored(model)
+        self._nodes = [*self._names.values(), *(self._coordinates if request.ni is None else [])]
         tune = schedule.nb - self._pilots(schedule.nb)
         self._draws = self._chains.run(tune, schedule.draws_per_chain, schedule.nt, self._nodes)
 
     def sample(self) -> Sample:
-        draws = {name: shaped(self._draws[name], shape) for name, shape in self._shapes.items()}
+        draws = {
+            name: shaped(self._draws[x], self._shapes[name]) for name, x in self._names.items()
+        }
         return Sample(draws, self._schedule)
 
     def extend(self) -> None:

@@ -5,14 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import logit
 
+from jags_models.catch import CatchOptions
 from jags_models.coordinates import StateSpaceModel
 from jags_models.jabba import JabbaOptions, jabba_model
 from jags_models.observations import AuxiliaryOptions, IndexOptions
 from jags_models.process import ProcessOptions
 from pyjabba.arrays import Array, Real
 from pyjabba.engines.starts import Start
+from pyjabba.model.catch import Catch
 from pyjabba.model.fleet_production import FleetProduction
 from pyjabba.model.model import Model
+
+
+def monitored(model: Model) -> dict[str, str]:
+    """The text's name for each sampled node. In ``jagsdata``, "creep" holds the prior's mean."""
+    return {name: "creep.fitted" if name == "creep" else name for name in model.sampled}
 
 
 def jags_model(model: Model) -> StateSpaceModel:
@@ -22,17 +29,20 @@ def jags_model(model: Model) -> StateSpaceModel:
     return jabba_model(
         JabbaOptions(
             process=_process_options(model),
+            catch=_catch_options(model.catch),
             indices=_index_options(model),
             auxiliary=_auxiliary_options(model),
             estimate_shape="m" in model.sampled,
             selectivities=len(fleets),
-            status_prior=next((prior.node for prior in model.status_priors), None),
+            regimes="r_past" in model.sampled,
+            MSY_prior="MSY" in model.priors,
+            status_priors=tuple(prior.node for prior in model.status_priors),
         )
     )
 
 
 def _process_options(model: Model) -> ProcessOptions:
-    process, error, prior = model.process, model.catch.error, model.priors.get("sigma2")
+    process, prior = model.process, model.priors.get("sigma2")
     return ProcessOptions(
         beta_psi=process.psi.family == "beta",
         variance="fixed" if prior is None else "lnorm" if prior.family == "lognormal" else "igamma",
@@ -40,18 +50,32 @@ def _process_options(model: Model) -> ProcessOptions:
         hockey_stick=model.production.Plim > 0,
         proc_dyn=process.grows_when_depleted,
         bias_corrected=process.bias_corrected,
-        catch_error=None if error is None else "under" if error.under_reported else "random",
+        lagged=model.production.lag > 0,
+        rho=None if process.rho is None else "estimated" if "rho" in model.sampled else "fixed",
+    )
+
+
+def _catch_options(catch: Catch) -> CatchOptions:
+    error = catch.error
+    return CatchOptions(
+        error=None if error is None else "under" if error.under_reported else "random",
+        gaps=tuple(catch.gaps),
+        walk=catch.walk is not None,
     )
 
 
 def _index_options(model: Model) -> IndexOptions:
     indices = model.indices
+    creeping = indices.series if any(series.creep for series in indices.series) else ()
     return IndexOptions(
         catch_only=indices.catch_only,
         uniform_q=indices.q_prior.family == "uniform",
-        lognormal_q1=model.q_priors[0].family == "lognormal",
+        lognormal_q=tuple(prior.family == "lognormal" for prior in model.q_priors),
         estimate_variance=indices.estimates_variance,
         exploitable=indices.exploitable is not None,
+        timed=any(series.timing for series in indices.series),
+        estimate_creep=tuple(series.column in indices.creep_priors for series in creeping),
+        student=indices.df is not None,
     )
 
 
@@ -75,11 +99,12 @@ def starting_values(model: Model, start: Start, rng: np.random.Generator) -> dic
     values: Mapping[str, Real] = {
         "logK": np.log(K),
         "logrK": np.log(start.r * K),
+        "logrK.past": np.full(model.sampled.get("r_past", 0), np.log(start.r * K)),
         "logHK": np.log(start.r / start.m * K),
         "logm": np.log(start.m),
         "logpsi": np.log(start.psi),
         "logit.psi": logit(min(start.psi, 0.99)),
-        "log.sigma2": log_variances(1),
+        "log.fresh": log_variances(1),
         "x": np.where(np.arange(len(start.P)) < model.process.quiet_years, np.nan, np.log(start.P)),
         "logqK": np.log(start.q * K),
         "log.tau2": log_variances(model.indices.variance_groups),
