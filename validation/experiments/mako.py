@@ -40,7 +40,7 @@ OPERATING_MODEL = OperatingModel(
 def estimator() -> dict[str, object]:
     """JABBA with the r prior and shape of exploitable biomass, as for white marlin."""
     return {
-        "r_prior": asem_prior(LIFE, SELECTIVITY, cv={"M": 0.2}),
+        "r_prior": asem_prior(LIFE, SELECTIVITY, cv={"M": 0.2, "h": 0.15}),
         "K_prior": (OPERATING_MODEL.reference_points[["SB0", "EB0"]].to_numpy().mean(), 2),
         "psi_prior": (1, 0.05),
         "igamma": (0.001, 0.001),
