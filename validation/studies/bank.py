@@ -19,7 +19,7 @@ _MOST_TIMES_MEDIAN = 30
 
 
 def run(quick: bool, engines: Sequence[str] = ENGINES) -> bool:
-    targets = {}
+    targets: dict[str, bool] = {}
     for engine in engines:
         table = fit_stocks(catalogue().index[:: _EVERY[engine] * (20 if quick else 1)], engine)
         if not quick:
