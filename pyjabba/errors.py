@@ -6,11 +6,15 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
 #: Frames to look past for the user's line: ours, and the standard decorators that we use.
 _INTERNAL = (f"{Path(__file__).parent}{os.sep}", contextlib.__file__, functools.__file__)
+
+#: The outermost place that ``blamed_on`` is naming now, which any warning also concerns.
+BLAMED: ContextVar[str] = ContextVar("blamed", default="")
 
 
 class InputError(ValueError):
@@ -45,10 +49,13 @@ class ConvergenceWarning(JabbaWarning):
 @contextlib.contextmanager
 def blamed_on(place: str) -> Iterator[None]:
     """Start the message of any InputError with the place that it concerns."""
+    token = BLAMED.set(BLAMED.get() or place)
     try:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
+    finally:
+        BLAMED.reset(token)
 
 
 def warn(message: str, category: type[Warning] = JabbaWarning) -> None:

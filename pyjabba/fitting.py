@@ -15,6 +15,7 @@ from pyjabba.engines.jags.engine import jabba2jags
 from pyjabba.engines.laplace.record import LaplaceSample
 from pyjabba.engines.mcmc import Inits, Request
 from pyjabba.errors import ConvergenceWarning, InputError, OutputError, warn
+from pyjabba.file_labels import claimed
 from pyjabba.files import PathLike
 from pyjabba.model.inputs import ModelInput
 from pyjabba.model.lag import oscillation_problem
@@ -202,11 +203,12 @@ def _sample(jbinput: ModelInput, engine: str, request: Request) -> JabbaFit:
 
 def _save(fit: JabbaFit, folder: PathLike, whole: bool, csvs: bool) -> None:
     try:
+        label = claimed(fit.labels.file_label(), folder)
         with staged(folder) as new:
             if whole:
-                fit.save(new / f"{fit.labels.file_label()}_jabba.nc")
+                fit.save(new / f"{label}_jabba.nc")
             if csvs:
-                fit.save_csvs(new)
+                summary.write_csvs(fit, new, label)
     except OutputError as error:
         raise OutputError(f"{error} The fit is in this error's .fit.", fit) from error
 

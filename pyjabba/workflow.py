@@ -4,13 +4,17 @@ import contextlib
 import glob
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 from pyjabba import checks
+from pyjabba.advice.catch import catch_advice
 from pyjabba.batch.many import fit_many
 from pyjabba.config.assessment import Assessment, read_assessment
+from pyjabba.config.document import Keys, read_text
 from pyjabba.diagnostics.refits import hindcast_jabba, jackknife_jabba
+from pyjabba.ensembles.ensemble import Ensemble
 from pyjabba.errors import warn
 from pyjabba.files import (
     PathLike,
@@ -22,13 +26,13 @@ from pyjabba.files import (
 )
 from pyjabba.fitting import fit_jabba
 from pyjabba.projections.forecast import fw_jabba
-from pyjabba.report.analysis import Analysis
+from pyjabba.report.analysis import Analysis, Findings, Pooled
 from pyjabba.report.biology import biology_blocks
 from pyjabba.report.blocks import Section
-from pyjabba.report.ensemble import ensemble_blocks, ensemble_status
+from pyjabba.report.document import report_names
 from pyjabba.report.life import life_blocks
-from pyjabba.report.page import REPORT, Page
-from pyjabba.report.writing import compose, noted_warnings
+from pyjabba.report.notes import Notes
+from pyjabba.report.sections import compose
 from pyjabba.results.fit import JabbaFit
 from pyjabba.staging import prepare, staged
 
@@ -41,6 +45,7 @@ _MANIFEST = ".pyjabba-files"
 #: Less than any report takes, with its figures.
 _LEAST_BYTES = 2**20
 
+T = TypeVar("T")
 _Fits: TypeAlias = dict[str, JabbaFit]
 
 
@@ -52,6 +57,7 @@ def run_assessment(
     force: bool = False,
     executor: object = None,
     verbose: bool = True,
+    format: str = "html",
 ) -> dict[str, JabbaFit]:
     """Do what ``pyjabba run`` does: fit, diagnose, project, and write the report.
 
@@ -61,22 +67,29 @@ def run_assessment(
         force: Whether to replace the results of an earlier run, once the new ones are whole.
         executor: Where scenarios, peels, the jackknife and members run, as in ``fit_many``.
         verbose: Whether to show progress bars.
+        format: "html" for report.html, or "docx" for report.docx as well.
 
     Returns:
         The fits by scenario, starting with that of ``[build]``.
     """
-    folder = Path(output_dir)
-    with noted_warnings() as about_inputs:  # these reach the user before the long wait
-        assessment = read_assessment(path, lambda x: _check_folder(folder, x, force), verbose)
-    with noted_warnings() as notes, _replacing_results(folder, force) as page:
-        notes += about_inputs
-        fit = fit_jabba(assessment.input, **assessment.fit_arguments, verbose=verbose)
-        fit.save(page.folder / FIT)
+    folder, reports, notes = Path(output_dir), report_names(format), Notes()
+    toml = read_text(path)
+    # These warnings reach the user before the long wait.
+    with notes.listening(), notes.about("The base scenario"):
+        check = partial(_check_folder, folder, reports, force=force)
+        assessment = read_assessment(path, check, verbose)
+    with notes.listening(), _replacing_results(folder, force) as new:
+        with notes.about(f"Scenario {assessment.input.labels.scenario!r}"):
+            fit = fit_jabba(assessment.input, **assessment.fit_arguments, verbose=verbose)
+        fit.save(new / FIT)
         refits = _Refits(folder / _REFITS, executor, verbose)
-        fits = {fit.scenario: fit} | _fit_scenarios(assessment, page, refits)
-        analyses = [_analyse(each, assessment, refits) for each in fits.values()]
-        extra = [*_ensemble(assessment, fit, page, refits), *_biology(assessment)]
-        compose(page, analyses, extra, notes)
+        with notes.about("The further scenarios"):
+            fits = {fit.scenario: fit} | _fit_scenarios(assessment, new, refits)
+        analyses = [_analyse(each, assessment, refits, notes) for each in fits.values()]
+        with notes.about("The ensemble"):
+            pooled = _pooled(assessment, refits)
+        findings = Findings(analyses, pooled, toml, _saved_files(assessment))
+        compose(new, findings, notes, format, _biology(assessment))
     return fits
 
 
@@ -88,18 +101,18 @@ class _Refits:
     executor: object
     verbose: bool
 
-    def arguments(self, batch: str) -> dict[str, Any]:
+    def arguments(self, batch: str) -> Keys:
         folder = self.folder / batch
         return {"output_dir": folder, "executor": self.executor, "verbose": self.verbose}
 
 
-def _fit_scenarios(assessment: Assessment, page: Page, refits: _Refits) -> dict[str, JabbaFit]:
+def _fit_scenarios(assessment: Assessment, folder: Path, refits: _Refits) -> dict[str, JabbaFit]:
     if not assessment.scenarios:
         return {}
     batch = refits.arguments("scenarios")
     fits = dict(fit_many(assessment.scenarios, **assessment.fit_arguments, **batch))
     for name, fit in fits.items():
-        fit.save(page.folder / _scenario_file(name))
+        fit.save(folder / _scenario_file(name))
     return fits
 
 
@@ -107,33 +120,67 @@ def _scenario_file(scenario: str) -> str:
     return f"fit_{safe_name(scenario)}.nc"
 
 
-def _analyse(fit: JabbaFit, assessment: Assessment, refits: _Refits) -> Analysis:
-    steps = {n: s.arguments for n, s in assessment.steps.items() if fit.scenario in s.scenarios}
-    cores = assessment.fit_arguments.get("cores")
+def _saved_files(assessment: Assessment) -> dict[str, str]:
+    """What the run writes besides the report's own files."""
+    fits = [FIT, *map(_scenario_file, assessment.scenarios)]
+    saved = dict.fromkeys(fits, "A scenario's draws and input, which pyjabba.load_fit reads.")
+    if _has_refits(assessment):
+        saved[f"{_REFITS}/"] = "Fits that a later run can reuse. The folder may be deleted."
+    return saved
+
+
+def _steps_of(scenario: str, assessment: Assessment) -> dict[str, Keys]:
+    return {n: s.arguments for n, s in assessment.steps.items() if scenario in s.scenarios}
+
+
+def _analyse(fit: JabbaFit, assessment: Assessment, refits: _Refits, notes: Notes) -> Analysis:
+    steps, cores = _steps_of(fit.scenario, assessment), assessment.fit_arguments.get("cores")
+
+    def made(step: str, make: Callable[..., T]) -> T | None:
+        with notes.about(f"Scenario {fit.scenario!r}, {step}"):
+            return make(**steps[step]) if step in steps else None
 
     def refitted(step: str, refit: Callable[..., _Fits]) -> _Fits | None:
-        if step not in steps:
-            return None
         batch = refits.arguments(f"{step}_{safe_name(fit.scenario)}")
-        return refit(fit.input, fit, cores=cores, **steps[step], **batch)
+        return made(step, partial(refit, fit.input, fit, cores=cores, **batch))
 
     return Analysis(
+        fit.scenario,
+        fit.labels.file_label(),
         fit,
         hindcast=refitted("retrospective", hindcast_jabba),
         jackknife=refitted("jackknife", jackknife_jabba),
-        forecast=fw_jabba(fit, **steps["projection"]) if "projection" in steps else None,
+        forecast=made("projection", partial(fw_jabba, fit)),
+        advice=made("advice", partial(catch_advice, fit)),
     )
 
 
-def _ensemble(assessment: Assessment, base: JabbaFit, page: Page, refits: _Refits) -> list[Section]:
-    """Fit the ensemble, open the page with its status, and return its own section."""
+def _pooled(assessment: Assessment, refits: _Refits) -> Pooled | None:
+    """The ensemble, which is projected and advised on if the base scenario is."""
     if (plan := assessment.ensemble) is None:
-        return []
+        return None
     ensemble = plan.run(**refits.arguments("ensemble"))
-    page.add(Section("Pooled stock status", [ensemble_status(ensemble)]))
-    step = assessment.steps.get("projection")
-    projection = step.arguments if step and base.scenario in step.scenarios else None
-    return [Section("Ensemble", ensemble_blocks(ensemble, base, plan.limit, projection))]
+    steps = _steps_of(assessment.input.labels.scenario, assessment)
+    projectable = _projectable(ensemble) if steps.keys() & {"projection", "advice"} else None
+    if projectable is None:
+        return Pooled(ensemble, plan.limit)
+    return Pooled(
+        ensemble,
+        plan.limit,
+        forecast=projectable.forecast(**steps["projection"]) if "projection" in steps else None,
+        advice=catch_advice(projectable, **steps["advice"]) if "advice" in steps else None,
+    )
+
+
+def _projectable(ensemble: Ensemble) -> Ensemble | None:
+    fits = [name for name in ensemble.counted if isinstance(ensemble.members[name], JabbaFit)]
+    if len(fits) < len(ensemble.counted):
+        warn(
+            "Stock Synthesis runs cannot be projected, so the ensemble's forecast leaves them out."
+        )
+    if not fits:
+        return None
+    return ensemble.weighted(ensemble.weights[fits].reindex(ensemble.design.index, fill_value=0))
 
 
 def _biology(assessment: Assessment) -> list[Section]:
@@ -145,26 +192,31 @@ def _biology(assessment: Assessment) -> list[Section]:
     ]
 
 
-def _check_folder(folder: Path, assessment: Assessment, force: bool) -> None:
+def _check_folder(folder: Path, reports: list[str], assessment: Assessment, force: bool) -> None:
     """Refuse a folder that cannot be written, or that holds our own results or R JABBA's."""
-    prepare(folder, [FIT, REPORT, *map(_scenario_file, assessment.scenarios)], force=force)
+    prepare(folder, [FIT, *reports, *map(_scenario_file, assessment.scenarios)], force=force)
     require_writable(folder, room=_LEAST_BYTES)
     name = glob.escape(safe_name(assessment.input.labels.assessment))
     refuse_overwrite([*folder.glob(f"*_{name}_*.csv"), *folder.glob(f"*_{name}_*.png")], force)
-    if assessment.scenarios or assessment.ensemble or set(assessment.steps) - {"projection"}:
+    if _has_refits(assessment):
         for resumable in [folder / _REFITS, *folder.glob(f"{_REFITS}/*/")]:
             require_writable(resumable)
 
 
+def _has_refits(assessment: Assessment) -> bool:
+    steps = assessment.steps.keys() & {"retrospective", "jackknife"}
+    return bool(assessment.scenarios or assessment.ensemble or steps)
+
+
 @contextlib.contextmanager
-def _replacing_results(folder: Path, force: bool) -> Iterator[Page]:
-    """A page whose files replace all of the earlier run's, lest an old figure pass for new."""
+def _replacing_results(folder: Path, force: bool) -> Iterator[Path]:
+    """A folder whose files replace all of the earlier run's, lest an old figure pass for new."""
     manifest, rescued = folder / _MANIFEST, folder / _REFITS / _RESCUED_FIT
     with writing_to(manifest):
         listed = manifest.read_text("utf-8", errors="replace") if manifest.is_file() else ""
     with staged(folder, listed.splitlines() if force else (), force=force) as new:
         try:
-            yield Page(new)
+            yield new
             write_text("\n".join(sorted(path.name for path in new.iterdir())), new / _MANIFEST)
         except BaseException:
             _rescue(new / FIT, rescued)

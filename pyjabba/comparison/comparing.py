@@ -37,20 +37,22 @@ class Verdict:
         """True if the inputs are the same and every difference is within its limit."""
         return not self.input_differences and bool(self.table["agrees"].all())
 
+    @property
+    def conclusion(self) -> str:
+        if self.agrees:
+            return "The fits AGREE."
+        apart = ", ".join(self.table.index[~self.table["agrees"]])
+        inputs = "inputs differ, and the " * bool(self.input_differences)
+        posteriors = f"differ in {apart}" if apart else "agree"
+        return f"The fits DISAGREE: the {inputs}posteriors {posteriors}."
+
     def __repr__(self) -> str:
         inputs = "".join(f"\n  {difference}" for difference in self.input_differences)
-        apart = ", ".join(self.table.index[~self.table["agrees"]])
-        posteriors = f"differ in {apart}" if apart else "agree"
-        if self.agrees:
-            conclusion = "The fits AGREE."
-        else:
-            conclusion = f"The fits DISAGREE: the {'inputs differ, and the ' * bool(inputs)}"
-            conclusion += f"posteriors {posteriors}."
         lines = [
             f"The inputs differ:{inputs}" if inputs else "The inputs are the same.",
             textwrap.fill(self.basis, 100),
             self.table.to_string(float_format="{:.3f}".format),
-            conclusion,
+            self.conclusion,
         ]
         return printable("\n".join(lines))
 
@@ -83,6 +85,15 @@ class SideBySide:
         }
         return pd.concat(tables, names=["quantity", "run", "year"]).rename_axis(columns=None)
 
+    @property
+    def remarks(self) -> list[str]:
+        """Where a run's quantities do not mean what their names say."""
+        return [
+            f"{name}: {target_note(subject.fit.labels.target).strip()}"
+            for name, subject in self._subjects.items()
+            if isinstance(subject, FitSubject) and subject.fit.labels.target is not None
+        ] + [_SS3_NOTE] * any(subject.maker == "SS3" for subject in self._subjects.values())
+
     def __repr__(self) -> str:
         first = next(iter(self._subjects))
         medians = self.table["mu"].map(rounded).unstack(sort=False)
@@ -90,13 +101,7 @@ class SideBySide:
         shown = medians + changes.where(changes != " (+nan%)").assign(**{first: ""}).fillna("")
         parts = [f"Estimates, with ratios in {self.year}, and differences from {first}:"]
         parts[0] += "\n" + shown.fillna("").rename_axis(index=None, columns=None).to_string()
-        parts += [
-            f"{name}: {target_note(subject.fit.labels.target).strip()}"
-            for name, subject in self._subjects.items()
-            if isinstance(subject, FitSubject) and subject.fit.labels.target is not None
-        ]
-        if any(subject.maker == "SS3" for subject in self._subjects.values()):
-            parts.append(textwrap.fill(_SS3_NOTE, 100))
+        parts += [textwrap.fill(remark, 100) for remark in self.remarks]
         parts += [f"{name} against {first}\n{verdict}" for name, verdict in self.verdicts.items()]
         if not self.verdicts:
             parts.append("Different models get no verdict.")

@@ -14,9 +14,14 @@ from pyjabba.tables.decoding import decode, read_bytes
 Keys: TypeAlias = dict[str, Any]
 
 
+def read_text(path: PathLike) -> str:
+    """The text of a TOML file, in any encoding that a table may have."""
+    return decode(read_bytes(str(path)), str(path), None)
+
+
 def read_document(path: PathLike) -> Keys:
-    """The contents of a TOML file, in any encoding that a table may have."""
-    text = decode(read_bytes(str(path)), str(path), None)
+    """The contents of a TOML file."""
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

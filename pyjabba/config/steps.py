@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pyjabba import checks
+from pyjabba.config.advice import ADVICE_KEYS, check_advice, with_rule
 from pyjabba.config.document import Keys, argument_names, checked_table
 from pyjabba.diagnostics.refits import jackknife_inputs, peel_inputs
 from pyjabba.engines.mcmc import Request
@@ -17,6 +18,7 @@ STEP_KEYS = {
     "retrospective": ("peels", *_MCMC),
     "jackknife": ("index", *_MCMC),
     "projection": argument_names(fw_jabba, without=("jabba", "weights", "run")),
+    "advice": ADVICE_KEYS,
 }
 
 
@@ -37,6 +39,8 @@ def read_steps(document: Keys, inputs: Mapping[str, ModelInput]) -> dict[str, St
             chosen = checks.sequence(arguments.pop("scenarios", list(inputs)))
             if name == "retrospective":
                 arguments["peels"] = _peels(arguments.get("peels", 5))
+            if name == "advice":
+                arguments = with_rule(arguments)
             for scenario in chosen:
                 _check(name, inputs[checks.choice("scenarios", scenario, inputs)], arguments)
         steps[name] = Step(arguments, chosen)
@@ -55,5 +59,7 @@ def _check(name: str, jbinput: ModelInput, arguments: Keys) -> None:
         peel_inputs(jbinput, arguments["peels"])
     elif name == "jackknife":
         jackknife_inputs(jbinput, arguments.get("index"))
+    elif name == "advice":
+        check_advice(jbinput, arguments)
     else:
         check_forecast(jbinput, arguments)

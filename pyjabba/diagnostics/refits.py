@@ -9,6 +9,7 @@ from pyjabba import checks
 from pyjabba.batch.many import fit_many
 from pyjabba.batch.outcomes import BatchError
 from pyjabba.diagnostics.arguments import SeriesChoice, require_fit, require_input
+from pyjabba.diagnostics.display import Refits
 from pyjabba.engines.choice import engine_name
 from pyjabba.errors import InputError, blamed_on
 from pyjabba.model.differences import input_differences
@@ -148,7 +149,7 @@ def _refitted(
         raise InputError(f"The scenario is named {clash.pop()!r}, like a refit. Rename it.")
     labelled = {name: jbinput.renamed(str(name)) for name, jbinput in inputs.items()}
     try:
-        return first | dict(fit_many(labelled, **batch_arguments))
+        return Refits(first | dict(fit_many(labelled, **batch_arguments)))
     except BatchError as error:
         error.fits = error.fits.after(first)
         raise

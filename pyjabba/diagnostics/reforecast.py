@@ -8,6 +8,7 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import Hindcast, fits_by_peel, observations
+from pyjabba.diagnostics.display import Refits
 from pyjabba.projections.draws import named_fits
 from pyjabba.projections.process_errors import ProcessErrors, fitted_autocorrelation, process_errors
 from pyjabba.results.estimates import median_and_interval
@@ -56,10 +57,10 @@ def jbhcxval(
     fewest_years = len(fits[0].yr) - max(fits)
     seed = int(run) if isinstance(run, int | np.integer) else seed
     errors = process_errors(fewest_years, stochastic, AR1, ndevs, sigma_proc, rho, seed)
-    return {
-        name: _reforecast(fit, errors) if fit.input.peels else fit
+    return Refits(
+        (name, _reforecast(fit, errors) if fit.input.peels else fit)
         for name, fit in named_fits(hindcasts).items()
-    }
+    )
 
 
 def _reforecast(fit: JabbaFit, errors: ProcessErrors) -> JabbaFit:

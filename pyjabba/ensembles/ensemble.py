@@ -14,10 +14,12 @@ from pyjabba.ensembles.mvln import STATUS
 from pyjabba.ensembles.weights import BY_SKILL, given_weights, skill_weights
 from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.model.to_layout import label_entries
+from pyjabba.notebook import notebook_html
 from pyjabba.projections.draws import shared_labels
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.projections.kobe import kobe_probabilities
 from pyjabba.results.fit import JabbaFit
+from pyjabba.results.readable import in_columns
 from pyjabba.results.summary import target_note
 
 RUN = "ensemble"
@@ -182,6 +184,13 @@ class Ensemble:
         status = self.status.to_string(float_format="{:.3g}".format)
         lines = [heading, f"{target_note(self.target)}Status in {self.years[-1]}", status]
         return "\n".join([*lines, f"Kobe quadrants: {shares}"])
+
+    def _repr_html_(self) -> str | None:
+        if not self.counted:
+            return None
+        lines, names = repr(self).splitlines(), {"stock": "B/Bmsy", "harvest": "F/Fmsy"}
+        status = in_columns(self.status[["median", "lci", "uci"]]).rename(names | {"BB0": "B/B0"})
+        return notebook_html(lines[0], [lines[1], status, lines[-1]])
 
     @property
     def _kept(self) -> dict[str, Any]:

@@ -16,11 +16,13 @@ from pyjabba.arrays import Years
 from pyjabba.errors import InputError, warn
 from pyjabba.files import PathLike
 from pyjabba.model import from_layout, to_layout
+from pyjabba.model.description import described_priors, described_settings
 from pyjabba.model.index_options import BY_INDEX
 from pyjabba.model.labels import Labels, Tables
 from pyjabba.model.model import Model
 from pyjabba.model.options import options_in, prior_problems
 from pyjabba.model.released import ReleasedNames
+from pyjabba.notebook import notebook_html
 from pyjabba.priors.distributions import Prior
 from pyjabba.tables.reading import settled
 from pyjabba.tables.sources import describe
@@ -105,6 +107,13 @@ class ModelInput(ReleasedNames, abc.ABC):
         if verbose:
             print(self, file=sys.stderr)
         return self
+
+    def _repr_html_(self) -> str:
+        model, labels = self.model, self.labels
+        settings = pd.Series(described_settings(model), name="Setting").to_frame()
+        priors = pd.Series(described_priors(model, labels), name="Prior").to_frame()
+        title = f"Input {labels.assessment}, scenario {labels.scenario}"
+        return notebook_html(title, [settings, priors, *self.sources])
 
     @abc.abstractmethod
     def rebuild(self, **changes: object) -> "ModelInput":

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyjabba import checks
 from pyjabba.arrays import Years
-from pyjabba.files import safe_name
+from pyjabba.file_labels import FileLabel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ class Labels:
     def file_label(self, runs: Sequence[str] = ()) -> str:
         """ASSESSMENT_SCENARIO for a file's name, or the runs' names where those are not known."""
         known = [name for name in (self.assessment, self.scenario) if name]
-        return "_".join(map(safe_name, known or ["-".join(runs)]))
+        return FileLabel.of(known or ["-".join(runs)])
 
 
 def checked_labels(

@@ -1,5 +1,6 @@
 """What every plot shares: its grid of panels, its legend and its file."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from pyjabba.file_labels import claimed
 from pyjabba.files import PathLike, safe_name
 from pyjabba.plots import marks, page, style
 from pyjabba.plots.fonts import supply_fonts
@@ -24,8 +26,10 @@ from pyjabba.staging import staged
 #: By name, a function that draws each panel.
 Painters: TypeAlias = Mapping[str, Callable[[Axes], None]]
 
-#: The inches of one panel: alone, among a few, and among many.
-_ALONE, _FEW, _MANY = (6.0, 3.8), (3.7, 2.6), (3.2, 2.0)
+#: The inches of one panel: alone, among a few, and among many. Two or three of them side by side
+#: are about as wide as a printed page, so that their text is printed at nearly its own size.
+_ALONE, _FEW, _MANY = (6.0, 3.8), (3.7, 2.6), (2.5, 1.8)
+_MOST_FEW = 8
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,12 @@ class Sheet:
 
     def render(self, output: Output) -> Figure:
         """Draw the figure, and save it or its panels if asked. Its label is its file's stem."""
-        options, ax = Options(**output), output.get("ax")
+        options = Options(**output)
+        label = claimed(self.label, options.output_dir or ".") if options.saves else self.label
+        return dataclasses.replace(self, label=label)._render(options)
+
+    def _render(self, options: Options) -> Figure:
+        ax = options.ax
         if not options.add:
             page.close()
         elif ax is None and not options.saves:
@@ -75,8 +84,10 @@ class Sheet:
 
     def _draw(self, names: list[str], ax: Panels, options: Options, sized: bool = True) -> Figure:
         n = len(names)
-        ncols = options.columns(n) or self.ncols or (2 if n <= 8 else 3 if n <= 24 else None)
-        usual = self.size or (_ALONE if n == 1 else _FEW if n <= 8 else _MANY)
+        ncols = (
+            options.columns(n) or self.ncols or (2 if n <= _MOST_FEW else 3 if n <= 60 else None)
+        )
+        usual = self.size or (_ALONE if n == 1 else _FEW if n <= _MOST_FEW else _MANY)
         figure, axes = style.panels(n, ax, ncols=ncols, size=usual)
         for name, panel in zip(names, axes, strict=True):
             self.panels[name](panel)

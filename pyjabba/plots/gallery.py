@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import Hindcast, require_fit
 from pyjabba.errors import MissingResultError, warn
+from pyjabba.file_labels import claimed
 from pyjabba.files import PathLike
 from pyjabba.plots import (
     advice,
@@ -152,10 +153,14 @@ _JACKKNIFE: Plots = {
     )
 }
 _SCENARIOS: Plots = {
-    "Summary": (jbplot_summary, "The scenarios' medians and 95% credible intervals."),
     "Kobe": (
         kobe.jbplot_kobe,
-        "Each scenario's path of median stock status, and its last year's 80% credible region.",
+        "Kobe plot: each scenario's path of median stock status, and its last year's 80% credible "
+        "region.",
+    ),
+    "Summary": (
+        jbplot_summary,
+        "The scenarios' medians (thick lines) and 95% credible intervals (thin lines).",
     ),
 }
 _PROJECTION: Plots = {
@@ -264,12 +269,12 @@ def jabba_plots(
     exhibits = (x for x in fit_figures(jabba, trajectories=True) if x.name != skipped)
     if not checks.flag("as_png", as_png):
         return {name: figure for name, _, figure in exhibits}
-    names = []
+    names, label = [], claimed(jabba.labels.file_label(), output_dir)
 
     def by_stem() -> Iterator[tuple[str, Figure]]:  # one figure in memory at a time
         for name, _, figure in exhibits:
             names.append(name)
-            yield str(figure.get_label()), figure
+            yield f"{name}_{label}", figure
 
     paths = save_together(by_stem(), output_dir, res, checks.flag("verbose", verbose))
     return dict(zip(names, paths, strict=True))

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -79,6 +80,17 @@ def band(
     alpha: float = 1,
 ) -> None:
     ax.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0)
+
+
+def outlined_band(
+    ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, look: Look, alpha: float
+) -> None:
+    """A band among others. Fills mix where they overlap, so its edges repeat its line's look."""
+    band(ax, x, low, high, look["color"], alpha)
+    edges = [np.column_stack([x, y]) for y in (low, high)]
+    ax.add_collection(
+        LineCollection(edges, color=look["color"], linestyle=look["linestyle"], lw=0.6)
+    )
 
 
 def whiskers(

@@ -17,6 +17,7 @@ from pyjabba.diagnostics.prior_influence import prior_posterior_table, priors_wi
 from pyjabba.errors import warn
 from pyjabba.model.nodes import node_labels
 from pyjabba.model.status import StatusPrior
+from pyjabba.model.wording import Words
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Painters, Sheet
@@ -34,7 +35,7 @@ _POSTERIOR: Look = {
     "linewidth": 0.9,
 }
 _STATUS = {"P": "BB0", "BtoBmsy": "BBmsy", "HtoHmsy": "FFmsy"}
-_SMALL_PANEL = (2.9, 2.1)
+_SMALL_PANEL = (2.6, 1.9)
 
 
 @plot
@@ -101,7 +102,8 @@ def jbplot_mcmc(jabba: JabbaFit, **output: Unpack[Output]) -> Figure:
         marks.plain_numbers(ax.xaxis, 4)
         marks.plain_numbers(ax.yaxis, 4)
         order = "Draw" if fit.run.ordered else "Draw (shuffled by R)"
-        style.label(ax, order, _parameter_label(fit, name))
+        style.label(ax, order)
+        marks.heading(ax, _parameter_label(fit, name))
 
     key = [marks.line_key(f"Chain {i + 1}", color=style.colour(i)) for i in range(fit.chains)]
     key = [*(key if fit.run.ordered else []), marks.line_key("Median", **marks.REFERENCE)]
@@ -129,14 +131,11 @@ def _estimated(fit: JabbaFit) -> dict[str, Array]:
 
 
 def _parameter_sheet(prefix: str, fit: JabbaFit, panels: Painters, key: list[Artist]) -> Sheet:
-    ncols = 3 if len(panels) <= 12 else 4
-    return Sheet(prefix, fit.labels.file_label(), panels, key, _SMALL_PANEL, ncols)
+    return Sheet(prefix, fit.labels.file_label(), panels, key, _SMALL_PANEL, ncols=3)
 
 
 def _parameter_label(fit: JabbaFit, name: str) -> str:
-    if name in ("K", "SB0", "MSY"):
-        return subjects.with_unit(name, fit.labels)
-    return {"r": "r (per year)"}.get(name, name)
+    return subjects.shown(Words(fit.model, fit.labels).name(name), 28)
 
 
 def _key() -> list[Artist]:

@@ -25,7 +25,10 @@ from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import shown
 from pyjabba.results.fit import JabbaFit
 
-_VERDICTS = {"Passed": "#bfe3bf", "Failed": "#f4b9b6"}
+#: The checklist's word for each of R's verdicts.
+VERDICT_WORDS = {"Passed": "pass", "Failed": "fail", "Excluded": "skipped"}
+
+_VERDICTS = {"Passed": "#c4ebe4", "Failed": "#f2b196"}
 _OUTLIER = marks.point(markerfacecolor="#b3120b")
 _SMOOTHER: Look = {"color": style.INK, "linewidth": 1.8}
 
@@ -132,12 +135,14 @@ def jbplot_runstest(
         if test["test"] in _VERDICTS:
             ax.axhspan(low, high, color=_VERDICTS[test["test"]], linewidth=0, zorder=0)
             p = test["runs.p"]
-            verdict = f"{test['test'].lower()}, " + ("p < 0.001" if p < 0.001 else f"p = {p:.3f}")
+            verdict = f"{VERDICT_WORDS[test['test']]}, " + (
+                "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+            )
         marks.year_axes(ax, "Log residual", values.index if len(values) else fit.yr, pad=0.8)
         marks.about_zero(ax, 0.2)
         marks.heading(ax, shown(name), verdict)
 
-    key = [marks.patch_key(f"{name}: 3-sigma limits", x) for name, x in _VERDICTS.items()]
+    key = [marks.patch_key(f"3-sigma limits: {VERDICT_WORDS[x]}", y) for x, y in _VERDICTS.items()]
     key.append(marks.line_key("Beyond the limits", **_OUTLIER))
     panels = {name: partial(draw, name) for name in names}
     return Sheet("ResRunsTests", fit.labels.file_label(), panels, key).render(output)

@@ -95,7 +95,7 @@ class Ribbons:
         by_run = dict(zip(fitted + self._forecasts, colours, strict=True))
         if self.cols is not None:
             by_run = dict(zip(runs, palettes.colours(self.cols, len(runs)), strict=True))
-        dashes = {run: style.dashes(i) for i, run in enumerate(fitted)}
+        dashes = {run: style.own_dashes(i) for i, run in enumerate(fitted)}
         return {
             run: {"color": by_run[run], "linestyle": dashes.get(run, "-"), "linewidth": 1.4} | own
             for run, own in zip(runs, marks.line_looks(self.lty, self.lwd, len(runs)), strict=True)
@@ -110,13 +110,15 @@ class Ribbons:
             colour = look["color"] if alike <= _MOST_COLOURED_BANDS else style.MUTED
             if len(years) == 1:
                 marks.whiskers(ax, years, low, high, look["color"])
+            elif 1 < alike <= _MOST_COLOURED_BANDS:
+                marks.outlined_band(ax, years, low, high, look, self._opacity(alike))
             else:
                 marks.band(ax, years, low, high, colour, self._opacity(alike))
         ax.plot(years, median, marker="o" if len(years) == 1 else "", **look)
 
     def _opacity(self, bands: int) -> float:
         if self.shadealpha is None:
-            return max(0.01, min(0.2, 0.5 / bands))
+            return max(0.01, min(0.2, 0.3 / bands))
         return checks.number("shadealpha", self.shadealpha, at_least=0, at_most=1)
 
     def _draw_shared_start(self, ax: Axes, medians: list[pd.Series], first: float) -> None:

@@ -7,10 +7,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.typing import LineStyleType
+from PIL import Image
 
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike, atomic_path
@@ -23,7 +27,8 @@ Look: TypeAlias = dict[str, Any]
 INK, MUTED, BAND = "#222222", "#777777", "#d4d4d4"
 
 #: Kobe quadrants: green is B >= Bmsy and F <= Fmsy, yellow has B below, orange has F above.
-KOBE = {"green": "#5cb85c", "yellow": "#f7e34d", "orange": "#f5a142", "red": "#e2504a"}
+#: The green is bluish and the red dark, which keeps all four apart without red or green cones.
+KOBE = {"green": "#3dbfa0", "yellow": "#faea64", "orange": "#f29a2e", "red": "#c62f36"}
 
 # Okabe and Ito's colours without their faint yellow, then three of Paul Tol's.
 _COLOURS = (
@@ -34,6 +39,7 @@ _COLOURS = (
 # factor with the number of colours, which keeps the combinations distinct for 210 series.
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _DASHES = ("-", "--", "-.")
+_RUN_DASHES: tuple[LineStyleType, ...] = ("-", (0, (4, 1.2)), (0, (5, 1, 1, 1)))
 
 
 def colour(i: int) -> str:
@@ -49,6 +55,11 @@ def marker(i: int) -> str:
 def dashes(i: int) -> str:
     """The line style of series number ``i``, which changes whenever the colours start again."""
     return _DASHES[i // len(_COLOURS) % len(_DASHES)]
+
+
+def own_dashes(i: int) -> LineStyleType:
+    """The line style of run number ``i``, where lines cross and colour must not be the only cue."""
+    return _RUN_DASHES[i % len(_RUN_DASHES)]
 
 
 def literal(text: object) -> str:
@@ -128,6 +139,15 @@ def save(figure: Figure, path: PathLike, dpi: int = 200) -> Path:
         # The explicit box overrides a "savefig.bbox" of "tight", which would change the size.
         figure.savefig(scratch, dpi=dpi, bbox_inches=figure.bbox_inches.frozen())
     return Path(path)
+
+
+def pixels(figure: Figure, dpi: int) -> Image.Image:
+    """A figure as an image. It keeps its layout, so its panels can be measured afterwards."""
+    figure.set_dpi(dpi)
+    canvas = FigureCanvasAgg(figure)
+    with _laid_out(figure):
+        canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
 @contextlib.contextmanager

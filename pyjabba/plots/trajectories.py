@@ -15,6 +15,7 @@ from matplotlib.typing import ColorType
 
 from pyjabba import checks
 from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.file_labels import claimed
 from pyjabba.files import safe_name, write_csv
 from pyjabba.plots import marks, palettes, style, subjects
 from pyjabba.plots.calling import plot
@@ -41,6 +42,8 @@ class Track:
     band: tuple[ColorType, float] | None = None
     #: The number of final years to leave out.
     cut: int = 0
+    #: Whether the interval's edges are drawn, to tell it from others.
+    outlined: bool = False
 
     def series(self, quantity: str) -> pd.DataFrame:
         return pd.DataFrame(self.fit.timeseries.sel(quantity=quantity).to_pandas())
@@ -58,15 +61,15 @@ def around_reference(
     first = Track(
         name, reference, {"color": style.INK, "linewidth": 2}, (style.BAND, 1) if interval else None
     )
-    looks = _line_looks(cols, len(others), avoid_black=True)
+    looks = _line_looks(cols, len(others))
     return [first] + [
         Track(name, fit, look) for (name, fit), look in zip(others, looks, strict=True)
     ]
 
 
-def _line_looks(cols: Colours, n: int, avoid_black: bool = False) -> list[Look]:
+def _line_looks(cols: Colours, n: int) -> list[Look]:
     colours = palettes.colours(cols, n)
-    if avoid_black and cols is None:
+    if cols is None:  # black is the reference's
         colours = [style.MUTED if colour == "#000000" else colour for colour in colours]
     return [{"color": colours[i], "linestyle": style.dashes(i), "linewidth": 1.3} for i in range(n)]
 
@@ -98,8 +101,11 @@ def _draw_quantity(
 ) -> None:
     for track in tracks:
         table = track.series(name).loc[window[0] : min(window[1], track.fit.yr[-1] - track.cut)]
-        if track.band:
-            marks.band(ax, table.index, table["lci"], table["uci"], *track.band)
+        ends = table.index, table["lci"], table["uci"]
+        if track.band and track.outlined:
+            marks.outlined_band(ax, *ends, track.look, track.band[1])
+        elif track.band:
+            marks.band(ax, *ends, *track.band)
         ax.plot(table["mu"], **track.look)
     marks.year_axes(ax, ylabel, window)
     if name in ("BBmsy", "FFmsy"):
@@ -133,6 +139,20 @@ def _draw_production(tracks: Sequence[Track], xlabel: str, ylabel: str, ax: Axes
 
 def _alone(fit: JabbaFit, interval: bool = True) -> list[Track]:
     return around_reference({fit.scenario: fit}, None, interval)
+
+
+def _scenario_tracks(fits: dict[str, JabbaFit], cols: Colours, intervals: bool) -> list[Track]:
+    colours, alpha = palettes.colours(cols, len(fits)), min(0.12, 0.24 / len(fits))
+    return [
+        Track(
+            name,
+            fit,
+            {"color": colours[i], "linestyle": style.own_dashes(i), "linewidth": 1.8},
+            (colours[i], alpha) if intervals else None,
+            outlined=True,
+        )
+        for i, (name, fit) in enumerate(fits.items())
+    ]
 
 
 @plot
@@ -201,17 +221,14 @@ def jbplot_summary(
     if len(fits) == 1 and cols is None:
         tracks = _alone(next(iter(fits.values())), intervals)
     else:
-        alpha = min(0.2, 0.6 / len(fits))
-        tracks = [
-            Track(name, fit, look, (look["color"], alpha) if intervals else None)
-            for (name, fit), look in zip(fits.items(), _line_looks(cols, len(fits)), strict=True)
-        ]
+        tracks = _scenario_tracks(fits, cols, intervals)
     key = [track.key for track in tracks] if len(tracks) > 1 else []
     label = shared_labels(fits.values()).file_label()
     sheet = Sheet(safe_name(prefix), label, track_panels(tracks, type, ylabs, xlim), key)
     figure = sheet.render(output)
     if checks.flag("save_summary", save_summary):
         tables = {name: fit.timeseries.to_series().unstack("stat") for name, fit in fits.items()}
-        path = Path(output.get("output_dir") or ".", f"{sheet.prefix}_{label}.csv")
+        folder = output.get("output_dir") or "."
+        path = Path(folder, f"{sheet.prefix}_{claimed(label, folder)}.csv")
         write_csv(pd.concat(tables, names=["run"]), path)
     return figure

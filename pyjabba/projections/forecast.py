@@ -1,8 +1,9 @@
 """Forecasts under given catches or harvest rates."""
 
 import inspect
+import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from types import SimpleNamespace
 
 import numpy as np
@@ -76,10 +77,13 @@ def fw_jabba(
         A row for each run, year and draw, with the columns of ``fit.kbtrj``, and ``shortfall``:
         the part of the catch asked for that the stock could not supply.
     """
+    arguments = {x: y for x, y in locals().items() if x not in ("jabba", "weights", "run")}
     pool = pool_fits(jabba, weights, thin, fleet_mix)
     plans = strategies.typed_strategies(quant, type, initial, imp_yr, imp_values, nyears)
     errors = process_errors(pool.years, stochastic, AR1, ndevs, sigma_proc, rho, seed)
-    return _forecast(pool, plans, nsq, errors, run)
+    forecast = _forecast(pool, plans, nsq, errors, run)
+    forecast.attrs["arguments"] = _as_plain_data(arguments)
+    return forecast
 
 
 @checks.r_function
@@ -163,6 +167,19 @@ def _forecast(
     forecast = table.frame()
     forecast.attrs.update(label_entries(shared_labels(member.fit for member in pool.members)))
     return forecast
+
+
+def _as_plain_data(arguments: Mapping[str, object]) -> object:
+    """For a report to state. pandas compares a table's ``attrs``, which it cannot do to arrays."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, np.generic | np.ndarray):
+            return value.tolist()
+        if value is arguments["fleet_mix"] and isinstance(value, Mapping | pd.Series):
+            return dict(value)
+        return list(value) if isinstance(value, Collection) else str(value)
+
+    return json.loads(json.dumps(arguments, default=plain, skipkeys=True))
 
 
 def _run_names(run: str, plans: list[Strategy]) -> list[str]:

@@ -1,34 +1,202 @@
-"""One scenario's results, as the report receives them."""
+"""The results that a report is about. Nothing here is fitted, so drawing can be done apart."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from pyjabba.advice.catch import Advice
 from pyjabba.diagnostics.checklist import check_fit
-from pyjabba.plots.gallery import Exhibit, fit_figures
-from pyjabba.report.blocks import Table
+from pyjabba.ensembles.ensemble import Ensemble
+from pyjabba.errors import MissingResultError, warn
+from pyjabba.model.labels import Labels
+from pyjabba.model.wording import Terms
+from pyjabba.plots.gallery import Exhibit, fit_figures, forecast_figures
+from pyjabba.projections.assumptions import Schedule, projection_schedule
+from pyjabba.projections.draws import Runs, shared_labels
+from pyjabba.projections.kobe import kobe_matrices
+from pyjabba.report.blocks import DataFile
 from pyjabba.results.fit import JabbaFit
+
+ENSEMBLE = "Ensemble"
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A forecast, or the TACs that were projected along with a fit."""
+
+    draws: Runs
+    figures: Callable[[], Iterable[Exhibit]]
+    #: The name of the file of its trajectories, and of the file of each event's matrix.
+    file: str
+    matrix_file: Callable[[str], str]
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return projection_schedule(self.draws)
+
+    @cached_property
+    def matrices(self) -> dict[str, pd.DataFrame]:
+        return kobe_matrices(self.draws)
+
+    @property
+    def arguments(self) -> Mapping[str, object]:
+        """Those of ``fw_jabba``, where they are known."""
+        return self.draws.attrs.get("arguments", {}) if isinstance(self.draws, pd.DataFrame) else {}
+
+
+class Case(NamedTuple):
+    """What can be said alike of a scenario and of an ensemble."""
+
+    name: str
+    labels: Labels
+    year: int
+    #: Draws of that year's stock and harvest.
+    final: pd.DataFrame
+    #: Its median and 95% interval. An ensemble with Stock Synthesis runs has none.
+    MSY: Sequence[float] | None
+    #: By year. An ensemble whose members' catches differ has none.
+    catch: pd.Series | None
+    projections: list[Projection]
+    advice: Advice | None
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.labels)
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A fit, with whichever of its refits and forecast were made."""
+    """A fit, with whatever else was made from it."""
 
+    name: str
+    #: What its files' names end with.
+    label: str
     fit: JabbaFit
     hindcast: Mapping[str, JabbaFit] | None = None
     jackknife: Mapping[str, JabbaFit] | None = None
     forecast: pd.DataFrame | None = None
+    advice: Advice | None = None
 
     @cached_property
     def checklist(self) -> pd.DataFrame:
-        return check_fit(self.fit, self.hindcast)
+        return pd.DataFrame(check_fit(self.fit, self.hindcast))
+
+    @cached_property
+    def case(self) -> Case:
+        fit, projections = self.fit, list(_usable(self._projections()))
+        MSY, year = fit.estimates.loc["MSY"].tolist(), int(fit.yr[-1])
+        return Case(
+            self.name, fit.labels, year, fit.kobe, MSY, _catch(fit), projections, self.advice
+        )
 
     def figures(self, *names: str) -> Iterator[Exhibit]:
         """Those of the fit's named figures that apply to it."""
-        return fit_figures(self.fit, only=names)
+        return self.own(fit_figures(self.fit, only=names))
 
-    def table(self, name: str, caption: str, table: pd.DataFrame, **options: bool) -> Table:
-        """A table whose file is named after this scenario, as R's are."""
-        return Table(f"{name}_{self.fit.labels.file_label()}", caption, table, **options)
+    def own(self, exhibits: Iterable[Exhibit]) -> Iterator[Exhibit]:
+        """The figures, with their files named after this scenario."""
+        for exhibit in exhibits:
+            exhibit.figure.set_label(f"{exhibit.name}_{self.label}")
+            yield exhibit
+
+    def file(self, name: str, description: str, table: pd.DataFrame) -> DataFile:
+        """A file that is named after this scenario, as R's are."""
+        return DataFile(f"{name}_{self.label}", description, table)
+
+    def _projections(self) -> Iterator[Projection]:
+        def named(kind: str, draws: Runs, figures: Callable[[], Iterable[Exhibit]]) -> Projection:
+            file = f"{kind}_{self.label}"
+            return Projection(draws, figures, file, lambda x: f"KobeII_{kind}_{x}_{self.label}")
+
+        if (forecast := self.forecast) is not None:
+            yield named("Forecast", forecast, lambda: self.own(forecast_figures(forecast)))
+        if self.fit.model.quotas is not None:
+            yield named("TAC", self.fit, lambda: self.figures("prj", "KobeII", "RiskBmsyFmsyBfrac"))
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """An ensemble, with whatever else was made from it."""
+
+    ensemble: Ensemble
+    #: The limit reference point of the Majuro plot.
+    limit: float
+    forecast: pd.DataFrame | None = None
+    advice: Advice | None = None
+
+    @property
+    def fits(self) -> dict[str, JabbaFit]:
+        """The members that count, other than Stock Synthesis runs and tables of draws."""
+        members = {name: self.ensemble.members[name] for name in self.ensemble.counted}
+        return {name: x for name, x in members.items() if isinstance(x, JabbaFit)}
+
+    @cached_property
+    def case(self) -> Case:
+        ensemble, projections = self.ensemble, []
+        if (forecast := self.forecast) is not None:
+            names = "Ensemble_forecast", "Ensemble_KobeII_{}".format
+            projections.append(Projection(forecast, lambda: forecast_figures(forecast), *names))
+        labels, year = shared_labels([ensemble.kbtrj]), int(ensemble.years[-1])
+        catches = [_catch(fit).loc[:year] for fit in self.fits.values()]
+        catch = catches[0] if catches and all(map(catches[0].equals, catches)) else None
+        usable = list(_usable(projections))
+        return Case(ENSEMBLE, labels, year, ensemble.kobe, self._MSY(), catch, usable, self.advice)
+
+    def _MSY(self) -> list[float] | None:
+        """Quantiles of the mixture of the members' posteriors."""
+        if len(self.fits) < len(self.ensemble.counted):
+            return None
+        draws = [fit.refpts_posterior["MSY"].to_numpy() for fit in self.fits.values()]
+        sizes = [len(x) for x in draws]
+        weights = np.repeat(self.ensemble.weights.to_numpy() / sizes, sizes)
+        levels = [0.5, 0.025, 0.975]
+        pooled = np.concatenate(draws)
+        return np.quantile(pooled, levels, weights=weights, method="inverted_cdf").tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Everything that one report covers."""
+
+    analyses: Sequence[Analysis]
+    pooled: Pooled | None = None
+    #: The text of the TOML file that was run, if one was.
+    toml: str | None = None
+    #: Descriptions of the other files in the folder, by name.
+    saved: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def cases(self) -> list[Case]:
+        """The first gives the report's conclusion: the ensemble if there is one."""
+        pooled = [self.pooled.case] if self.pooled and self.pooled.ensemble.counted else []
+        return pooled + [analysis.case for analysis in self.analyses]
+
+    @property
+    def fits(self) -> dict[str, JabbaFit]:
+        """The scenarios, or without any, the ensemble's members."""
+        if self.pooled and not self.analyses:
+            return self.pooled.fits
+        return {analysis.name: analysis.fit for analysis in self.analyses}
+
+    @property
+    def assessment(self) -> str:
+        return shared_labels(self.fits.values()).assessment
+
+
+def _catch(fit: JabbaFit) -> pd.Series:
+    """The reported catch, in the years that have one."""
+    return pd.Series(fit.catch, fit.yr).dropna()
+
+
+def _usable(projections: Iterable[Projection]) -> Iterator[Projection]:
+    for projection in projections:
+        try:
+            projection.matrices  # noqa: B018
+        except MissingResultError as error:
+            warn(f"The projections are left out of the report. {error}")
+        else:
+            yield projection

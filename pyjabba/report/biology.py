@@ -9,7 +9,8 @@ from pyjabba.biology.fitting import BiologyFit
 from pyjabba.biology.joint import BiologyDraws
 from pyjabba.plots.biology import jbplot_biology, jbplot_biology_draws
 from pyjabba.plots.gallery import Exhibit
-from pyjabba.report.blocks import Block, Heading, Paragraph, Table
+from pyjabba.report.blocks import Block, DataFile, Heading, Paragraph, Table
+from pyjabba.results.readable import in_columns
 
 
 def biology_blocks(fits: BiologyFit, joint: BiologyDraws) -> Iterator[Block]:
@@ -23,14 +24,15 @@ def biology_blocks(fits: BiologyFit, joint: BiologyDraws) -> Iterator[Block]:
     caption = "Spawning potential, natural mortality and steepness over the draws."
     yield Exhibit("BiologyDraws", caption, jbplot_biology_draws(joint))
     caption = "Medians and 95% intervals of the life history. M is at the reference age."
-    yield Table("Biology_life_history", caption, joint.summary.rename_axis("parameter"))
+    yield Table(caption, in_columns(joint.summary).rename_axis("Parameter"))
+    yield DataFile("Biology_life_history", caption, joint.summary.rename_axis("parameter"))
     hidden = {
         "draws": ("The draws, as [life_history] and asem_prior read them.", joint.draws),
         "spawning_potential": ("Spawning potential.", intervals(joint.spawning_potential)),
         "M_at_age": ("Natural mortality at age.", intervals(joint.M_at_age)),
     }
     for name, (caption, table) in hidden.items():
-        yield Table(f"Biology_{name}", caption, table, shown=False)
+        yield DataFile(f"Biology_{name}", caption, table)
 
 
 def _fit_blocks(fits: BiologyFit) -> Iterator[Block]:
@@ -48,9 +50,15 @@ def _fit_blocks(fits: BiologyFit) -> Iterator[Block]:
             for fit in fits.values()
         ]
     )
-    yield Table("Biology_samples", "The samples. Maturity is fitted to females alone.", samples)
-    caption = "Medians, 95% intervals and convergence. Priors are given as (centre, sd)."
-    yield Table("Biology_parameters", caption, fits.summary)
+    caption = "The samples. Maturity is fitted to females alone."
+    yield Table(caption, samples.rename(columns=str.capitalize).set_index("Model"))
+    yield DataFile("Biology_samples", caption, samples)
+    summary = fits.summary
+    headings = {"rhat": "R-hat", "ess_bulk": "Effective draws", "prior": "Prior (centre, sd)"}
+    table = in_columns(summary).join(summary[list(headings)].rename(columns=headings))
+    titles = {name: fit.model.title.capitalize() for name, fit in fits.items()}
+    caption = "The parameters of each curve."
+    yield Table(caption, table.rename(index=titles, level=0).rename_axis(["Model", "Parameter"]))
+    yield DataFile("Biology_parameters", caption, summary)
     for name, fit in fits.items():
-        caption = f"The fitted {fit.model.title} curve."
-        yield Table(f"Biology_curve_{name}", caption, fit.predict(), shown=False)
+        yield DataFile(f"Biology_curve_{name}", "The fitted curves.", fit.predict())

@@ -1,8 +1,8 @@
-"""What a report is made of. All text is plain, and is escaped when the page is written."""
+"""What a report is made of. All text is plain, and stays text in every format."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -17,31 +17,59 @@ class Heading:
 @dataclass(frozen=True)
 class Paragraph:
     text: str
-    #: "lead" for a conclusion, "warning", "code" for preformatted text, or "" for neither.
-    style: str = ""
+    #: "lead" is for a conclusion, and "code" for preformatted text.
+    style: Literal["", "lead", "warning", "code"] = ""
+    #: Opening words, in bold.
+    lead_in: str = ""
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+class Cell(NamedTuple):
+    """A table's cell. A tone of "pass", "warn" or "fail" shades it."""
+
+    text: str
+    tone: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A table, which is also written to NAME.csv."""
+    """A table for the reader, in the field's words. Its cells are text, numbers or ``Cell``s.
 
-    #: The file's name, already made safe.
-    name: str
+    An index that is named, or is not a mere count, becomes the first columns.
+    """
+
     caption: str
     table: pd.DataFrame
-    #: Whether the page shows it, or only links to the file.
-    shown: bool = True
-    #: Whether the page shows its numbers as percentages.
-    percent: bool = False
 
 
-#: An ``Exhibit`` is also written to a PNG file, named after its figure's label.
-Block: TypeAlias = Heading | Paragraph | Table | Exhibit
+@dataclass(frozen=True, eq=False)
+class DataFile:
+    """A table for a program, under R's names. It is written as NAME.csv, and is not shown."""
+
+    #: Already made safe.
+    name: str
+    description: str
+    table: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class FigureFile:
+    """A figure that is written but not shown, since the report says the same in another way."""
+
+    exhibit: Exhibit
+
+
+#: An ``Exhibit`` is shown, and is also written to a PNG file that is named after its label.
+Block: TypeAlias = Heading | Paragraph | Bullets | Table | Exhibit | DataFile | FigureFile
 
 
 @dataclass(frozen=True)
 class Section:
-    """One part of the page. Its blocks may be a generator, so that one figure exists at a time."""
+    """One part of the report. Its blocks may be a generator, so one figure exists at a time."""
 
     title: str
     blocks: Iterable[Block]

@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from pyjabba import checks
 from pyjabba.comparison.agreement import TOLERANCE
 from pyjabba.comparison.comparing import SideBySide, side_by_side
 from pyjabba.files import PathLike, write_csv
+from pyjabba.notebook import notebook_html
+from pyjabba.results import readable
 from pyjabba.staging import staged
 
 if TYPE_CHECKING:
@@ -19,6 +23,16 @@ FILES = ("comparison.csv", "trajectories.png", "posteriors.png", "kobe.png")
 
 class Comparison(SideBySide):
     """The result of ``compare``. Printing it shows everything but the plots."""
+
+    def _repr_html_(self) -> str:
+        tables = {
+            str(x): rows.droplevel("run") for x, rows in self.table.groupby("run", sort=False)
+        }
+        title = f"Medians and 95% intervals, with ratios in {self.year}"
+        parts: list[str | pd.DataFrame] = [readable.side_by_side(tables), *self.remarks]
+        for name, verdict in self.verdicts.items():
+            parts += [*verdict.input_differences, f"{name}: {verdict.conclusion}"]
+        return notebook_html(title, parts)
 
     def figures(self) -> dict[str, "Figure"]:
         """The overlays of "trajectories", "posteriors" and "kobe" status."""

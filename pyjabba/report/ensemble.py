@@ -1,7 +1,6 @@
 """The report's section on an ensemble."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -9,99 +8,99 @@ from pyjabba.ensembles.ensemble import Ensemble
 from pyjabba.ensembles.fitting import pool_runs
 from pyjabba.ensembles.majuro import majuro_probabilities
 from pyjabba.ensembles.screening import CONVERGED
-from pyjabba.errors import warn
+from pyjabba.model.wording import Terms
 from pyjabba.plots.ensemble_status import jbplot_majuro, jbplot_members
-from pyjabba.plots.gallery import Exhibit, forecast_figures
+from pyjabba.plots.gallery import Exhibit
 from pyjabba.plots.kobe import jbplot_kobe
 from pyjabba.plots.runs import jbplot_ensemble
-from pyjabba.projections.kobe import kobe_matrices, kobe_probabilities, trajectory_summary
-from pyjabba.report.blocks import Block, Heading, Paragraph, Table
+from pyjabba.projections.kobe import kobe_probabilities, trajectory_summary
+from pyjabba.report.analysis import Pooled
+from pyjabba.report.blocks import Block, DataFile, Heading, Table
 from pyjabba.results.fit import JabbaFit
-from pyjabba.results.summary import percent, rounded, target_note
+from pyjabba.results.readable import with_interval
+from pyjabba.results.summary import percent
 
 _NAMES = {"stock": "B/Bmsy", "harvest": "F/Fmsy", "BB0": "B/B0"}
+#: The heading and layout of each criterion of screening.
+_DIAGNOSTICS = {
+    "rhat": ("R-hat", "{:.3f}"),
+    "ess": ("Effective draws", "{:,.0f}"),
+    "divergent": ("Divergent draws", "{:.1%}"),
+    "rmse": ("RMSE (%)", "{:.1f}"),
+    "runs": ("Series that pass the runs test", "{:.0%}"),
+    "mohns_rho": ("Mohn's rho", "{:+z.3f}"),
+    "mase": ("MASE", "{:.2f}"),
+}
 
 
-def ensemble_status(ensemble: Ensemble) -> Paragraph:
-    """The pooled status in words."""
-    total, counted = len(ensemble.design), ensemble.counted
-    if not counted:
-        return Paragraph(f"None of the ensemble's {total} members passed screening.", "warning")
-    stock, harvest = (
-        "{} ({} to {})".format(*map(rounded, ensemble.status.loc[x, ["median", "lci", "uci"]]))
-        for x in ("stock", "harvest")
-    )
-    shares = ensemble.probabilities
-    return Paragraph(
-        f"{target_note(ensemble.target)}"
-        f"Ensemble, pooled over {len(counted)} of {total} members: in {ensemble.years[-1]}, B/Bmsy "
-        f"is {stock} and F/Fmsy is {harvest}. The probability that the stock is overfished is "
-        f"{percent(shares['yellow'] + shares['red'], 0)}, and that of overfishing is "
-        f"{percent(shares['orange'] + shares['red'], 0)}.",
-        "lead",
-    )
-
-
-def ensemble_blocks(
-    ensemble: Ensemble, base: JabbaFit, limit: float, projection: Mapping[str, Any] | None
-) -> Iterator[Block]:
-    """Pooled status beside that of the single fit ``base``, the members, and any projections."""
+def ensemble_blocks(pooled: Pooled, base: JabbaFit | None) -> Iterator[Block]:
+    """Pooled status, and the members. Its file also has the status of the single fit ``base``."""
+    ensemble = pooled.ensemble
     if ensemble.counted:
-        yield from _status(ensemble, base, limit)
-        yield from _members(ensemble)
+        yield from _status(ensemble, pooled.limit, pooled.case.terms)
+        yield from _status_files(ensemble, base)
+        yield from _members(ensemble, pooled.case.terms)
     if len(ensemble.dropped):
         dropped = ensemble.dropped.rename("reason").rename_axis("member").to_frame()
-        yield Table("Ensemble_dropped", "The members that were dropped.", dropped)
-    if ensemble.counted and projection is not None:
-        yield from _projections(ensemble, projection)
+        caption = "The members that were dropped."
+        yield Table(caption, dropped.rename(columns=str.capitalize).rename_axis("Member"))
+        yield DataFile("Ensemble_dropped", caption, dropped)
 
 
-def _status(ensemble: Ensemble, base: JabbaFit, limit: float) -> Iterator[Block]:
+def _status(ensemble: Ensemble, limit: float, terms: Terms) -> Iterator[Block]:
     draws = ensemble.kbtrj
     yield Exhibit("Kobe", "The Kobe plot of the pooled members.", jbplot_kobe(draws))
+    caption = "Pooled medians and 95% intervals through time."
+    yield Exhibit("Trajectories", caption, jbplot_ensemble(draws))
+    yield DataFile("Ensemble_trajectories", caption, trajectory_summary(draws))
+    if "BB0" in draws:
+        caption = (
+            f"The Majuro plot: red is biomass below a limit of {limit:g} B0, and orange is "
+            f"{terms.F} above {terms.Fref}. The legend gives the probability of each zone."
+        )
+        yield Exhibit("Majuro", caption, jbplot_majuro(draws, limit))
+        zones = majuro_probabilities(ensemble.kobe, limit)
+        yield DataFile("Ensemble_Majuro", "The probability of each Majuro zone.", zones)
+
+
+def _status_files(ensemble: Ensemble, base: JabbaFit | None) -> Iterator[Block]:
     statuses = {"ensemble": ensemble.status}
-    if base.yr[-1] == ensemble.years[-1]:
+    if base is not None and base.yr[-1] == ensemble.years[-1]:
         single = pool_runs([base], screen=dict.fromkeys(CONVERGED, False))
         statuses[f"single fit ({base.scenario})"] = single.status
     table = pd.concat(statuses, names=["run", "quantity"]).rename(index=_NAMES, level="quantity")
-    caption = "Status, with 95% intervals (lci to uci) and 80% intervals (q10 to q90)."
-    yield Table("Ensemble_status", caption, table)
-    caption = "The probability of each Kobe quadrant."
-    yield Table("Ensemble_Kobe", caption, kobe_probabilities(ensemble.kobe), percent=True)
-    if "BB0" in draws:
-        caption = f"The Majuro plot, with a limit reference point of {limit:g} B0."
-        yield Exhibit("Majuro", caption, jbplot_majuro(draws, limit))
-        caption = "The Majuro zones. Red: B is below the limit. Orange: F is above Fmsy."
-        zones = majuro_probabilities(ensemble.kobe, limit)
-        yield Table("Ensemble_Majuro", caption, zones, percent=True)
-    caption = "Pooled medians and 95% intervals through time."
-    yield Exhibit("Trajectories", caption, jbplot_ensemble(draws))
-    yield Table("Ensemble_trajectories", caption, trajectory_summary(draws), shown=False)
+    yield DataFile("Ensemble_status", "Pooled status, with 95% and 80% intervals.", table)
+    shares = kobe_probabilities(ensemble.kobe)
+    yield DataFile("Ensemble_Kobe", "The pooled probability of each Kobe quadrant.", shares)
 
 
-def _members(ensemble: Ensemble) -> Iterator[Block]:
+def _members(ensemble: Ensemble, terms: Terms) -> Iterator[Block]:
     yield Heading("Members")
     yield Exhibit("Members", "Each member's status.", jbplot_members(ensemble))
-    caption = "The variance of the last year's status, between members and within them."
-    yield Table("Ensemble_variance", caption, ensemble.variance.rename(index=_NAMES))
-    caption = "Each member's weight, status, diagnostics and inputs."
-    yield Table("Ensemble_members", caption, ensemble.table, shown=False)
+    members, variance = ensemble.table, ensemble.variance
+    ratios = {"stock": terms.stock, "harvest": terms.harvest}
+    status = {"Weight": members["weight"].map(percent)} | {
+        f"{name} in {ensemble.years[-1]}": _estimates(members, x) for x, name in ratios.items()
+    }
+    caption = "The members' weights, and their medians with 95% intervals."
+    yield Table(caption, pd.DataFrame(status, members.index).rename_axis("Member"))
+    known = {x: look for x, look in _DIAGNOSTICS.items() if x in members}
+    checks = {name: members[x].dropna().map(layout.format) for x, (name, layout) in known.items()}
+    if checks:
+        table = pd.DataFrame(checks, members.index).rename_axis("Member")
+        yield Table("The diagnostics on which the members were screened.", table)
+    shares = variance.filter(like="share").rename(index=_NAMES | ratios, columns=_source)
+    caption = "Where the variance of the last year's status comes from."
+    yield Table(caption, shares.map(percent).rename_axis("Quantity"))
+    yield DataFile("Ensemble_variance", caption, variance.rename(index=_NAMES))
+    description = "Each member's weight, status, diagnostics and inputs."
+    yield DataFile("Ensemble_members", description, members)
 
 
-def _projections(ensemble: Ensemble, arguments: Mapping[str, Any]) -> Iterator[Block]:
-    fits = [name for name in ensemble.counted if isinstance(ensemble.members[name], JabbaFit)]
-    if len(fits) < len(ensemble.counted):
-        warn(
-            "Stock Synthesis runs cannot be projected, so the ensemble's forecast leaves them out."
-        )
-    if not fits:
-        return
-    weights = ensemble.weights[fits].reindex(ensemble.design.index, fill_value=0)
-    forecast = ensemble.weighted(weights).forecast(**arguments)
-    yield Heading(f"Projections of {len(fits)} members")
-    yield from forecast_figures(forecast)
-    for event, matrix in kobe_matrices(forecast).items():
-        caption = f"The Kobe II matrix for {_NAMES.get(event, 'both ratios')}."
-        yield Table(f"Ensemble_KobeII_{event}", caption, matrix, shown=False)
-    caption = "Projected medians and 95% intervals."
-    yield Table("Ensemble_forecast", caption, trajectory_summary(forecast), shown=False)
+def _estimates(members: pd.DataFrame, ratio: str) -> pd.Series:
+    return members[[ratio, f"{ratio}_lci", f"{ratio}_uci"]].dropna().apply(with_interval, axis=1)
+
+
+def _source(column: str) -> str:
+    factor = column.removeprefix("share_of_")
+    return "Between members" if column == "between_share" else f"Due to {factor}"

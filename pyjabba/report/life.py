@@ -6,7 +6,19 @@ from pyjabba.plots.gallery import Exhibit
 from pyjabba.plots.life import jbplot_asem, jbplot_life, jbplot_yield
 from pyjabba.priors.asem import AsemPrior
 from pyjabba.priors.grid import prior_table
-from pyjabba.report.blocks import Block, Table
+from pyjabba.report.blocks import Block, DataFile, Table
+
+_HEADINGS = {
+    "h": "Steepness",
+    "amax": "Oldest age",
+    "biomass": "Biomass",
+    "r_median": "Median r",
+    "r_log_sd": "Log sd of r",
+    "BmsyK": "Bmsy/K",
+    "m": "Shape m",
+    "m_log_sd": "Log sd of m",
+    "Hmsy": "Hmsy",
+}
 
 
 def life_blocks(priors: Sequence[AsemPrior]) -> Iterator[Block]:
@@ -14,7 +26,10 @@ def life_blocks(priors: Sequence[AsemPrior]) -> Iterator[Block]:
     if not priors:
         return
     caption = "Priors for r and the shape, from the age-structured equilibrium model."
-    yield Table("LifeHistoryPriors", caption, prior_table(list(priors)))
+    table = prior_table(list(priors))
+    shown = table[list(_HEADINGS)].replace({"biomass": {"EB": "Exploitable", "SB": "Spawning"}})
+    yield Table(caption, shown.rename(columns=_HEADINGS))
+    yield DataFile("LifeHistoryPriors", caption, table)
     yield Exhibit("LifeHistory", "The life history and selectivity.", jbplot_life(priors[0]))
     caption = "Equilibrium yield curves, against their Pella-Tomlinson approximations."
     yield Exhibit("YieldCurves", caption, jbplot_yield(priors))

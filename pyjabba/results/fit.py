@@ -18,7 +18,7 @@ from pyjabba.model.inputs import ModelInput
 from pyjabba.model.labels import Labels
 from pyjabba.model.model import Model
 from pyjabba.printing import printable
-from pyjabba.results import estimates, series_fits, storage, summary, trajectories
+from pyjabba.results import estimates, readable, series_fits, storage, summary, trajectories
 from pyjabba.results.inference_data import inference_data
 from pyjabba.results.posteriors import Posteriors
 from pyjabba.results.run import Run
@@ -266,6 +266,9 @@ class JabbaFit:
 
     def __repr__(self) -> str:
         return printable(summary.describe(self))
+
+    def _repr_html_(self) -> str:
+        return readable.fit_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the fields travel between processes; tables are cheaper to compute again."""

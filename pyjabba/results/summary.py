@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pyjabba.engines.mixing import DIVERGENCE_LIMIT, mixing_problem
+from pyjabba.file_labels import claimed
 from pyjabba.files import write_csv
 from pyjabba.model.inputs import ModelInput
 from pyjabba.results.run import Run
@@ -113,9 +114,9 @@ def r_tables(fit: Summarised) -> dict[str, pd.DataFrame]:
     }
 
 
-def write_csvs(fit: Summarised, folder: Path) -> list[Path]:
+def write_csvs(fit: Summarised, folder: Path, label: str | None = None) -> list[Path]:
     """Write ``r_tables`` under R's file names."""
-    label = fit.input.labels.file_label()
+    label = label or claimed(fit.input.labels.file_label(), folder)
     tables = {f"{name}_{label}.csv": table for name, table in r_tables(fit).items()}
     with staged(folder) as new:
         return [folder / write_csv(table, new / name).name for name, table in tables.items()]

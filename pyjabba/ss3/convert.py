@@ -168,20 +168,22 @@ def _catch(run: SS3Run) -> tuple[pd.DataFrame, list[tuple[str, str]]]:
     if not caught.any():
         raise InputError(f"The run {run.name} has no catch, and a production model needs some.")
     idle = [(f"fleet {name}", "it has no catch") for name in caught.index[~caught]]
-    return _year_first(catch.loc[:, caught]), idle
+    return _year_first(run, catch.loc[:, caught]), idle
 
 
 def _by_year(run: SS3Run, columns: dict[str, pd.Series]) -> pd.DataFrame | None:
-    return _year_first(pd.DataFrame(columns).reindex(run.years)) if columns else None
+    return _year_first(run, pd.DataFrame(columns).reindex(run.years)) if columns else None
 
 
-def _year_first(table: pd.DataFrame) -> pd.DataFrame:
+def _year_first(run: SS3Run, table: pd.DataFrame) -> pd.DataFrame:
     """A fleet whose name reads as "year" is renamed, or it would be taken for that column.
 
     Every other column is known to be a series, whatever its name or its likeness to another.
     """
     table = table.rename(columns=lambda name: f"fleet {name}" if is_year_name(name) else name)
-    return settled(table.rename_axis(columns=None).reset_index())
+    table = table.rename_axis(columns=None).reset_index()
+    table.attrs["source"] = f"the Stock Synthesis run {run.name}"
+    return settled(table)
 
 
 def _initial_depletion(run: SS3Run) -> float:

@@ -18,7 +18,7 @@ import pyjabba as jb
 from pyjabba import workflow
 from pyjabba.cli import main
 from pyjabba.errors import OutputError
-from pyjabba.report import sections
+from pyjabba.report.analysis import Analysis
 
 resource = pytest.importorskip("resource")
 pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
@@ -34,7 +34,7 @@ LIFE = (
 @pytest.fixture(autouse=True)
 def stock(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sections.Analysis, "figures", lambda *names: iter(()))  # for speed
+    monkeypatch.setattr(Analysis, "figures", lambda *names: iter(()))  # for speed
     for name, table in jb.example_data().items():
         table.to_csv(f"{name}.csv", index=False)
     (tmp_path / "a.toml").write_text(ASSESSMENT)

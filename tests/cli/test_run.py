@@ -2,7 +2,6 @@
 
 import re
 from html.parser import HTMLParser
-from urllib.parse import unquote
 
 import pandas as pd
 import pytest
@@ -12,7 +11,7 @@ from numpy.testing import assert_allclose
 import pyjabba as jb
 from pyjabba.cli import main
 from pyjabba.config.assessment import read_assessment
-from pyjabba.report import sections
+from pyjabba.report.analysis import Analysis
 
 HOSTILE = "=<script>$a$"
 DATA = '[data]\ncatch = "catch.csv"\ncpue = "cpue.csv"\nse = "se.csv"\n'
@@ -54,38 +53,46 @@ def finished(tmp_path_factory):
     steps = (
         '[build]\nassessment = "../<i>stock"\nscenario = "S1"\nsigma_proc = 0.05\n'
         f"[scenarios.S2]\ndrop_index = '{HOSTILE}'\nlife_history.h = 0.8\n"
+        'model_type = "Schaefer"\n'
         '[retrospective]\npeels = 2\nscenarios = "S1"\nni = 200\n'
         '[jackknife]\nscenarios = "S1"\nni = 200\n'
         '[projection]\nscenarios = "S1"\nnyears = 3\nimp_values = [0.5, 1]\n'
+        '[advice]\nscenarios = "S1"\n'
     )
     path = prepare(tmp_path_factory.mktemp("run"), DATA + FIT + LIFE + steps, HOSTILE)
-    result = run(path)
+    result = run(path, "--format", "docx")
     assert result.exit_code == 0, result.output
     return path.parent / "out", result.output
 
 
 def test_the_run_ends_by_naming_the_report(finished):
     out, output = finished
-    assert output.strip().endswith(str(out / "report.html"))
+    assert output.strip().endswith(str(out / "report.docx"))
 
 
-def test_the_report_puts_status_and_warnings_first(finished):
+def test_the_report_opens_with_status_and_advice(finished):
     html = (finished[0] / "report.html").read_text(encoding="utf-8")
-    titles = re.findall("<h2>(.*)</h2>", html)
-    expected = "Stock status,Warnings,Checklist,Fits,Diagnostics,Projections,Inputs,Versions"
-    assert [title for title in titles if title in expected] == expected.split(",")
-    stock = jb.load_fit(finished[0] / "fit.nc").kobe["stock"]
-    assert f"overfished is {(stock < 1).mean():.0%}" in html
+    summary, fit = html.split("<h2>")[1], jb.load_fit(finished[0] / "fit.nc")
+    assert f"overfished is {(fit.kobe['stock'] < 1).mean():.0%}" in summary
+    assert jb.catch_advice(fit).headline in summary
 
 
-def test_the_report_is_self_contained_and_its_links_lead_to_its_files(finished):
+def test_the_report_holds_the_toml_file_and_says_whose_each_warning_is(finished):
+    text = Page(finished[0] / "report.html").text
+    assert (finished[0].parent / "a.toml").read_text(encoding="utf-8").strip() in text
+    messages = [i for i, x in enumerate(text) if x.startswith("The Schaefer model fixes")]
+    assert [text[i - 2] for i in messages] == ["Scenario 'S2'"]
+
+
+def test_the_report_stands_alone_and_lists_its_folder(finished):
     out, _ = finished
-    tags = Page(out / "report.html").tags
-    assert all(a["src"].startswith("data:image/png") for _, a in tags if "src" in a)
-    links = {unquote(a["href"][2:]) for _, a in tags if a.get("href", "#")[0] != "#"}
-    assert links == {path.name for path in out.iterdir() if path.suffix in (".csv", ".png")}
+    page = Page(out / "report.html")
+    assert all(a["src"].startswith("data:image/png") for _, a in page.tags if "src" in a)
+    assert all(a["href"].startswith("#") for _, a in page.tags if "href" in a)
+    listed = {name.rstrip("/") for text in page.text for name in text.splitlines()}
+    assert {path.name for path in out.iterdir() if path.name[0] != "."} <= listed
     for kind in ("Kobe", "Retro", "hcxval", "Jackknife", "KobeII", "MohnsRho", "LifeHistory"):
-        assert any(name.startswith(kind) for name in links), kind
+        assert list(out.glob(f"{kind}*")), kind
 
 
 def test_names_stay_text(finished):
@@ -108,7 +115,7 @@ def test_the_tables_hold_the_saved_fits(finished):
 
 
 def test_results_are_replaced_only_with_force(tmp_path, monkeypatch):
-    monkeypatch.setattr(sections.Analysis, "figures", lambda *names: iter(()))  # for speed
+    monkeypatch.setattr(Analysis, "figures", lambda *names: iter(()))  # for speed
     path = prepare(tmp_path, DATA + FIT + '[build]\nscenario = "old"\n')
     assert run(path).exit_code == 0
     saved = (tmp_path / "out/fit.nc").read_bytes()
@@ -174,4 +181,4 @@ def test_one_table_gives_the_same_input_as_three(tmp_path):
 @pytest.mark.parametrize("name", ["saved_fits/bigeye_2020.rdata", "jabba/bet_catch_only/fit.rds"])
 def test_a_fit_from_r_gets_a_report(reference, tmp_path, name):
     text = Page(jb.write_report(jb.read_r(reference / name), tmp_path)).text
-    assert "R shuffled the draws" in text
+    assert "skipped: R shuffled the draws" in text

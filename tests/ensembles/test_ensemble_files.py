@@ -9,7 +9,7 @@ from pyjabba.config import biology
 from pyjabba.config.assessment import read_assessment
 from pyjabba.errors import InputError
 from pyjabba.example import write_example
-from pyjabba.report import writing
+from pyjabba.report.analysis import Analysis
 from pyjabba.workflow import run_assessment
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.errors.JabbaWarning")
@@ -48,8 +48,8 @@ def written(folder, text):
 
 
 def test_from_fish_to_the_report(folder, monkeypatch):
-    for slow in "result_sections", "closing_sections":  # which the report's own tests cover
-        monkeypatch.setattr(writing, slow, lambda _: [])
+    monkeypatch.setattr(Analysis, "figures", lambda *_: [])  # the report's own tests cover them
+    monkeypatch.setattr(Analysis, "own", lambda *_: [])
     ensemble = f"[ensemble]\nn = 2\n{SHORT}screen = {{ rhat = 2, ess = 1, divergent = 1 }}\n"
     projection = '[projection]\nquant = "Catch"\ntype = "ratio"\nimp_values = [1]\nnyears = 3\n'
     path = written(folder, f"{BIOLOGY}{SELECTIVITY}[fit]\n{SHORT}{ensemble}{projection}")
@@ -68,7 +68,7 @@ def test_from_fish_to_the_report(folder, monkeypatch):
     assert table("Biology_samples").at["growth", "reasons"] == "1 with unknown sex"
     assert table("Ensemble_Kobe").drop(columns="year").sum(axis=1).item() == pytest.approx(1)
     page = (folder / "out" / "report.html").read_text()
-    for text in "pooled over 2 of 2 members", "The Majuro plot", "Projections of 2 members":
+    for text in "pooled over 2 of 2 members", "The Majuro plot", "shaded. Ensemble.":
         assert text in page
 
 

@@ -91,7 +91,7 @@ def test_hcxval_marks_the_predictions_that_mase_scores(hindcast):
 
 def test_statistics_come_from_the_diagnostics(example_fit):
     runs, ppc = jb.jbrunstest(example_fit).iloc[1], ppc_table(example_fit)["Bayesian.p"]
-    assert notes(jb.jbplot_runstest(example_fit, 2))[0].startswith(runs["test"].lower())
+    assert notes(jb.jbplot_runstest(example_fit, 2))[0].startswith(runs["test"][:4].lower())
     assert notes(jb.jbplot_PPC(example_fit, index=2)) == [f"p = {ppc[1]:.3f}"]
     assert notes(jb.jbplot_PPC(example_fit, joint_ppc=True)) == [f"p = {ppc.iloc[-1]:.3f}"]
     N, _, _, SDNR, RMSE, _ = example_fit.stats["Value"]

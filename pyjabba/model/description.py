@@ -1,0 +1,189 @@
+"""A model's settings and priors in words, as they are used and not as they were asked for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyjabba.life.pella_tomlinson import bmsy_over_k
+from pyjabba.model.fleet_production import FleetProduction
+from pyjabba.model.indices import Indices
+from pyjabba.model.labels import Labels
+from pyjabba.model.model import Model
+from pyjabba.model.nodes import node_labels
+from pyjabba.model.series import VAGUE_VARIANCE, Observations
+from pyjabba.model.wording import Terms, Words, joined, plain_number, regime_years
+from pyjabba.priors.distributions import Prior
+from pyjabba.tables.years import year_list
+
+Rows = Iterator[tuple[str, str]]
+
+_CURVES = {"Pella": "Pella-Tomlinson", "Pella_m": "Pella-Tomlinson", "Select": "JABBA-Select"}
+_AUXILIARY = {"z": "total mortality", "effort": "effort", "f": "instantaneous F"}
+_SHARED = {"q": "Catchability of each index", "tau2": "Additional variance of each index"}
+
+
+def described_settings(model: Model) -> dict[str, str]:
+    """The model's structure. An option that is off has no row."""
+    parts = _production(model), _process(model), _catch(model), _series(model), _bounds(model)
+    years = {"Years": f"{model.years[0]} to {model.years[-1]}"}
+    return years | {name: text for rows in parts for name, text in rows}
+
+
+def described_priors(model: Model, labels: Labels) -> dict[str, str]:
+    """Every prior, by the name of its quantity. One that all indices have stands once."""
+    words, priors = Words(model, labels), model.priors | _auxiliary_priors(model)
+    rows = {}
+    for label, prior in priors.items():
+        if label == "sigma2" and prior.family == "lognormal":  # it was given for the sd
+            label, prior = "sigma.proc", Prior("lognormal", prior.a**0.5, prior.b / 2)
+        node = label.partition(".")[0]
+        alike = [x for other, x in priors.items() if other.partition(".")[0] == node]
+        shared = node in _SHARED and len(alike) > 1 and len(set(alike)) == 1
+        rows[_SHARED[node] if shared else words.name(label)] = prior_in_words(prior)
+    if isinstance(model.production, FleetProduction):
+        (a, ab), (_, b) = model.production.log_covariance
+        pair = f"log {words.name('Hmsy1')} and log m"
+        rows[f"Correlation of {pair}"] = plain_number(ab / np.sqrt(a * b), 3)
+    terms = Terms(labels)
+    ratios = {"bk": "B/K", "bbmsy": terms.stock, "ffmsy": terms.harvest}
+    for status in model.status_priors:
+        name = f"{ratios[status.quantity]} in {model.years[status.position]}"
+        rows[name] = prior_in_words(status.prior)
+    return rows
+
+
+def prior_in_words(prior: Prior) -> str:
+    """Its family and parameters, and its 95% range unless it is flat or vague."""
+    a, b, family = plain_number(prior.a), plain_number(prior.b), prior.family.capitalize()
+    if "uniform" in prior.family:
+        return f"{family} from {a} to {b}"
+    if prior.family == "lognormal":
+        text = f"{family}, median {a}, log sd {plain_number(prior.b, 3)}"
+    elif prior.family == "normal":
+        text = f"{family}, mean {a}, sd {b}"
+    elif "beta" in prior.family:
+        text = f"{family}, shapes {a} and {b}"
+    else:
+        text = f"{family}, shape {a}, {'rate' if prior.family == 'gamma' else 'scale'} {b}"
+    if prior.family == "inverse gamma" and prior.a < 1:
+        return f"{text} (vague)"
+    low, high = (plain_number(x, 3) for x in prior.distribution.ppf([0.025, 0.975]))
+    return f"{text} (95% from {low} to {high})"
+
+
+def _auxiliary_priors(model: Model) -> dict[str, Prior]:
+    if (part := model.auxiliary) is None:
+        return {}
+    variances = node_labels("eta2", part.variance_groups) if part.estimates_variance else []
+    scales = dict.fromkeys(node_labels("qA", len(part.series)), part.scale_prior)
+    return scales | dict.fromkeys(variances, VAGUE_VARIANCE)
+
+
+def _production(model: Model) -> Rows:
+    production, m = model.production, model.production.central_m
+    shape = f"m = {plain_number(m)}, so that Bmsy/K is {float(bmsy_over_k(m)):.3g}"
+    curve = _CURVES.get(production.name, production.name)
+    yield "Production curve", f"{curve}, with {'m estimated' if 'm' in model.priors else shape}"
+    if isinstance(production, FleetProduction):
+        yield "Biomass", "Spawning biomass"
+        uses = (f"{fleet}: {production.selectivities[i]}" for fleet, i in production.fleets.items())
+        yield "Selectivity of each fleet", "; ".join(uses)
+    if production.target is not None:
+        yield "Reference points", f"Those of a target of {production.target:g} K"
+    if production.lag:
+        before = f"{production.lag} year{'s' * (production.lag > 1)} earlier"
+        yield "Production lag", f"A year's production is that of the biomass {before}"
+    if regimes := regime_years(model):
+        yield "Regimes of productivity", f"{joined(regimes)}. MSY and Fmsy are the last one's"
+    if production.Plim:
+        yield "Depensation", f"Production falls with biomass below {production.Plim:g} K"
+
+
+def _process(model: Model) -> Rows:
+    process = model.process
+    variance = process.variance
+    size = "Estimated sd" if isinstance(variance, Prior) else f"Fixed sd of {variance**0.5:.3g}"
+    clauses = [size, f"from {model.years[process.quiet_years]}"]
+    clauses += ["growing as the stock is depleted"] * process.grows_when_depleted
+    clauses += ["with a mean of 1"] * process.bias_corrected
+    yield "Process error", ", ".join(clauses)
+    if process.rho is not None:
+        rho = "Estimated" if isinstance(process.rho, Prior) else f"Fixed at {process.rho:g}"
+        yield "Autocorrelation of process error", f"{rho}, as AR(1)"
+
+
+def _catch(model: Model) -> Rows:
+    if (error := model.catch.error) is None:
+        yield "Catch", "Known exactly"
+    else:
+        floor = ", and never below the reported catch" * error.under_reported
+        yield "Catch", f"Uncertain, with a log sd of {_span(error.sd[~model.catch.gaps])}{floor}"
+    if model.catch.gaps.any():
+        yield "Gaps in the catch", f"Estimated in {year_list(model.years[model.catch.gaps])}"
+    if (walk := model.catch.walk) is not None:
+        when = "across the gaps" if walk.start is None else f"from {model.years[walk.start]}"
+        yield "Harvest rate", f"A random walk on the log scale, {when}"
+
+
+def _series(model: Model) -> Rows:
+    if model.indices.catch_only:
+        yield "Indices", "None: the fit is catch-only"
+    else:
+        yield "Indices", joined(series.name for series in model.indices.series)
+        yield "Error of the indices", _error(model.indices)
+        yield from _index_options(model.indices)
+        for name, group in ("catchability", "scale_group"), ("variance", "variance_group"):
+            if shared := _sharing(model.indices, group):
+                yield f"Indices that share a {name}", shared
+    if (part := model.auxiliary) is not None:
+        ratios = {"bk": "B/K", "bbmsy": "B/Bmsy", "ffmsy": "F/Fmsy"}
+        when = f"the mean of the {part.lag} years before" if part.lag > 1 else "the year before"
+        measure = f"{(_AUXILIARY | ratios)[part.quantity]} in {when if part.lag else 'each year'}"
+        yield "Auxiliary series", f"{joined(x.name for x in part.series)}, measuring {measure}"
+        yield "Error of the auxiliary series", _error(part)
+    hidden = np.any([~np.isnan(x.observed) & np.isnan(x.fitted) for x in model.series], axis=0)
+    if hidden.any():
+        yield "Observations left out", f"From {model.years[hidden][0]}"
+
+
+def _index_options(indices: Indices) -> Rows:
+    if indices.df is not None:
+        yield "Distribution of index errors", f"Student t, with {indices.df:g} degrees of freedom"
+    if timed := [f"{x.name}: {x.timing:g}" for x in indices.series if x.timing]:
+        yield "Time of year of an index, from 0 to 1", "; ".join(timed)
+    creeping = [
+        f"{x.name}: " + ("estimated" if isinstance(x.creep, Prior) else f"{100 * x.creep:.3g}%")
+        for x in indices.series
+        if x.creep
+    ]
+    if creeping:
+        yield "Yearly creep in catchability", "; ".join(creeping)
+
+
+def _error(part: Observations) -> str:
+    given = np.sqrt(part.variances[~np.isnan(part.fitted)])
+    added = ", plus an estimated additional variance" * part.estimates_variance
+    return f"A given log sd of {_span(given)}{added}"
+
+
+def _sharing(part: Observations, kind: str) -> str:
+    if kind == "variance_group" and not part.estimates_variance:
+        return ""
+    groups: dict[int, list[str]] = {}
+    for series in part.series:
+        groups.setdefault(getattr(series, kind), []).append(series.name)
+    return "; ".join(joined(names) for names in groups.values() if len(names) > 1)
+
+
+def _bounds(model: Model) -> Rows:
+    bounds = model.bounds
+    yield "Soft bounds on B/K", _span(np.array(bounds.P))
+    yield "Soft bounds on K", _span(np.array(model.K_bounds))
+    yield "Soft upper bound on the process sd", plain_number(bounds.process_sd)
+    if model.indices.estimates_variance:
+        yield "Soft upper bound on an additional sd", plain_number(bounds.observation_sd)
+
+
+def _span(values: np.ndarray) -> str:
+    ends = (values.min(), values.max()) if values.size else (np.nan,)
+    return " to ".join(dict.fromkeys(plain_number(x, 3) for x in ends))

@@ -1,0 +1,68 @@
+"""What a projection held constant and from when, read back from its draws."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.projections.draws import Runs, projected
+
+
+class Control(NamedTuple):
+    """What one strategy asked for in one year."""
+
+    #: The catch asked for; its median where it varies among the draws.
+    catch: float
+    #: The harvest rate, if that is what all draws share.
+    rate: float | None = None
+
+    def is_like(self, other: "Control") -> bool:
+        if self.rate is None or other.rate is None:
+            return self.rate is other.rate and bool(np.isclose(self.catch, other.catch, atol=0))
+        return bool(np.isclose(self.rate, other.rate, atol=0))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The years of a projection, and what each strategy asks for in them."""
+
+    #: The years before the strategies part, with what all of them assume.
+    interim: dict[int, Control]
+    #: The years from then on.
+    years: list[int]
+    #: By run, a control for each of ``years``.
+    strategies: dict[str, list[Control]]
+
+    def constant(self, run: str) -> Control | None:
+        """A strategy's first control, if it keeps to it."""
+        first, *later = self.strategies[run]
+        return first if all(map(first.is_like, later)) else None
+
+
+def projection_schedule(forecast: Runs) -> Schedule:
+    """The schedule of a forecast, or of a fit that was built with ``projection=True``.
+
+    A single strategy starts with its last change.
+    """
+    table = projected(forecast, ("Catch",))
+    years = sorted(int(year) for year in table["year"].unique())
+    by_run: dict[str, list[Control]] = {}
+    for (run, _), draws in table.groupby(["run", "year"], observed=True, sort=False):
+        by_run.setdefault(str(run), []).append(_control(draws))
+    first, *others = by_run.values()
+    if others:
+        parted = (not all(map(x.is_like, rest)) for x, *rest in zip(first, *others, strict=False))
+        start = next((i for i, differ in enumerate(parted) if differ), 0)
+    else:
+        start = max((i + 1 for i, x in enumerate(first) if not x.is_like(first[-1])), default=0)
+    strategies = {run: controls[start:] for run, controls in by_run.items()}
+    return Schedule(dict(zip(years[:start], first, strict=False)), years[start:], strategies)
+
+
+def _control(draws: pd.DataFrame) -> Control:
+    asked = draws["Catch"] + (draws["shortfall"].fillna(0) if "shortfall" in draws else 0)
+    catch = float(asked.median())
+    if np.isclose(asked.min(), asked.max(), rtol=1e-9, atol=0) or "B" not in draws:
+        return Control(catch)
+    return Control(catch, float((asked / draws["B"]).median()))

@@ -1,0 +1,114 @@
+"""The report's advice: from a harvest rule, or else from the projections, or else from status."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyjabba.advice.catch import Advice
+from pyjabba.files import safe_name
+from pyjabba.model.wording import Terms, plain_number
+from pyjabba.report.analysis import Case, Projection
+from pyjabba.report.blocks import Block, DataFile, Paragraph, Table
+from pyjabba.report.projections import GOAL, interim_in_words, strategy_names, whole_percent
+from pyjabba.results.summary import percent, rounded
+
+
+def advice_in_words(cases: Sequence[Case]) -> str:
+    """The advice of the first case that has a rule or a projection, then the others' in short."""
+    several = len(cases) > 1
+    if ruled := [(x, x.advice) for x in cases if x.advice is not None]:
+        (case, advice), *others = ruled
+        text = f"{advice.headline} {advice.reason}"
+        rest = [f"{x.name}, {x.terms.amount(rounded(own.catch))}" for x, own in others]
+    elif projected := [x for x in cases if x.projections]:
+        case = projected[0]
+        text = _from_projection(case.projections[0], case.terms)
+        rest = [f"{x.name}, {_largest_in_words(x)}" for x in projected[1:]]
+    else:
+        case, rest = cases[0], []
+        text = _from_status(case)
+    whose = f"Under {case.name}: " * (several and case is not cases[0])
+    return whose + text + f" Under the others: {'; '.join(rest)}." * bool(rest)
+
+
+def _ranked(projection: Projection, terms: Terms) -> pd.Series:
+    """The last year's probability of green by strategy, from the least catch to the most."""
+    strategies = projection.schedule.strategies
+    order = sorted(strategies, key=lambda run: strategies[run][0].catch)
+    green = projection.matrices["green"].iloc[:, -1]
+    return green[order].rename(index=strategy_names(projection, terms))
+
+
+def _largest(green: pd.Series) -> int | None:
+    """The place of the last strategy that meets the goal."""
+    meeting = np.flatnonzero(green.map(whole_percent) >= GOAL)
+    return int(meeting[-1]) if meeting.size else None
+
+
+def _largest_in_words(case: Case) -> str:
+    green = _ranked(case.projections[0], case.terms)
+    return "none" if (place := _largest(green)) is None else str(green.index[place])
+
+
+def _from_projection(projection: Projection, terms: Terms) -> str:
+    green, years = _ranked(projection, terms), projection.schedule.years
+    place = _largest(green)
+    shown = int(green.argmax()) if place is None else place
+    text = (
+        f"From {years[0]}, {green.index[shown]} gives a probability of "
+        f"{whole_percent(green.iloc[shown])}% that the stock is neither overfished nor subject to "
+        f"overfishing in {years[-1]}. "
+    )
+    if place is None:
+        text = f"No strategy that was projected reaches a goal of {GOAL}%. {text}That is the best."
+    elif place + 1 < len(green):
+        larger = f"{green.index[place + 1]} gives {whole_percent(green.iloc[place + 1])}%"
+        text += f"No larger catch that was projected reaches {GOAL}%: {larger}."
+    else:
+        text += "No larger catch was projected."
+    return f"{text} {interim_in_words(projection.schedule, terms)}".rstrip()
+
+
+def _from_status(case: Case) -> str:
+    terms, (stock, harvest) = case.terms, case.final[["stock", "harvest"]].median()
+    rate = "The harvest rate" if terms.F == "H" else "Fishing mortality"
+    if harvest > 1:
+        fall = percent(1 - 1 / harvest, 0)
+        text = (
+            f"{rate} would have to fall by {fall} from its {case.year} level to reach {terms.Fref}"
+        )
+        text += ", and further to rebuild the stock sooner." if stock < 1 else "."
+    else:
+        aim = f"let the stock rebuild to {terms.Bref}" if stock < 1 else "keep the stock healthy"
+        text = f"{rate} should stay at or below {terms.Fref}, to {aim}."
+    if case.MSY is not None and case.catch is not None:
+        share = case.catch.iloc[-1] / case.MSY[0]
+        text += f" The catch in {case.catch.index[-1]} was {share:.0%} of the median MSY."
+    return f"{text} No catch limit is given, since no projection or harvest rule was applied."
+
+
+def rule_blocks(case: Case, advice: Advice) -> Iterator[Block]:
+    """The rule, what it assumes of the years before its own, and the other catches it weighs."""
+    terms, year, table = case.terms, advice.year, advice.table
+    interim = advice.basis["catch"].iloc[1:-1]
+    catches = [f"{terms.amount(plain_number(x, 3))} in {y}" for y, x in interim.items()]
+    assumed = f" It assumes an interim catch of {', '.join(catches)}." * bool(catches)
+    yield Paragraph(f"The rule: {str(advice.rule).rstrip('.')}. The advice is for {year}.{assumed}")
+    names = {"B/Bmsy": terms.stock, "F/Fmsy": terms.harvest, "catch": terms.in_unit("Catch")}
+    basis = advice.basis.rename(columns=names).rename_axis("Year")
+    yield Table("The medians on which the advice rests. Biomass is at the year's start.", basis)
+    change, chance = "{:+.0%}".format, lambda share: percent(share, 0)
+    shown = {
+        terms.in_unit(f"Catch in {year}"): table["catch"],
+        f"{terms.harvest} in {year}": table["F/Fmsy"],
+        f"{terms.stock} in {year + 1}": table["B/Bmsy"],
+        "Change in biomass": table["biomass_change"].dropna().map(change),
+        "Change in catch": table["catch_change"].dropna().map(change),
+        f"Risk of B below {terms.Bref}": table["below_Bmsy"].map(chance),
+        "Risk of B below the limit": table["below_limit"].dropna().map(chance),
+    }
+    options = pd.DataFrame(shown, index=table.index).rename_axis("Option")
+    yield Table(f"Catch options for {year}, with medians of what follows.", options)
+    name = "_".join(map(safe_name, filter(None, (case.labels.assessment, case.name))))
+    yield DataFile(f"Advice_{name}", "The advice, and the other catch options.", table)

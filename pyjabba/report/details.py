@@ -1,0 +1,111 @@
+"""One scenario in detail: its fit to the data, its priors, its chains and its refits."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pyjabba.diagnostics.arguments import fits_by_peel
+from pyjabba.diagnostics.comparison import compare_fits
+from pyjabba.diagnostics.convergence import convergence_table
+from pyjabba.diagnostics.display import retrospective_errors
+from pyjabba.diagnostics.goodness import ppc_table, rmse_table
+from pyjabba.diagnostics.prior_influence import prior_posterior_table
+from pyjabba.diagnostics.retrospective import jbretro
+from pyjabba.diagnostics.runs import jbrunstest
+from pyjabba.diagnostics.skill import prediction_skill
+from pyjabba.model.wording import Words
+from pyjabba.plots.gallery import hindcast_figures, jackknife_figures
+from pyjabba.plots.residuals import VERDICT_WORDS
+from pyjabba.report.analysis import Analysis
+from pyjabba.report.assembling import as_far_as_known, filed
+from pyjabba.report.blocks import Block, Cell, Table
+from pyjabba.results.readable import in_columns
+
+
+def detail_blocks(analysis: Analysis) -> Iterator[Block]:
+    for part in _fits, _predictive, _production, _parameters, _hindcast, _jackknife:
+        yield from as_far_as_known(part(analysis))
+
+
+def _fits(analysis: Analysis) -> Iterator[Block]:
+    fit, shown = analysis.fit, ("Fits", "Residuals", "ResRunsTests")
+    yield from filed(analysis.figures(*shown, "logFits", "StandardizedResids"), but=shown)
+    if fit.diags is None:
+        return
+    rmse, runs = rmse_table(fit), jbrunstest(fit)
+    yield analysis.file("Fitted", "Each observation with its fitted value.", fit.diags)
+    yield analysis.file("RMSE", "Root mean squared log residuals, in percent.", rmse)
+    yield analysis.file("RunsTests", "Runs tests of the residuals.", runs)
+    verdicts = runs["test"].map(VERDICT_WORDS)
+    table = pd.DataFrame(
+        {
+            "Observations": rmse["nobs"].iloc[:-1],
+            "RMSE (%)": rmse["RMSE"].iloc[:-1],
+            "Runs test p": runs["runs.p"].dropna().map(_p_value),
+            "Runs test": [Cell(verdict, verdict) for verdict in verdicts],
+        }
+    )
+    caption = "The fit to each series."
+    if analysis.hindcast is not None:
+        skill = prediction_skill(fits_by_peel(analysis.hindcast)).mase
+        table = table.assign(MASE=skill["MASE"], Predictions=skill["n.eval"])
+        caption += " A MASE below 1 means that the hindcast's predictions beat a random walk."
+        yield analysis.file("MASE", "Prediction skill.", skill)
+    yield Table(caption, table.set_axis(pd.Index(runs["Index"], name="Series")))
+
+
+def _p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _predictive(analysis: Analysis) -> Iterator[Block]:
+    yield from analysis.figures("PPC")
+    if analysis.fit.diags is not None:
+        yield analysis.file("PPC", "Posterior predictive p-values.", ppc_table(analysis.fit))
+
+
+def _production(analysis: Analysis) -> Iterator[Block]:
+    shown = ("ProcDev", "SPphase", "Select")
+    yield from filed(analysis.figures(*shown, "SPdyn", "Catch.fit"), but=shown)
+
+
+def _parameters(analysis: Analysis) -> Iterator[Block]:
+    fit = analysis.fit
+    yield from analysis.figures("Posteriors", "Bprior", "SelectPriors")
+    yield analysis.file("Priors", "Priors against posteriors.", prior_posterior_table(fit))
+    table = in_columns(fit.pars.loc[[x for x in fit.pars.index if x in fit.model.priors]])
+    caption = "The estimated parameters."
+    if fit.run.ordered and fit.run.laplace is None:
+        yield from filed(analysis.figures("MCMC"))
+        chains = convergence_table(fit)
+        yield analysis.file("Convergence", "The convergence of each parameter.", chains)
+        table["R-hat"] = chains["rhat"].map("{:.3f}".format)
+        table["Effective draws"] = (
+            chains[["ess_bulk", "ess_tail"]].min(axis=1).map("{:,.0f}".format)
+        )
+        caption = "The estimated parameters, and the convergence of their chains."
+    named = table.rename(index=Words(fit.model, fit.labels).name)
+    yield Table(caption, named.rename_axis("Parameter"))
+
+
+def _hindcast(analysis: Analysis) -> Iterator[Block]:
+    if analysis.hindcast is None:
+        return
+    yield from analysis.own(hindcast_figures(analysis.hindcast))
+    rho, forecast_rho = jbretro(analysis.hindcast)
+    yield analysis.file("MohnsRho", "Each peel's relative error, and Mohn's rho.", rho)
+    yield analysis.file("ForecastRho", "The same for each peel's one-year forecast.", forecast_rho)
+    caption = "Retrospective errors, relative to the full fit. Mohn's rho is their mean."
+    yield Table(caption, retrospective_errors(analysis.hindcast))
+
+
+def _jackknife(analysis: Analysis) -> Iterator[Block]:
+    if analysis.jackknife is None:
+        return
+    yield from analysis.own(jackknife_figures(analysis.jackknife))
+    medians = compare_fits(analysis.jackknife)["mu"].unstack(sort=False)
+    medians = medians[["K", "r", "MSY", "B_Bmsy.cur", "H_Hmsy.cur"]]
+    caption = "Medians without each index in turn."
+    yield analysis.file("Jackknife", caption, medians)
+    words = Words(analysis.fit.model, analysis.fit.labels)
+    yield Table(caption, medians.rename(columns=words.name).rename_axis("Fit"))

@@ -1,0 +1,116 @@
+"""A report in the making: its sections, and the files that go with them."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.files import atomic_path, write_csv, write_text
+from pyjabba.plots.gallery import Exhibit
+from pyjabba.report.blocks import Block, DataFile, FigureFile, Paragraph, Section, Table
+from pyjabba.report.content import Chapter, Content, Element
+from pyjabba.report.grids import Grid, as_grid, has_labels
+from pyjabba.report.pictures import Drawing, Picture
+from pyjabba.report.web import web_page
+
+REPORT, WORD_REPORT = "report.html", "report.docx"
+
+
+def report_names(format: object) -> list[str]:
+    """The files that a format writes. The last is the one that was asked for."""
+    wants_word = checks.choice("format", format, ("html", "docx")) == "docx"
+    return [REPORT, WORD_REPORT] if wants_word else [REPORT]
+
+
+class Document:
+    """Figures are drawn and files are written as sections are added."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._chapters: list[Chapter] = []
+        #: What each file holds, by its name.
+        self._guide: dict[str, str] = {}
+
+    def add(self, section: Section) -> None:
+        """Add a section. One that shows nothing is left out, though its files are written."""
+        elements = [x for block in section.blocks for x in self._set(block)]
+        if elements:
+            self._chapters.append(Chapter(section.title, elements))
+
+    def list_file(self, name: str, description: str) -> Path:
+        """Enter a file in the guide to the folder, and return the path at which to write it.
+
+        Its name is one that no earlier file has, even on a disk that ignores case.
+        """
+        stem, dot, suffix = name.rpartition(".") if "." in name else (name, "", "")
+        taken = {earlier.casefold() for earlier in self._guide}
+        names = (f"{stem}{f'-{n}' * (n > 1)}{dot}{suffix}" for n in itertools.count(1))
+        free = next(x for x in names if x.casefold() not in taken)
+        self._guide[free] = description
+        return self.folder / free
+
+    def write(self, title: str, format: str = "html", subtitle: str = "") -> Path:
+        """Write the report, which ends with the guide to its folder, and return its path."""
+        names = report_names(format)
+        guide = dict.fromkeys(names, "This report") | self._guide
+        content = Content(title, subtitle, _numbered([*self._chapters, _guide_chapter(guide)]))
+        write_text(web_page(content), self.folder / REPORT)
+        if WORD_REPORT in names:
+            from pyjabba.report.word import word_document  # slow to import
+
+            _write_bytes(word_document(content), self.folder / WORD_REPORT)
+        return self.folder / names[-1]
+
+    def _set(self, block: Block) -> Iterator[Element]:
+        if isinstance(block, Exhibit):
+            yield Picture(block.caption, self._draw(block).parts())
+        elif isinstance(block, FigureFile):
+            self._draw(block.exhibit)
+        elif isinstance(block, DataFile):
+            path = self.list_file(f"{block.name}.csv", block.description)
+            write_csv(block.table, path, index=has_labels(block.table))
+        else:
+            yield as_grid(block) if isinstance(block, Table) else block
+
+    def _draw(self, exhibit: Exhibit) -> Drawing:
+        drawing, stem = Drawing(exhibit.figure), exhibit.figure.get_label() or exhibit.name
+        subject = exhibit.caption.partition(". ")[0].partition(": ")[0]
+        _write_bytes(drawing.whole.data, self.list_file(f"{stem}.png", subject))
+        return drawing
+
+
+def _write_bytes(data: bytes, path: Path) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(data)
+
+
+def _guide_chapter(guide: dict[str, str]) -> Chapter:
+    """The files, with those of one kind in one row: reports and fits, then tables, then figures."""
+    rows: dict[tuple[int, str], list[str]] = {}
+    for name, description in guide.items():
+        kind = {".csv": 1, ".png": 2}.get(Path(name).suffix, 0)
+        rows.setdefault((kind, description.rstrip(".")), []).append(name)
+    in_order = sorted(rows, key=lambda row: row[0])
+    table = pd.DataFrame(
+        [("\n".join(rows[row]), row[1]) for row in in_order], columns=["File", "Content"]
+    )
+    opening = Paragraph(
+        "The report needs no other file. These were written beside it, for those who want the "
+        "numbers in full or a figure alone. The CSV files use R JABBA's names, in which mu is the "
+        "median, and lci and uci are the ends of the 95% interval."
+    )
+    return Chapter("Files", [opening, as_grid(Table("The files in the report's folder.", table))])
+
+
+def _numbered(chapters: list[Chapter]) -> list[Chapter]:
+    counts = {Grid: itertools.count(1), Picture: itertools.count(1)}
+
+    def numbered(element: Element) -> Element:
+        if isinstance(element, Grid | Picture):
+            return dataclasses.replace(element, number=next(counts[type(element)]))
+        return element
+
+    return [Chapter(title, list(map(numbered, elements))) for title, elements in chapters]

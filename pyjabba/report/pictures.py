@@ -1,0 +1,93 @@
+"""A figure as a small PNG, drawn once for its file and for every format of the report."""
+
+import io
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from pyjabba.plots import style
+
+_DOTS_PER_INCH, _EXACT = 150, 64
+
+#: The inches of a printed page that a figure may take, leaving room for its caption.
+PAGE_WIDTH, PAGE_HEIGHT = 6.7, 8.4
+
+
+class Png(NamedTuple):
+    data: bytes
+    #: In inches.
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure that is ready to be set. Its number is given last, when its place is known."""
+
+    caption: str
+    #: From top to bottom. A figure that is too tall for a page has several.
+    parts: list[Png]
+    number: int = 0
+
+    @property
+    def printed_width(self) -> float:
+        """In inches. A single panel is made smaller, so that two fit on a page."""
+        width, height = self.parts[0].width, max(part.height for part in self.parts)
+        return min(width * (0.78 if width <= 6 else 0.95), PAGE_WIDTH, PAGE_HEIGHT * width / height)
+
+
+class Drawing:
+    """The pixels of a figure, in 256 colours, which takes a third of the space of full colour."""
+
+    def __init__(self, figure: Figure) -> None:
+        self._figure = figure
+        self._image = _in_256_colours(style.pixels(figure, _DOTS_PER_INCH))
+        self.whole = _encoded(self._image)
+
+    def parts(self) -> list[Png]:
+        """The figure, cut between rows of panels where shrinking it would make it unreadable."""
+        printed = self.whole.height * min(1, PAGE_WIDTH / self.whole.width)
+        rows = self._row_tops() if printed > 1.12 * PAGE_HEIGHT else []
+        if len(rows) < 2:
+            return [self.whole]
+        step = math.ceil(len(rows) / math.ceil(printed / PAGE_HEIGHT))
+        width, height = self._image.size
+        cuts = [0, *rows[step::step], height]
+        return [_encoded(self._image.crop((0, top, width, end))) for top, end in pairwise(cuts)]
+
+    def _row_tops(self) -> list[int]:
+        """Where each row of panels starts, with its titles, in pixels from the top."""
+        tops: dict[int, float] = {}
+        for ax in self._figure.axes:
+            if (place := ax.get_subplotspec()) and (box := ax.get_tightbbox()):
+                row = place.rowspan.start
+                tops[row] = min(tops.get(row, 1), 1 - box.y1 / self._figure.bbox.height)
+        return [round(share * self._image.height) - 3 for share in sorted(tops.values())]
+
+
+def _in_256_colours(image: Image.Image) -> Image.Image:
+    """The commonest colours stay exact, or pale bands would change their hue. Edges may shift."""
+    rough = image.quantize(256 - _EXACT, Image.Quantize.FASTOCTREE)
+    pixels = np.asarray(image.convert("RGBA")).view(np.uint32)[..., 0]
+    colours, counts = np.unique(pixels[::3, ::3], return_counts=True)
+    common = np.sort(colours[np.argsort(counts)[-_EXACT:]])
+    place = np.searchsorted(common, pixels).clip(max=len(common) - 1)
+    codes = np.where(common[place] == pixels, 256 - _EXACT + place, np.asarray(rough))
+    palette = np.zeros((256, 3), np.uint8)
+    own = np.reshape(rough.getpalette() or [], (-1, 3))[: 256 - _EXACT]
+    palette[: len(own)] = own
+    palette[256 - _EXACT :][: len(common)] = common.view(np.uint8).reshape(-1, 4)[:, :3]
+    result = Image.fromarray(codes.astype(np.uint8))
+    result.putpalette(palette.tobytes())
+    return result
+
+
+def _encoded(image: Image.Image) -> Png:
+    buffer = io.BytesIO()
+    image.save(buffer, "png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    return Png(buffer.getvalue(), image.width / _DOTS_PER_INCH, image.height / _DOTS_PER_INCH)

@@ -1,0 +1,168 @@
+"""The report's first screen: status, advice, whatever failed, and the summary table."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from pyjabba.files import safe_name
+from pyjabba.model.wording import Terms, joined, plain_number
+from pyjabba.projections.kobe import kobe_probabilities
+from pyjabba.report.advice import advice_in_words
+from pyjabba.report.analysis import Analysis, Case, Findings, Pooled
+from pyjabba.report.blocks import Block, DataFile, Paragraph, Table
+from pyjabba.report.notes import Notes
+from pyjabba.results.readable import with_interval
+from pyjabba.results.summary import percent, rounded
+
+_RECENT_YEARS = 5
+#: Beyond this many, scenarios are counted and not named.
+_MOST_NAMED = 6
+#: The word for a probability of at least each level.
+_LIKELIHOODS = {0.9: "very likely", 0.6: "probably", 0.4: "as likely as not", 0.1: "probably not"}
+
+
+def summary_blocks(findings: Findings, notes: Notes) -> Iterator[Block]:
+    cases = findings.cases
+    yield Paragraph(_status(cases, findings.pooled), "lead", "Status.")
+    yield Paragraph(advice_in_words(cases), "lead", "Advice.")
+    yield from _cautions(findings)
+    yield from _verdicts(findings.analyses)
+    if count := len(notes.messages):
+        gave = "one message" if count == 1 else f"{count} messages"
+        yield Paragraph(f'Read also the {gave} under "Record of the run".')
+    yield _summary_table(cases)
+    if findings.analyses:
+        name = f"KobeProbabilities_{safe_name(findings.analyses[0].fit.assessment)}"
+        shares = kobe_probabilities(findings.fits)
+        yield DataFile(name, "The probability of each Kobe quadrant.", shares)
+
+
+def _status(cases: Sequence[Case], pooled: Pooled | None) -> str:
+    case, *others = cases
+    terms, (overfished, overfishing) = case.terms, _risks(case)
+    opening = f"In {case.year}"
+    if pooled and (counted := pooled.ensemble.counted):
+        opening += f", pooled over {len(counted)} of {len(pooled.ensemble.design)} members,"
+    elif others:
+        opening += f", under scenario {case.name},"
+    stock, harvest = (map(rounded, _estimate(case, x)) for x in ("stock", "harvest"))
+    sentences = [
+        f"{opening} the stock was {_likelihood(overfished)} overfished, and "
+        f"{_likelihood(overfishing)} subject to overfishing.",
+        "{} was {} (95% interval {} to {})".format(terms.stock, *stock),
+        "and {} was {} ({} to {}).".format(terms.harvest, *harvest),
+        f"The probability that it was overfished is {percent(overfished, 0)}, and that of "
+        f"overfishing is {percent(overfishing, 0)}.",
+    ]
+    if case.labels.target is not None:
+        sentences.append(f"Bref is a target of {case.labels.target:g} K, in place of Bmsy.")
+    return " ".join([*sentences, *_agreement(case, others)])
+
+
+def _agreement(case: Case, others: Sequence[Case]) -> Iterator[str]:
+    """Whether the other scenarios' medians lie in the same quadrant."""
+
+    def quadrant(x: Case) -> tuple[bool, ...]:
+        return tuple(risk > 0.5 for risk in _risks(x))
+
+    if apart := [x.name for x in others if quadrant(x) != quadrant(case)]:
+        yield f"The status differs under {_named(apart)}."
+    elif others:
+        yield f"The median status is in the same quadrant under {_named([x.name for x in others])}."
+
+
+def _named(names: Sequence[str]) -> str:
+    return joined(names) if len(names) <= _MOST_NAMED else f"{len(names)} scenarios"
+
+
+def _risks(case: Case) -> tuple[float, float]:
+    """The probabilities of being overfished, and of overfishing."""
+    shares = kobe_probabilities(case.final).iloc[0]
+    return shares["yellow"] + shares["red"], shares["orange"] + shares["red"]
+
+
+def _likelihood(probability: float) -> str:
+    return next((x for level, x in _LIKELIHOODS.items() if probability >= level), "very likely not")
+
+
+def _estimate(case: Case, column: str) -> list[float]:
+    return case.final[column].quantile([0.5, 0.025, 0.975]).tolist()
+
+
+def _cautions(findings: Findings) -> Iterator[Block]:
+    def caution(names: Sequence[str], text: str) -> Iterator[Block]:
+        whose = f" ({_named(names)})" * (len(findings.cases) > 1)
+        yield from [Paragraph(f"{text}{whose}.", "warning", "Caution.")] * bool(names)
+
+    unmixed = "status == 'fail' and criterion == 'convergence'"
+    yield from caution(
+        [x.name for x in findings.analyses if len(x.checklist.query(unmixed))],
+        "The fit fails a check of convergence, so its estimates are not reliable yet",
+    )
+    yield from caution(
+        [name for name, fit in findings.fits.items() if fit.diags is None],
+        "With no index of abundance, the status rests on the catches and the priors alone",
+    )
+    if findings.pooled and len(dropped := findings.pooled.ensemble.dropped):
+        total = len(findings.pooled.ensemble.design)
+        text = f"Screening dropped {len(dropped)} of the ensemble's {total} members."
+        yield Paragraph(text, "warning", "Caution.")
+
+
+def _verdicts(analyses: Sequence[Analysis]) -> Iterator[Block]:
+    """Every check that any scenario does not pass, under the checklist's own word for it."""
+    if not analyses:
+        return
+    checks = pd.concat(x.checklist.assign(scenario=x.name) for x in analyses)
+    listed = {}
+    for status in "fail", "warn", "skipped":
+        by_check = checks[checks["status"] == status].groupby("check", sort=False)
+        listed[status] = "; ".join(
+            f"{check}{_detail(rows, len(analyses))}" for check, rows in by_check
+        )
+    rest = [f"{x.capitalize()}: {listed[x]}." for x in ("warn", "skipped") if listed[x]]
+    if listed["fail"]:
+        yield Paragraph(" ".join([f"Fail: {listed['fail']}.", *rest]), "warning", "Checks.")
+    else:
+        yield Paragraph(" ".join(["No check fails.", *rest]), "", "Checks.")
+
+
+def _detail(rows: pd.DataFrame, scenarios: int) -> str:
+    """Which scenarios a verdict concerns; with only one, the result behind a failure."""
+    if scenarios > 1:
+        return f" ({joined(rows['scenario'])})"
+    return f" [{rows['result'].item()}]" if rows["status"].item() == "fail" else ""
+
+
+def _summary_table(cases: Sequence[Case]) -> Table:
+    table = pd.concat([pd.Series(_summary_rows(x), name=x.name) for x in cases], axis=1, sort=False)
+    if len(cases) == 1:
+        table.columns = ["Median (95% interval)"]
+    caption = "Stock status: medians with 95% intervals, and the probability of each Kobe quadrant."
+    return Table(caption, table.rename_axis("Quantity"))
+
+
+def _summary_rows(case: Case) -> dict[str, str]:
+    terms, rows = case.terms, {}
+    if case.MSY is not None:
+        rows[terms.in_unit("MSY")] = with_interval(case.MSY)
+    if case.catch is not None:
+        recent = case.catch.tail(_RECENT_YEARS)
+        first, last = recent.index[[0, -1]]
+        rows[terms.in_unit(f"Catch in {last}")] = plain_number(recent.iloc[-1], 3)
+        rows[terms.in_unit(f"Mean catch, {first} to {last}")] = plain_number(recent.mean(), 3)
+    rows[f"{terms.stock} in {case.year}"] = with_interval(_estimate(case, "stock"))
+    rows[f"{terms.harvest} in {case.year}"] = with_interval(_estimate(case, "harvest"))
+    shares = kobe_probabilities(case.final).iloc[0]
+    return rows | {name: percent(shares[x]) for x, name in _quadrants(terms).items()}
+
+
+def _quadrants(terms: Terms) -> dict[str, str]:
+    healthy, low = f"B \N{GREATER-THAN OR EQUAL TO} {terms.Bref}", f"B < {terms.Bref}"
+    gentle, high = f"{terms.F} \N{LESS-THAN OR EQUAL TO} {terms.Fref}", f"{terms.F} > {terms.Fref}"
+    return {
+        "green": f"Green: {healthy}, {gentle}",
+        "yellow": f"Yellow: {low}, {gentle}",
+        "orange": f"Orange: {healthy}, {high}",
+        "red": f"Red: {low}, {high}",
+    }
