@@ -14,6 +14,7 @@ from pyjabba.engines import choice
 from pyjabba.engines.jags.engine import jabba2jags
 from pyjabba.engines.laplace.record import LaplaceSample
 from pyjabba.engines.mcmc import Inits, Request
+from pyjabba.engines.mixing import known_mixing
 from pyjabba.errors import ConvergenceWarning, InputError, OutputError, warn
 from pyjabba.file_labels import claimed
 from pyjabba.files import PathLike
@@ -198,7 +199,10 @@ def _sample(jbinput: ModelInput, engine: str, request: Request) -> JabbaFit:
         versions=dict(choice.package_versions(engine)),
         laplace=sample.record if isinstance(sample, LaplaceSample) else None,
     )
-    return JabbaFit(jbinput, sample.draws, run, sample.stats)
+    fit = JabbaFit(jbinput, sample.draws, run, sample.stats)
+    if (judged := known_mixing(sample)) is not None:
+        fit.mixing = judged
+    return fit
 
 
 def _save(fit: JabbaFit, folder: PathLike, whole: bool, csvs: bool) -> None:

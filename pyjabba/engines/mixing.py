@@ -67,17 +67,16 @@ def model_mixing(model: Model, nodes: Nodes, chains: int) -> pd.DataFrame:
     return table
 
 
-def sample_mixing(model: Model, sample: Sample) -> pd.DataFrame:
-    """``model_mixing`` of an engine's draws, worked out once for the engine and the fit."""
-    if sample not in _TABLES:
-        pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in sample.draws.items()}
-        _TABLES[sample] = model_mixing(model, model.derive(pooled), sample.schedule.nc)
-    return _TABLES[sample]
+def known_mixing(sample: Sample) -> pd.DataFrame | None:
+    """The table by which ``shortfall`` judged a sample, if it did, so a fit need not redo it."""
+    return _TABLES.get(sample)
 
 
 def shortfall(model: Model, sample: Sample) -> str | None:
     """How the draws miss the stopping rule; None if they meet it."""
-    table = sample_mixing(model, sample).fillna({"rhat": np.inf}).fillna(0)
+    pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in sample.draws.items()}
+    _TABLES[sample] = model_mixing(model, model.derive(pooled), sample.schedule.nc)
+    table = _TABLES[sample].fillna({"rhat": np.inf}).fillna(0)
     return _faults(table, _rhat_goals(table), ESS_GOAL)
 
 

@@ -121,12 +121,10 @@ class JabbaFit:
 
     @cached_property
     def mixing(self) -> pd.DataFrame | None:
-        """R-hat and ESS of K, r, sigma2, MSY and final status; None if the order is lost."""
+        """R-hat and ESS of the key quantities and the worst others; None if the order is lost."""
         if not self.run.ordered:
             return None
-        return mixing.mixing_table(
-            mixing.key_quantities(self.posteriors, len(self.yr)), self.chains
-        )
+        return mixing.model_mixing(self.model, self.posteriors, self.chains)
 
     @property
     def pareto_k(self) -> float | None:

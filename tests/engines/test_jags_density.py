@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyjabba as jb
-from pyjabba.engines.jags.program import jags_model, starting_values
+from pyjabba.engines.jags.program import jags_model
 from pyjabba.engines.jags.runner import Program, run_jags
+from pyjabba.engines.jags.starting import dispersed_point, starting_values
 from pyjabba.engines.mcmc import Request, Schedule
-from pyjabba.engines.starts import starting_point
 from pyjabba.model.to_layout import sampler_data
 from pyjabba.results.posteriors import Posteriors
 
@@ -48,7 +48,7 @@ def test_jags_and_numpy_derive_the_same_nodes(options):
     monitors = {**model.sampled, **derived, **dict.fromkeys(means.values(), (12, 2))}
 
     def inits(rng):
-        return starting_values(model, starting_point(model, rng, {}), rng)
+        return starting_values(model, dispersed_point(model, rng, {}))
 
     plain = Program(jags_model(model).text(), sampler_data(model), inits, monitors)
     sample = run_jags(plain, Schedule(60, 1, 50, 1), Request())

@@ -10,11 +10,11 @@ from scipy import stats
 
 import pyjabba as jb
 from pyjabba.comparison.agreement import agreement_table, compared_logs
-from pyjabba.engines.jags.program import jags_model, monitored, starting_values
+from pyjabba.engines.jags.program import jags_model, monitored
 from pyjabba.engines.jags.runner import Chains, load_pyjags, shaped
+from pyjabba.engines.jags.starting import dispersed_point, starting_values
 from pyjabba.engines.jags.tuning import Tuning
 from pyjabba.engines.mcmc import Request
-from pyjabba.engines.starts import starting_point
 from pyjabba.model.nodes import node_labels
 from pyjabba.model.series import VAGUE_VARIANCE, normal_log_density
 from pyjabba.model.to_layout import sampler_data
@@ -103,7 +103,7 @@ def test_the_text_has_the_joint_density_with_plain_moves_and_with_tuned_ones(bui
     jags, data = jags_model(model), sampler_data(model)
     chains = Chains(1, request, request.progress_bar(0))
     (rng,) = chains.rngs
-    chains.compile(jags.text(), data, [starting_values(model, starting_point(model, rng, {}), rng)])
+    chains.compile(jags.text(), data, [starting_values(model, dispersed_point(model, rng, {}))])
     names = ["deviance", *monitored(model).values(), *(x.name for x in jags.coordinates)]
     names += [name for name in ("weight", "error") if f" {name}[t" in jags.text()]
     plain = chains.run(5, 15, 1, names)

@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from pyjabba import checks
-from pyjabba.arrays import Array
+from pyjabba.arrays import Array, Nodes
 from pyjabba.engines import mixing
-from pyjabba.engines.jags.program import jags_model, monitored, starting_values
+from pyjabba.engines.jags.program import jags_model, monitored
 from pyjabba.engines.jags.runner import Chains, shaped, values_per_draw
+from pyjabba.engines.jags.starting import dispersed_point, several_modes, starting_values
 from pyjabba.engines.jags.tuning import Tuning
 from pyjabba.engines.mcmc import Request, Sample, Schedule
-from pyjabba.engines.starts import starting_point
 from pyjabba.files import PathLike, write_text
 from pyjabba.model.inputs import ModelInput
 from pyjabba.model.model import Model
@@ -28,8 +28,6 @@ CHAINS, BURN_IN, DRAWS = 4, 600, 1000
 #: The chains are extended up to this many iterations, and thinned to at most this many draws each.
 CAP, MOST_DRAWS = 30_000, 2500
 
-#: The widest log sd of the starting K and r.
-_SPREAD = 0.7
 #: JAGS's slice samplers set their widths after 50 iterations.
 _TUNE = 60
 #: The shares of the burn-in that the pilot runs take, and the least burn-in that they need.
@@ -40,12 +38,15 @@ def sample(model: Model, request: Request) -> Sample:
     """Draw from the posterior."""
     schedule = _first_schedule(request) if request.ni is None else jags_schedule(request)
     schedule.require_memory(values_per_draw(model.sampled))
+    # The user's own starting values stand, and a very short run is not worth a search.
+    searched = schedule.nb >= _LEAST_BURN_IN and not request.inits
+    modes = several_modes(model, request.seed) if searched else []
     with request.progress_bar(schedule.nc * schedule.ni) as bar:
-        run = _Run(model, schedule, request, bar)
+        run = _Run(model, modes, schedule, request, bar)
         result = run.sample()
         while request.ni is None and (shortfall := mixing.shortfall(model, result)):
             if result.schedule.ni >= CAP:
-                mixing.warn_at_cap("JAGS", result.schedule, shortfall)
+                mixing.warn_at_cap("JAGS", result.schedule, shortfall + _started_in(modes))
                 break
             run.extend()
             result = run.sample()
@@ -59,6 +60,13 @@ def jags_schedule(request: Request) -> Schedule:
     return Schedule(ni=ni, nt=request.nt or 5, nb=nb, nc=request.nc or 2)
 
 
+def _started_in(modes: list[Nodes]) -> str:
+    if not modes:
+        return ""
+    places = (f"K = {mode['K']:.3g} and a last B/K of {mode['P'][-2]:.2f}" for mode in modes)
+    return f". The chains started in the posterior's {len(modes)} modes, at {'; '.join(places)}"
+
+
 def _first_schedule(request: Request) -> Schedule:
     nt, nb = request.nt or 1, BURN_IN if request.nb is None else request.nb
     return Schedule(ni=nb + DRAWS * nt, nt=nt, nb=nb, nc=request.nc or CHAINS)
@@ -67,15 +75,17 @@ def _first_schedule(request: Request) -> Schedule:
 class _Run:
     """The chains of one fit, run for a first schedule."""
 
-    def __init__(self, model: Model, schedule: Schedule, request: Request, bar: tqdm) -> None:
+    def __init__(
+        self, model: Model, modes: list[Nodes], schedule: Schedule, request: Request, bar: tqdm
+    ) -> None:
         self._schedule, self._shapes, self._bar = schedule, model.sampled, bar
         self._jags, self._data = jags_model(model), sampler_data(model)
         self._coordinates = [coordinate.name for coordinate in self._jags.coordinates]
         self._chains = Chains(schedule.nc, request, bar)
-        starts = [
-            starting_values(model, starting_point(model, rng, request.inits, _SPREAD), rng)
-            for rng in self._chains.rngs
-        ]
+        points = [dispersed_point(model, rng, request.inits) for rng in self._chains.rngs]
+        if modes:
+            points = [modes[i % len(modes)] for i in range(schedule.nc)]
+        starts = [starting_values(model, point) for point in points]
         self._chains.compile(self._jags.text(), self._data, starts)
         self._names = monitored(model)
         self._nodes = [*self._names.values(), *(self._coordinates if request.ni is None else [])]

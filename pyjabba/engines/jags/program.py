@@ -1,17 +1,10 @@
-"""A model as a JAGS program: its text, its data and its starting values."""
-
-from collections.abc import Mapping
-
-import numpy as np
-from scipy.special import logit
+"""Which blocks of JAGS code a model calls for."""
 
 from jags_models.catch import CatchOptions
 from jags_models.coordinates import StateSpaceModel
 from jags_models.jabba import JabbaOptions, jabba_model
 from jags_models.observations import AuxiliaryOptions, IndexOptions
 from jags_models.process import ProcessOptions
-from pyjabba.arrays import Array, Real
-from pyjabba.engines.starts import Start
 from pyjabba.model.catch import Catch
 from pyjabba.model.fleet_production import FleetProduction
 from pyjabba.model.model import Model
@@ -23,7 +16,6 @@ def monitored(model: Model) -> dict[str, str]:
 
 
 def jags_model(model: Model) -> StateSpaceModel:
-    """The blocks of JAGS code that a model calls for."""
     production = model.production
     fleets = production.selectivities if isinstance(production, FleetProduction) else ()
     return jabba_model(
@@ -87,30 +79,3 @@ def _auxiliary_options(model: Model) -> AuxiliaryOptions | None:
         lagged=auxiliary.lag > 0,
         estimate_variance=auxiliary.estimates_variance,
     )
-
-
-def starting_values(model: Model, start: Start, rng: np.random.Generator) -> dict[str, Array]:
-    """Of the plain text's nodes. The variances, which a ``Start`` lacks, are spread widely."""
-
-    def log_variances(count: int) -> Array:
-        return 2 * rng.uniform(np.log(0.03), np.log(0.2), count)
-
-    K, auxiliary = start.K, model.auxiliary
-    values: Mapping[str, Real] = {
-        "logK": np.log(K),
-        "logrK": np.log(start.r * K),
-        "logrK.past": np.full(model.sampled.get("r_past", 0), np.log(start.r * K)),
-        "logHK": np.log(start.r / start.m * K),
-        "logm": np.log(start.m),
-        "logpsi": np.log(start.psi),
-        "logit.psi": logit(min(start.psi, 0.99)),
-        "log.fresh": log_variances(1),
-        "x": np.where(np.arange(len(start.P)) < model.process.quiet_years, np.nan, np.log(start.P)),
-        "logqK": np.log(start.q * K),
-        "log.tau2": log_variances(model.indices.variance_groups),
-        "logqA": np.log(start.qA),
-        "logqA_K": np.log(start.qA / K),
-        "log.eta2": log_variances(0 if auxiliary is None else auxiliary.variance_groups),
-    }
-    names = {coordinate.name for coordinate in jags_model(model).coordinates}
-    return {f"{name}.own": np.atleast_1d(x) for name, x in values.items() if name in names}
