@@ -143,6 +143,7 @@ from .simulation.aspm import fit_aspm as fit_aspm
 from .simulation.operating import OperatingModel as OperatingModel
 from .simulation.scores import SimulationTest as SimulationTest
 from .simulation.testing import simulation_test as simulation_test
+from .spict.reading import read_spict as read_spict
 from .ss3.convert import SS3Conversion as SS3Conversion
 from .ss3.convert import ss3_to_jabba as ss3_to_jabba
 from .ss3.run import SS3Run as SS3Run

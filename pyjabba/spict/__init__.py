@@ -1,0 +1,1 @@
+"""SPiCT's input, as the arguments of a JABBA assessment."""

@@ -1,0 +1,77 @@
+"""SPiCT's three bundled stocks, fitted by SPiCT and by pyjabba under matched priors.
+
+pyjabba's input is read from SPiCT's saved fit. The models differ, so the estimates have no target.
+The checks are that every fit converges, and that the two programs apply the same advice rule.
+"""
+
+import shutil
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pyjabba as jb
+from pyjabba.results.summary import convergence_problem
+from validation.experiments.claims import all_hold
+from validation.reference import ReferenceMissing
+
+STOCKS = ("albacore", "hake", "lobster")
+SHOWN = ["K", "r", "MSY", "stock", "harvest", "start_stock", "median_catch", "advice"]
+
+
+def has_spict() -> bool:
+    """Whether R is installed, with SPiCT."""
+    check = "quit(status = !nzchar(system.file(package = 'spict')))"
+    return bool(shutil.which("Rscript")) and not subprocess.run(["Rscript", "-e", check]).returncode
+
+
+def run(quick: bool) -> bool:
+    if not has_spict():
+        raise ReferenceMissing("This study needs R with SPiCT (DTUAqua/spict).")
+    stocks = STOCKS[:1] if quick else STOCKS
+    with tempfile.TemporaryDirectory() as folder:
+        script = Path(__file__).with_suffix(".R")
+        subprocess.run(["Rscript", script, folder, *stocks], check=True, capture_output=True)
+        return compared(Path(folder), stocks)
+
+
+def compared(folder: Path, stocks: tuple[str, ...]) -> bool:
+    tables = {stock: side_by_side(folder, stock) for stock in stocks}
+    table = pd.concat(tables, names=["stock name", "program"])
+    print(table[[*SHOWN, "converged"]].to_string(float_format="{:.4g}".format))
+    theirs = table.dropna(subset="multiplier")
+    ours = theirs["start_stock"].map(jb.HarvestRule.ices().harvest) / theirs["current_harvest"]
+    claims = {
+        "Every fit converged": table["converged"].all(),
+        "On SPiCT's estimates, the rule gives SPiCT's multiplier of F": np.allclose(
+            ours, theirs["multiplier"], atol=1e-6
+        ),
+    }
+    return all_hold(claims)
+
+
+def side_by_side(folder: Path, stock: str) -> pd.DataFrame:
+    spict = pd.read_csv(folder / f"{stock}.csv").set_axis(["SPiCT", "SPiCT, annual steps"])
+    with warnings.catch_warnings(action="ignore", category=jb.JabbaWarning):
+        arguments = jb.read_spict(folder / f"{stock}.rds") | {"verbose": False}
+        variants = {"pyjabba": arguments, "pyjabba, no walk": arguments | {"harvest_walk": None}}
+        fits = {
+            name: jb.fit_jabba(jb.build_jabba(**x), engine="nuts", cores=1, verbose=False)
+            for name, x in variants.items()
+        }
+    return pd.concat([spict, pd.DataFrame(map(summarised, fits.values()), index=list(fits))])
+
+
+def summarised(fit: jb.JabbaFit) -> dict[str, float]:
+    advice = jb.catch_advice(fit)
+    return {
+        **fit.estimates["mu"][["K", "r", "MSY"]],
+        **fit.kobe[["stock", "harvest"]].median(),
+        "start_stock": advice.stock,
+        "median_catch": advice.table["catch"]["Rule at the median"],
+        "advice": advice.catch,
+        "converged": convergence_problem(fit) is None,
+    }
