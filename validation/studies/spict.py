@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import pyjabba as jb
+from pyjabba.engines.laplace.engine import approximate
 from pyjabba.results.summary import convergence_problem
 from validation.experiments.claims import all_hold
 from validation.reference import ReferenceMissing
@@ -56,13 +57,22 @@ def compared(folder: Path, stocks: tuple[str, ...]) -> bool:
 def side_by_side(folder: Path, stock: str) -> pd.DataFrame:
     spict = pd.read_csv(folder / f"{stock}.csv").set_axis(["SPiCT", "SPiCT, annual steps"])
     with warnings.catch_warnings(action="ignore", category=jb.JabbaWarning):
-        arguments = jb.read_spict(folder / f"{stock}.rds") | {"verbose": False}
-        variants = {"pyjabba": arguments, "pyjabba, no walk": arguments | {"harvest_walk": None}}
+        matched = jb.build_jabba(**jb.read_spict(folder / f"{stock}.rds"), verbose=False)
+        variants = {"pyjabba": matched, "pyjabba, no walk": matched.rebuild(harvest_walk=None)}
         fits = {
-            name: jb.fit_jabba(jb.build_jabba(**x), engine="nuts", cores=1, verbose=False)
+            name: jb.fit_jabba(x, engine="nuts", cores=1, verbose=False)
             for name, x in variants.items()
         }
-    return pd.concat([spict, pd.DataFrame(map(summarised, fits.values()), index=list(fits))])
+    rows = {name: summarised(fit) for name, fit in fits.items()}
+    rows = {"pyjabba, mode": at_the_mode(fits["pyjabba"]), **rows}
+    return pd.concat([spict, pd.DataFrame(rows.values(), index=list(rows))])
+
+
+def at_the_mode(fit: jb.JabbaFit) -> dict[str, float]:
+    """SPiCT reports a mode, and pyjabba a median. This row shows how much that explains."""
+    record = approximate(fit.model, 100, np.random.default_rng(1)).record
+    names = {"K": "K", "r": "r", "MSY": "MSY", "stock": "BtoBmsy_last", "harvest": "HtoHmsy_last"}
+    return {x: record.optimum[names[x]][0] for x in names} | {"converged": record.converged}
 
 
 def summarised(fit: jb.JabbaFit) -> dict[str, float]:
