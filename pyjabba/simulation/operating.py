@@ -17,6 +17,7 @@ from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError
 from pyjabba.life.selectivity import as_selectivity
+from pyjabba.simulation.noise import Noise
 from pyjabba.simulation.parts import Effort, Index, Schedule
 from pyjabba.simulation.periods import checked_changes, fishery_of
 from pyjabba.simulation.population import Fishery, Population, project
@@ -75,7 +76,7 @@ class OperatingModel:
         for first, second in ("R0", "SB0"), ("effort", "F"):
             if (getattr(self, first) is None) == (getattr(self, second) is None):
                 raise InputError(f"The operating model needs {first} or {second}, but not both.")
-        for part in ("_fishery", "_R0", "_fishing", "_indices"):  # each checks its arguments
+        for part in ("_fishery", "_R0", "_fishing", "index_settings"):  # each checks its arguments
             getattr(self, part)
 
     def replace(self, **changes: Any) -> "OperatingModel":
@@ -96,20 +97,21 @@ class OperatingModel:
 
     def simulate(self, n: int = 1, seed: int = 123) -> Replicates:
         """Simulate ``n`` replicates. Each depends on the seed and its number, and not on ``n``."""
+        most = _MAX_CELLS // (len(self._years) * self._fishery.stock.M.size)
+        replicates = range(checks.integer("n", n, at_least=1, at_most=most))
+        return self.driven_by(Noise(replicates, checks.integer("seed", seed, at_least=0)))
+
+    def driven_by(self, noise: Noise) -> Replicates:
+        """The replicates that these random numbers give."""
         fishery = self._fishery
-        most = _MAX_CELLS // (len(self._years) * fishery.stock.M.size)
-        noise = _Noise(
-            checks.integer("n", n, at_least=1, at_most=most),
-            checks.integer("seed", seed, at_least=0),
-        )
         strength = noise.with_mean_one(_RECRUITMENT, fishery.cohorts, self.sigma_R)
         shocks = noise.with_mean_one(_EFFORT, len(self._years), self.sigma_F)
         population = project(fishery, self._R0, strength, self._fishing.fishing(shocks))
         observed = {
             name: self._observed(index, population, noise.normal(stream, len(self._years)))
-            for stream, (name, index) in enumerate(self._indices.items(), _FIRST_INDEX)
+            for stream, (name, index) in enumerate(self.index_settings.items(), _FIRST_INDEX)
         }
-        se = {name: index.se for name, index in self._indices.items()}
+        se = {name: index.se for name, index in self.index_settings.items()}
         return Replicates(np.array(self._years), population, observed, se)
 
     def _observed(self, index: Index, population: Population, normal: Array) -> Array:
@@ -141,7 +143,8 @@ class OperatingModel:
         )
 
     @cached_property
-    def _indices(self) -> dict[str, Index]:
+    def index_settings(self) -> dict[str, Index]:
+        """``indices``, checked and with its defaults filled in."""
         if not isinstance(self.indices, Mapping) or not self.indices:
             raise InputError(
                 "indices must map the name of each abundance index to its settings, as in "
@@ -153,19 +156,3 @@ class OperatingModel:
             str(name): Index.checked(name, settings, self.life, self._years)
             for name, settings in self.indices.items()
         }
-
-
-@dataclass(frozen=True)
-class _Noise:
-    """Random numbers with axes (time, replicate), from a stream for each replicate and use."""
-
-    n: int
-    seed: int
-
-    def normal(self, stream: int, length: int) -> Array:
-        # NumPy freezes RandomState's normals, so a seed gives the same stock in every version.
-        streams = (np.random.PCG64([self.seed, replicate, stream]) for replicate in range(self.n))
-        return np.array([np.random.RandomState(x).standard_normal(length) for x in streams]).T
-
-    def with_mean_one(self, stream: int, length: int, sigma: float) -> Array:
-        return np.exp(sigma * self.normal(stream, length) - sigma**2 / 2)

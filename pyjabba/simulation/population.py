@@ -61,10 +61,7 @@ class Population:
 
     @property
     def catch(self) -> Array:
-        """The sum of weight times the Baranov catch, N s F (1 - exp(-Z)) / Z."""
-        stock, F_at_age = self.fishery.stock, self._selectivity * self.F[..., None, None]
-        caught = self.numbers * harvested_fraction(F_at_age, F_at_age + stock.M)
-        return total(stock.catch_weight, caught)
+        return caught(self.fishery.stock, self.numbers, self._selectivity * self.F[..., None, None])
 
     def exploitable(self, selectivity: Array | None = None) -> Array:
         """The sum of selectivity times weight times numbers; by default the fishery's."""
@@ -112,11 +109,21 @@ def project(fishery: Fishery, R0: Array | float, strength: Array, fishing: Fishi
     for year, period in enumerate(fishery.periods):
         F[year] = fishing(year, total(mature_weight, numbers[year, :, :1]) / SB0)
         if year + 1 < len(numbers):
-            Z = stock.M + fishery.selectivities[period] * F[year, :, None, None]
-            _age(stock, numbers[year], Z, out=numbers[year + 1])
-            recruits = _expected_recruits(stock, numbers, year + 1) * strength[n_ages + year]
-            numbers[year + 1, ..., 0] = recruits[:, None] * stock.sex_ratio
+            F_at_age = fishery.selectivities[period] * F[year, :, None, None]
+            advance(stock, numbers, year, F_at_age, strength[n_ages + year])
     return Population(fishery, R0, numbers * np.asarray(R0)[..., None, None], F)
+
+
+def advance(stock: Stock, numbers: Array, year: int, F_at_age: Array, strength: Array) -> None:
+    """Fill in the numbers of ``year + 1``, for R0 = 1. ``strength`` is that of its recruits."""
+    _age(stock, numbers[year], stock.M + F_at_age, out=numbers[year + 1])
+    recruits = _expected_recruits(stock, numbers, year + 1) * strength
+    numbers[year + 1, ..., 0] = recruits[:, None] * stock.sex_ratio
+
+
+def caught(stock: Stock, numbers: Array, F_at_age: Array) -> Array:
+    """The sum of weight times the Baranov catch, N s F (1 - exp(-Z)) / Z."""
+    return total(stock.catch_weight, numbers * harvested_fraction(F_at_age, F_at_age + stock.M))
 
 
 def _first_year(fishery: Fishery, strength: Array) -> Array:

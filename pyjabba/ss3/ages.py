@@ -13,9 +13,9 @@ _TOLERANCE = 0.005
 _MORPH_KEYS = ["Sex", "Morph", "int_Age"]
 
 
-def numbers_at_age(output: Output) -> pd.DataFrame:
-    """Numbers at the start of each year, by sex and age."""
-    return _by_year_and_sex(output, _at_start(output, "natage"))
+def numbers_at_age(output: Output, forecast_years: int = 0) -> pd.DataFrame:
+    """Numbers at the start of each year, by sex and age; also in any forecast years asked for."""
+    return _by_year_and_sex(output, _at_start(output, "natage", forecast_years))
 
 
 def biomass_at_age(output: Output) -> pd.DataFrame:
@@ -44,8 +44,9 @@ def _body_weights(output: Output) -> pd.DataFrame:
     return output.every_year(weights)
 
 
-def _at_start(output: Output, element: str) -> pd.DataFrame:
-    rows = output.in_data_years(element)
+def _at_start(output: Output, element: str, forecast_years: int = 0) -> pd.DataFrame:
+    rows = output.table(element)
+    rows = rows[rows["Yr"].between(output.years[0], output.years[-1] + forecast_years)]
     rows = rows[(rows["Seas"] == 1) & (rows["Beg/Mid"] == "B")]
     return by_bin(rows, ["Sex", "Morph", "Yr"], "age")
 
