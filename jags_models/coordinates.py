@@ -10,8 +10,8 @@ The priors and the data bear on the values alone. So whatever the moves are, the
 distribution; this is known as parameter expansion. The moves' own priors are nearly flat: a firmer
 one would pull on the values, and change so slowly that no diagnostic would see it.
 
-The stretch is a power of the process sd. It lets that sd and the size of the path's wiggles change
-together, where otherwise each would hold the other in place.
+The stretch is a product of powers of the sds that set the size of the path's wiggles. It lets such
+an sd and the wiggles change together, where otherwise each would hold the other in place.
 """
 
 from collections.abc import Sequence
@@ -48,7 +48,7 @@ _TUNED_MOVES = """
 
 _STRETCH = """
     # So many successes in as many trials multiply the density by the Jacobian, stretch^n.stretched.
-    stretch <- exp(stretch.power * ({variance} - stretch.from) / 2)
+    stretch <- exp(inprod(stretch.power, c({variances}) - stretch.from) / 2)
     successes ~ dbin(stretch / 1e20, n.stretched)
 """
 
@@ -63,13 +63,15 @@ class StateSpaceModel:
     def coordinates(self) -> list[Coordinate]:
         return [coordinate for block in self.blocks for coordinate in block.coordinates]
 
-    def text(self, *, tuned: bool = False) -> str:
-        """The plain text runs on ``jagsdata``. The tuned one also needs centres and slopes."""
-        variance = next((x.name for x in self.coordinates if x.role == "variance"), None)
-        stretched = tuned and variance is not None
+    def text(self, *, tuned: bool = False, stretching: Sequence[str] = ()) -> str:
+        """The plain text runs on ``jagsdata``. The tuned one also needs centres and slopes.
+
+        ``stretching`` names the log variances that the stretch follows, such as "log.tau2[1]".
+        """
+        stretched = bool(stretching)
         sampled = [
             _TUNED_MOVES if tuned else _PLAIN_MOVE,
-            _STRETCH.format(variance=variance) if stretched else "",
+            _STRETCH.format(variances=", ".join(stretching)) if stretched else "",
             "\n".join(line for x in self.coordinates for line in _nodes(x, tuned, stretched)),
         ]
         data = section("data", [_SWELL_SHAPES, *(block.data for block in self.blocks)])

@@ -73,7 +73,7 @@ def _additional_variance(node: str, groups: str, *, used: bool = True) -> Block:
         }}
         """,
         f"{node}.one <- rep(1, {groups})",
-        (Coordinate(f"log.{node}", "log(0.01)", f"1:{groups}", role="local"),),
+        (Coordinate(f"log.{node}", "log(0.01)", f"1:{groups}", "variance" if used else "local"),),
     )
 
 

@@ -17,7 +17,7 @@ class Coordinate:
     #: For a vector, the range of its index i.
     over: str = ""
     #: Tuned moves follow the "leading" ones and the "path", and carry the "led" ones along. They
-    #: leave the "local" ones alone. The "variance" is the log of the path's.
+    #: leave the "local" ones alone. A "variance" is the log of one that may stretch the rest.
     role: Literal["leading", "path", "led", "local", "variance"] = "led"
     #: What the plain text's one move, ``level``, adds to it.
     level: str = ""

@@ -109,13 +109,13 @@ def test_the_text_has_the_joint_density_with_plain_moves_and_with_tuned_ones(bui
     plain = chains.run(5, 15, 1, names)
     assert np.ptp(mismatch(model, plain)) < 1e-6
 
-    tuning = Tuning(jags.coordinates, plain)
+    tuning = Tuning(jags, plain)
     tuned_data = data | tuning.data
-    chains.compile(jags.text(tuned=True), tuned_data, [tuning.resumed(0, *chains.states)])
-    stretched = "stretch.power" in tuned_data
+    chains.compile(tuning.text, tuned_data, [tuning.resumed(0, *chains.states)])
+    stretched = bool(tuning.stretching)
     tuned = chains.run(0, 8, 1, names + ["stretch"] * stretched)
     # Each coordinate that is stretched adds the stretch to the Jacobian.
-    scaled = [x.name for x in jags.coordinates if f"{x.name}.centre" in jags.text(tuned=True)]
+    scaled = [x.name for x in jags.coordinates if f"{x.name}.centre" in tuning.text]
     count = sum(np.isfinite(tuned[name][0, 0]).sum() for name in scaled)
     jacobian = count * np.log(tuned["stretch"][0, :, 0]) if stretched else 0
     assert np.ptp(mismatch(model, tuned) - jacobian) < 1e-6

@@ -127,9 +127,9 @@ class _Run:
 
     def _retune(self, draws: dict[str, Array]) -> None:
         with threadpool_limits(1):  # or rounding would depend on the cores
-            tuning = Tuning(self._jags.coordinates, draws)
+            tuning = Tuning(self._jags, draws)
         starts = [tuning.resumed(i, state) for i, state in enumerate(self._chains.states)]
-        self._chains.compile(self._jags.text(tuned=True), self._data | tuning.data, starts)
+        self._chains.compile(tuning.text, self._data | tuning.data, starts)
 
 
 @checks.r_function
