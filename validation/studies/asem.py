@@ -8,10 +8,14 @@ Sailfish: Mourato et al. (2023), Tables A1 and A2.
 import math
 import warnings
 
+import numpy as np
 import pandas as pd
 
 from pyjabba.errors import JabbaWarning
+from pyjabba.life.equilibrium import Equilibrium
 from pyjabba.life.history import LifeHistory
+from pyjabba.life.msy import F_LIMIT, find_fmsy, production_parameters
+from pyjabba.life.selectivity import as_selectivity
 from pyjabba.priors.asem import asem_prior
 from pyjabba.priors.distributions import Prior, lognormal_from_mean
 from pyjabba.priors.grid import asem_grid, prior_table
@@ -72,6 +76,9 @@ TABLE_A2 = pd.DataFrame(
     columns=["amax", "h", *QUANTITIES],
 ).set_index(["amax", "h"])
 
+#: A limit on Fmsy with which Table A2 is matched. It may be the end of the authors' search grid.
+F_CAP = 0.5
+
 
 def white_marlin(n: int) -> pd.DataFrame:
     """The six priors of Table 2."""
@@ -104,6 +111,24 @@ def sailfish(n: int, cv_of_M: float) -> pd.DataFrame:
     return prior_table(priors).set_axis(TABLE_A2.index)
 
 
+def capped_sailfish(n: int, cap: float) -> pd.DataFrame:
+    """Table A2 with only M varying, knife-edge selection, and Fmsy held at ``cap`` or below."""
+    rows = []
+    for amax, h in TABLE_A2.index:
+        life = SAILFISH.replace(h=h, amax=amax)
+        stock = life.at_age({"M": draw_parameters(life, cv={"M": 0.2}, n=n)["M"].to_numpy()})
+        selected = as_selectivity((119, 119.01), life).of(stock)
+        F = np.fmin(find_fmsy(stock, selected), cap)
+        found = production_parameters(Equilibrium(stock, selected, F), "EB")
+        log_r = np.log(found["r"])
+        rows.append(
+            {"r_median": np.exp(log_r.mean()), "r_mean": found["r"].mean(), "r_log_sd": log_r.std()}
+            | {name: np.median(found[name]) for name in ("BmsyK", "m")}
+            | {"capped": np.mean(cap <= F)}
+        )
+    return pd.DataFrame(rows, index=TABLE_A2.index)
+
+
 def differences(ours: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     """Ours minus the paper's; relative for r."""
     return (ours[QUANTITIES] - published).assign(r_mean=ours["r_mean"] / published["r_mean"] - 1)
@@ -111,10 +136,10 @@ def differences(ours: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
 
 def show(title: str, ours: pd.DataFrame, published: pd.DataFrame) -> None:
     parts = {
-        "pyjabba": ours[["r_median", *QUANTITIES]],
+        "pyjabba": ours.filter(["r_median", *QUANTITIES]),
         "paper": published,
         "difference (r: relative)": differences(ours, published),
-        "left out": ours[["not_viable", "no_yield_peak"]],
+        "draws": ours.filter(["not_viable", "no_yield_peak", "capped"]),
     }
     print(f"\n{title}\n{pd.concat(parts, axis=1).round(3).to_string()}")
 
@@ -130,5 +155,8 @@ def run(quick: bool) -> bool:
     for cv_of_M, source in (0.2, "Table A1"), (0.3, "the text"):
         title = f"Sailfish, Table A2, with the CV of M in {source}, {cv_of_M} ({n:,} draws)"
         show(title, sailfish(n, cv_of_M), TABLE_A2)
-    print("\nThe sailfish paper does not give all its settings, so that comparison has no target.")
+    for cap in F_CAP, F_LIMIT:
+        title = f"Sailfish, with only M varying and F at most {cap:g} ({n:,} draws)"
+        show(title, capped_sailfish(n, cap), TABLE_A2)
+    print("\nThe sailfish paper does not give all its settings, so these have no target.")
     return bool((worst <= TOLERANCES).all())

@@ -141,5 +141,6 @@ def run(quick: bool) -> bool:
     )
     differences.loc["coda", "bet_fox"] = difference_from_coda()
     print("Largest difference from R:", differences.to_string(na_rep=""), sep="\n")
-    matches = bool(differences.max().max() < ROUNDING)
+    differences.loc["coda", "whm_pella"] = 0.0  # not compared; any other NaN is a failure
+    matches = bool((differences < ROUNDING).all(axis=None))
     return _catches_faults(8 if quick else 40) and matches

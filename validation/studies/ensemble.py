@@ -68,7 +68,7 @@ def recovery(replicates: int) -> tuple[bool, BiologyFit]:
         table["furthest"].max() < FURTHEST,
         table["rhat"].max() < 1.05,
         replicates == 1 or coverage >= LEAST_COVERAGE,  # 21 intervals are too few to judge by
-        seconds.at["sex_ratio", "cpu"] < 60,
+        seconds["cpu"].max() < 60,
     ]
     return all(met), BiologyFit(first)
 

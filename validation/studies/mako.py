@@ -32,12 +32,10 @@ REFERENCE_CASE: dict[str, Any] = {
     "sigma_est": False,
     "add_catch_CV": False,
 }
-#: Changes that might explain why the reference case ends less depleted than the paper's.
-VARIANTS: dict[str, dict[str, Any]] = {
-    "K prior CV 0.25": {"K_prior": (200_000, 0.25)},
-    "process sd 0.07": {"sigma_proc": 0.07},
-    "index sd 0.15": {"fixed_obsE": 0.15},
-}
+#: With the run's own standard errors, these give Table 1. They are inferred, and not the paper's.
+INFERRED = {"fixed_obsE": 0.0, "sigma_proc": 0.05}
+#: How far the inferred case's depletion may be from Table 1's: a fifth of that interval's width.
+CLOSE = 0.03
 #: A biomass that is "known without error", with a "flat" prior on r.
 KNOWN_TREND: dict[str, Any] = {"r_prior": (0.024, 2), "fixed_obsE": 0.01}
 KNOWN_BIOMASS = KNOWN_TREND | {"q1_prior": (1, 0.001), "q1_dist": "lnorm"}
@@ -64,21 +62,25 @@ TACS, HORIZON = (0, 1000, 2000, 3000, 4000), 2070
 def run(quick: bool) -> bool:
     ss = read_ss3(reference_path("ss3", "mako_r4ss_3.30.08", "r4ss.rds"))
     known = biomasses(ss, (30, 20, 10) if quick else OLDEST_AGES)
-    cpue = ss.indices.pivot(index="Yr", columns="Fleet_name", values="Obs").reset_index()
+    cpue = by_index(ss, "Obs")
     inputs = {"reference": build(ss, cpue)}
     inputs |= {name: build(ss, table, **KNOWN_BIOMASS) for name, table in known.items()}
     main = list(inputs)
+    inputs["inferred"] = build(ss, cpue, se=by_index(ss, "SE"), **INFERRED)
     if not quick:
-        inputs |= {name: build(ss, cpue, **changes) for name, changes in VARIANTS.items()}
         inputs |= {
             f"{x}, q free": build(ss, known[x], **KNOWN_TREND) for x in (TOTAL, SPAWNING, NARROWEST)
         }
     fits = fit_many(inputs, engine="nuts", verbose=False)
-    claims = reference_case(fits["reference"])
+    claims = stated_case(fits["reference"]) | inferred_case(fits["inferred"])
     claims |= experiment(ss, dict(fits), [name for name in known if name.startswith("ages")])
     claims |= projections(ss, {name: fits[name] for name in main})
     claims["Every fit converged"] = all(fit.mixing["rhat"].max() < 1.01 for fit in fits.values())
     return all_hold(claims)
+
+
+def by_index(ss: SS3Run, column: str) -> pd.DataFrame:
+    return ss.indices.pivot(index="Yr", columns="Fleet_name", values=column).reset_index()
 
 
 def biomasses(ss: SS3Run, oldest_ages: tuple[int, ...]) -> dict[str, pd.DataFrame]:
@@ -94,15 +96,37 @@ def build(ss: SS3Run, cpue: pd.DataFrame, **changes: Any) -> JabbaInput:
         return build_jabba(catch, cpue, **REFERENCE_CASE | changes, verbose=False)
 
 
-def reference_case(fit: JabbaFit) -> dict[str, bool]:
-    ours = fit.estimates.loc[TABLE_1.index]
-    print("The reference case beside Table 1")
-    print(pd.concat([TABLE_1, ours.rename(columns={"mu": "pyjabba"})], axis=1).round(3))
-    inside = ours["mu"].between(TABLE_1["lci"], TABLE_1["uci"])
+def stated_case(fit: JabbaFit) -> dict[str, bool]:
+    inside = beside_table_1("The reference case as stated", fit)
     return {
-        "K, r and MSY lie within Table 1's intervals": inside[["K", "r", "MSY"]].all(),
-        "The reference case shows overfishing": ours.loc["H_Hmsy.cur", "mu"] > 1,
+        "As stated, K, r and MSY lie within Table 1's intervals": inside[["K", "r", "MSY"]].all(),
+        "As stated, there is overfishing": fit.estimates.loc["H_Hmsy.cur", "mu"] > 1,
+        "As stated, biomass falls to 2000, rises to 2010 and falls again": down_up_down(fit),
     }
+
+
+def inferred_case(fit: JabbaFit) -> dict[str, bool]:
+    inside = beside_table_1("With the inferred variances", fit)
+    gap = fit.estimates.loc["P2015", "mu"] - TABLE_1.loc["P2015", "paper"]
+    return {
+        "As inferred, every median lies within Table 1's interval": inside.all(),
+        f"As inferred, depletion in 2015 is within {CLOSE} of Table 1's": abs(gap) < CLOSE,
+        "As inferred, biomass falls to 2000, rises to 2010 and falls again": down_up_down(fit),
+    }
+
+
+def beside_table_1(title: str, fit: JabbaFit) -> pd.Series:
+    """Print both, and return whether each median lies within the paper's interval."""
+    ours = fit.estimates.loc[TABLE_1.index]
+    print(f"\n{title}, beside Table 1")
+    print(pd.concat([TABLE_1, ours.rename(columns={"mu": "pyjabba"})], axis=1).round(3))
+    return ours["mu"].between(TABLE_1["lci"], TABLE_1["uci"])
+
+
+def down_up_down(fit: JabbaFit) -> bool:
+    """The paper's pattern. Catches alone cannot give it, so it tests the fit to the indices."""
+    depletion = fit.timeseries.sel(stat="mu").to_pandas()["BB0"][[1990, 2000, 2010, 2015]]
+    return bool((np.diff(np.log(depletion)) * [-1, 1, -1] > 0.1).all())
 
 
 def experiment(ss: SS3Run, fits: dict[str, JabbaFit], ranges: list[str]) -> dict[str, bool]:

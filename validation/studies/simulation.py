@@ -22,6 +22,12 @@ from validation.experiments.claims import all_hold
 
 REPLICATES, QUICK_REPLICATES = 100, 6
 CHAINS: dict[str, Any] = {"ni": 2000, "nb": 400, "nc": 2}
+#: The bias that the EB model is known to have, which must not grow. The paper claims none.
+KNOWN_BIAS = {"EB/EBmsy": 0.14, "MSY": 0.05}
+#: The sd of a median relative error, times the root of the number of replicates.
+SCATTER = {"EB/EBmsy": 0.3, "MSY": 0.15}
+#: The largest median relative error in Hmsy that counts as the paper's "unbiased".
+UNBIASED = 0.1
 
 
 def run(quick: bool) -> bool:
@@ -45,6 +51,7 @@ def white_marlin(quick: bool) -> dict[str, bool]:
         "The EB model is the more accurate in SB/SBmsy": status["MARE"]["EB"]
         < status["MARE"]["SB"],
     }
+    claims |= bias_limits(table)
     if not quick:
         claims |= {
             "Its 95% intervals cover SB/SBmsy": covers(status.loc["EB"]),
@@ -53,13 +60,31 @@ def white_marlin(quick: bool) -> dict[str, bool]:
     return {f"White marlin: {claim}": holds for claim, holds in claims.items()}
 
 
+def bias_limits(table: pd.DataFrame) -> dict[str, bool]:
+    """The EB model's known bias, plus three standard errors."""
+    claims = {}
+    for quantity, known in KNOWN_BIAS.items():
+        scores = table.loc[quantity, "EB"]
+        limit = known + 3 * SCATTER[quantity] / np.sqrt(scores["n"])
+        claims[f"The EB model's bias in {quantity} is under {limit:.0%}"] = (
+            abs(scores["MRE"]) < limit
+        )
+    return claims
+
+
 def silver_kob(quick: bool) -> dict[str, bool]:
     claims: dict[str, bool] = {}
     for name, model in list(kob.OPERATING_MODELS.items())[: 1 if quick else None]:
         estimators = kob.ESTIMATORS | (kob.FIXED_VARIANCE if name == "CSM" and not quick else {})
-        test = tested(f"Silver kob, {name}", model, estimators, ["SB", "SB/SB0"], quick)
+        test = tested(
+            f"Silver kob, {name}", model, estimators, ["SB", "SB/SB0", "Hmsy", "MSY"], quick
+        )
         table = beside(test, kob.TABLE_4[name], kob.FINAL_MARE if name == "CSM" else None)
         found = {"No fit fails": not test.convergence["failed"].any()}
+        points = figure_8(test)
+        print(f"\nFigure 8: the last year of each selectivity\n{points.round(3)}")
+        if name in ("CSM", "ISM3") and not quick:  # the other two are biased; see the manual
+            found["JABBA-Select's Hmsy is unbiased under both selectivities"] = finds_Hmsy(points)
         if name == "CSM":
             found |= correct_model(table.loc["SB/SB0"], quick)
         if not quick:
@@ -72,6 +97,17 @@ def silver_kob(quick: bool) -> dict[str, bool]:
         test = tested(title, kob.AS_SCRIPTED, jabbas, ["SB", "SB/SB0"], quick)
         beside(test, kob.TABLE_4["CSM"], kob.FINAL_MARE)
     return claims
+
+
+def figure_8(test: SimulationTest) -> pd.DataFrame:
+    """Accuracy and bias by quantity and estimator, just before the change and in the last year."""
+    years = {"early": kob.CHANGE - 1, "late": None}
+    scores = {name: test.summary(year, "all")[["MARE", "MRE"]] for name, year in years.items()}
+    return pd.concat(scores, axis=1).swaplevel(axis=1).sort_index(axis=1)
+
+
+def finds_Hmsy(points: pd.DataFrame) -> bool:
+    return bool((points["MRE"].loc["Hmsy", "JABBA-Select"].abs() < UNBIASED).all())
 
 
 def correct_model(depletion: pd.DataFrame, quick: bool) -> dict[str, bool]:
