@@ -72,7 +72,7 @@ _MODELS: dict[str, dict[str, Any]] = {
 }
 _LENGTHS: dict[str, dict[str, Any]] = {
     "jags": {"ni": 5000, "nb": 1000, "nt": 10, "nc": 1},
-    "nuts": {"nc": 2},
+    "nuts": {"ni": 1750, "nb": 250, "nc": 1},
 }
 
 
