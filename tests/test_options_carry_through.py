@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyjabba as jb
+from pyjabba.config.assessment import read_assessment
 from pyjabba.model.options import options_in
 from tests.nuts.conftest import small_input
 from tests.select import stock
@@ -143,3 +144,44 @@ def test_jabba_select_takes_the_options_that_it_shares():
     assert {"lag", "proc_rho", "index_timing", "q_creep", "obs_df"} == set(options_in(fit.model))
     assert fit.model.priors["sigma2"].a == pytest.approx(0.01)
     assert np.isfinite(forecast_depletion(fit)).all()
+
+
+TOML = """
+[data]
+catch = "catch.csv"
+cpue = "cpue.csv"
+[build]
+lag = 2
+proc_rho = "estimate"
+index_timing = {late = 0.5}
+q_creep = {early = [0.01, 0.02]}
+obs_df = 4
+q_priors = {late = [0.03, 0.3]}
+sigma_prior = [0.1, 0.3]
+regimes = [2009]
+harvest_walk = "index"
+catch_gaps = "estimate"
+MSY_prior = [80, 0.3]
+b_prior = [[0.8, 0.3, 2005, "bk"], [1, 0.3, 2016, "bbmsy"]]
+[scenarios.plain]
+lag = 0
+drop_index = ["late"]
+"""
+
+
+def test_a_toml_file_takes_every_option(fit, tmp_path):
+    fit.input.tables.catch.dropna().to_csv(tmp_path / "catch.csv", index=False)
+    fit.input.tables.cpue.to_csv(tmp_path / "cpue.csv", index=False)
+    (tmp_path / "a.toml").write_text(TOML)
+    assessment = read_assessment(tmp_path / "a.toml")
+    assert options_in(assessment.input.model) == options_in(fit.model)
+    gone = options_in(fit.model).keys() - options_in(assessment.scenarios["plain"].model).keys()
+    assert gone == {"lag", "index_timing", "q_priors"}
+
+
+def test_the_members_of_an_ensemble_keep_their_own_dynamics(fit):
+    unscreened = dict.fromkeys(("rhat", "ess", "divergent"), False)
+    plain = fit.input.rebuild(projection=False, TACs=None)
+    ensemble = jb.fit_ensemble(plain, grid={"lag": [0, 2]}, screen=unscreened, cores=1, **SHORT)
+    assert [x.model.production.lag for x in ensemble.members.values()] == [0, 2]
+    assert np.isfinite(ensemble.forecast(nyears=3)["stock"]).all()

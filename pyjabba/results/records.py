@@ -1,7 +1,7 @@
 """Nested Python data as JSON plus a list of numeric arrays, so that files need no pickle."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import xarray as xr
 _LEAST_SEPARATE_SIZE = 2000
 
 
-def pack(value: Any, arrays: list[np.ndarray]) -> Any:
+def pack(value: object, arrays: list[np.ndarray]) -> object:
     """A value as JSON data. Large numeric arrays are appended to ``arrays`` and referred to."""
     if isinstance(value, np.generic):
         return value.item()
@@ -40,7 +40,7 @@ def unpack(data: Any, arrays: list[np.ndarray]) -> Any:
     return _BUILDERS[data["is"]](*unpack(data["parts"], arrays))
 
 
-def _pack_array(array: np.ndarray, arrays: list[np.ndarray]) -> dict[str, Any]:
+def _pack_array(array: np.ndarray, arrays: list[np.ndarray]) -> dict[str, object]:
     packed = {"is": "array", "dtype": array.dtype.str, "shape": list(array.shape)}
     if array.dtype.kind in "iuf" and array.size >= _LEAST_SEPARATE_SIZE:
         arrays.append(array.ravel())
@@ -48,7 +48,7 @@ def _pack_array(array: np.ndarray, arrays: list[np.ndarray]) -> dict[str, Any]:
     return packed | {"values": array.ravel().tolist()}
 
 
-def _parts(value: Any) -> tuple[str, list[Any]]:
+def _parts(value: object) -> tuple[str, list[object]]:
     """The name of a builder, and what it needs to make the value again."""
     match value:
         case tuple():
@@ -81,19 +81,19 @@ class _Text:
         self.column = column
 
 
-def _column(column: pd.Series) -> Any:
+def _column(column: pd.Series) -> object:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array
     return column.to_numpy() if column.to_numpy().dtype.kind in "biuf" else _Text(column)
 
 
-def _table(index: pd.Index, names: pd.Index, columns: list[Any], attrs: dict) -> pd.DataFrame:
+def _table(index: pd.Index, names: pd.Index, columns: list[object], attrs: dict) -> pd.DataFrame:
     table = pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(names, axis=1)
     table.attrs = attrs
     return table
 
 
-_BUILDERS: dict[str, Any] = {
+_BUILDERS: dict[str, Callable[..., object]] = {
     "tuple": lambda *items: items,
     "dict": lambda keys, values: dict(zip(keys, values, strict=True)),
     "table": _table,

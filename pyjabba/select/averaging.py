@@ -1,7 +1,6 @@
 """The state-space tool of JABBA 1.1 and JABBA-Select that aligns and averages indices."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,8 +56,8 @@ class IndexAverage:
 
 @checks.suggests_arguments
 def average_indices(
-    cpue: Any,
-    se: Any = None,
+    cpue: object,
+    se: object = None,
     *,
     reference: str | None = None,
     fixed_obsE: float = 0.001,
@@ -75,12 +74,12 @@ def average_indices(
         sigma_est: Whether to estimate an additional observation variance, shared by all indices.
         sigma_proc: True to estimate the sd of the trend's yearly changes, or a number to fix it.
     """
-    cpue, se = align.series_with_se(cpue, se, "cpue", None)
-    cpue = _observed_span(cpue)
-    se = None if se is None else align.on_years(se, cpue.iloc[:, 0].to_numpy())
-    names, years, values = list(cpue.columns[1:]), cpue.iloc[:, 0], table_values(cpue)
+    table, errors = align.series_with_se(cpue, se, "cpue", None)
+    table = _observed_span(table)
+    errors = None if errors is None else align.on_years(errors, table.iloc[:, 0].to_numpy())
+    names, years, values = list(table.columns[1:]), table.iloc[:, 0], table_values(table)
     sigma_est, sigma = checks.flag("sigma_est", sigma_est), checked_fixed_sd(sigma_proc) or 0.0
-    variance = given_variance(cpue, se, "fixed_obsE", fixed_obsE, sigma_est)
+    variance = given_variance(table, errors, "fixed_obsE", fixed_obsE, sigma_est)
     rows, columns = np.nonzero(~np.isnan(values))
     if len(rows) < len(names) + 2:
         raise InputError(f"{len(names)} indices need {len(names) + 2} values to show a trend.")
@@ -119,7 +118,7 @@ def _observed_span(table: pd.DataFrame) -> pd.DataFrame:
     return align.on_years(table, np.arange(seen.min(), seen.max() + 1))
 
 
-def _warn_of_separate_periods(seen: Any, names: list[str]) -> None:
+def _warn_of_separate_periods(seen: np.ndarray, names: list[str]) -> None:
     count, group = connected_components(seen.T @ seen)
     if count > 1:
         warn(

@@ -16,6 +16,7 @@ from pyjabba.life.history import LifeHistory
 from pyjabba.life.jbio import Biology, SelectivityAtAge
 from pyjabba.life.selectivity import Selectivity, as_selectivity
 from pyjabba.life.stock import Stock, total
+from pyjabba.model.exploitable import RatioCurve
 from pyjabba.select.ratio_fit import fit_ratio
 
 _FEWEST_POINTS = 6
@@ -36,7 +37,7 @@ class EbSb:
     curve: pd.DataFrame
     pars: pd.DataFrame
     selex: dict[str, Any]
-    settings: dict[str, Any]
+    settings: dict[str, object]
 
     @property
     def by_selectivity(self) -> dict[str, dict[str, pd.DataFrame]]:
@@ -51,9 +52,9 @@ class EbSb:
 @checks.suggests_arguments
 def make_ebsb(
     stk: Biology | LifeHistory,
-    selex: Any,
-    Fgrid: Any = None,
-    sex_ratio: Any = None,
+    selex: object,
+    Fgrid: object = None,
+    sex_ratio: object = None,
     plus_group: bool | None = None,
     fit_curve: bool = True,
 ) -> EbSb:
@@ -80,9 +81,8 @@ def make_ebsb(
         if isinstance(given, SelectivityAtAge):
             given = Selectivity(at_age=given.Sel.T[: life.nsexes])
         curve = _equilibria(stock, as_selectivity(given, life, f"selectivity {name!r}"), F, name)
-        row: Any = [np.nan] * 5
+        row = _fit(curve, name) if fitted else RatioCurve(*[np.nan] * 5)
         if fitted:
-            row = _fit(curve, name)
             curve["EB_SB_fit"] = row.at(curve["P"])
         curves.append(curve)
         pars.append([name, *row])
@@ -103,7 +103,7 @@ class _BothSexesSpawn(Stock):
     spawning_output = spawning_biomass
 
 
-def _stock(stk: object, sex_ratio: Any, plus_group: bool | None) -> tuple[LifeHistory, Stock]:
+def _stock(stk: object, sex_ratio: object, plus_group: bool | None) -> tuple[LifeHistory, Stock]:
     if not isinstance(stk, Biology | LifeHistory):
         raise InputError(f"stk must come from jbio or be a LifeHistory, not {type(stk).__name__}.")
     life = _as_life_history(stk) if isinstance(stk, Biology) else stk
@@ -132,7 +132,7 @@ def _as_life_history(stk: Biology) -> LifeHistory:
     )
 
 
-def _named(selex: Any) -> dict[str, Any]:
+def _named(selex: object) -> dict[str, Any]:
     if isinstance(selex, Mapping) and selex:
         return {str(name): given for name, given in selex.items()}
     items = checks.sequence(selex)
@@ -153,7 +153,7 @@ def _equilibria(stock: Stock, selectivity: Selectivity, F: Array, name: str) -> 
     return table.assign(EB_SB=table["EBPR"] / table["SBPR"])
 
 
-def _fit(curve: pd.DataFrame, name: str) -> Any:
+def _fit(curve: pd.DataFrame, name: str) -> RatioCurve:
     if len(curve) < _FEWEST_POINTS:
         raise InputError(
             f"With selectivity {name!r}, the stock survives only {len(curve)} of the Fs, and the "

@@ -50,7 +50,7 @@ def selectivities(selex: Any, life: LifeHistory) -> dict[str, Selectivity]:
 
 
 def assignments(
-    select: Any, selex: Sequence[str] | None, fleets: Sequence[str], indices: Sequence[str]
+    select: object, selex: Sequence[str] | None, fleets: Sequence[str], indices: Sequence[str]
 ) -> dict[str, Assignment]:
     """An assignment for each catch column and index, from the authors' table or a mapping.
 
@@ -71,7 +71,7 @@ def assignments(
     }
 
 
-def plain(items: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def plain(items: Mapping[str, Any]) -> dict[str, dict[str, object]]:
     """Selectivities or assignments as the mappings from which they can be built again."""
     return {
         name: {key: x for key, x in dataclasses.asdict(item).items() if x not in (None, "")}
@@ -85,9 +85,9 @@ def _is_table(source: object) -> bool:
 
 def _by_series(
     rows: list[tables.Row], where: str, columns: Mapping[str, Sequence[str]]
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, dict[str, object]]:
     """The rows under the names of their series. ``columns`` has the names in each table."""
-    entries: dict[str, dict[str, Any]] = {}
+    entries: dict[str, dict[str, object]] = {}
     for role, names in columns.items():
         table, matched = f"the {role.lower()} table", set()
         for row in (row for row in rows if role in row.roles):
@@ -124,7 +124,7 @@ def _as_in_r(name: str) -> str:
     return re.sub(r"^(?=\d)", "X", re.sub(r"\W", ".", name))
 
 
-def _assignment(name: str, entry: Any, selex: Sequence[str] | None, where: str) -> Assignment:
+def _assignment(name: str, entry: object, selex: Sequence[str] | None, where: str) -> Assignment:
     entry = entry if isinstance(entry, Mapping) else {"selectivity": entry}
     place = f"{name!r} in {where}"
     checks.known_names(entry, Assignment.__dataclass_fields__, f"key for {place}")
@@ -143,7 +143,7 @@ def _numbered(selex: Sequence[str]) -> dict[int, str]:
     return dict(enumerate(selex, 1))
 
 
-def _selectivity_name(name: str, given: Any, selex: Sequence[str] | None, where: str) -> str:
+def _selectivity_name(name: str, given: object, selex: Sequence[str] | None, where: str) -> str:
     """A selectivity is given by name, or by number. Left out, it may be obvious."""
     if selex is None:
         return ""

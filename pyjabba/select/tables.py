@@ -24,10 +24,10 @@ class Row(NamedTuple):
     #: "Catch", "CPUE", both or neither.
     roles: list[str]
     #: The arguments of its ``Assignment``.
-    entry: dict[str, Any]
+    entry: dict[str, object]
 
 
-def selex_columns(source: object) -> tuple[str, dict[str, dict[str, Any]]]:
+def selex_columns(source: object) -> tuple[str, dict[str, dict[str, object]]]:
     """The table's name, and each column as arguments of ``Selectivity``.
 
     One column, or a DataFrame's index, names the parameter in each row.
@@ -73,7 +73,7 @@ def _row(row: dict[Hashable, object], where: str) -> Row:
     return Row(fleet.strip(), roles, entry)
 
 
-def _table(source: Any, label: str) -> tuple[str, pd.DataFrame]:
+def _table(source: object, label: str) -> tuple[str, pd.DataFrame]:
     table = source if isinstance(source, pd.DataFrame) else read_table(source, by_year=False)
     return str(table.attrs.get("source", label)), table
 

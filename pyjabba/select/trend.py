@@ -12,7 +12,6 @@ on a grid, so the result needs no sampler and has no Monte Carlo error.
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +44,7 @@ class Mixture:
         return np.sqrt(self.weights @ (self.sds**2 + spread))
 
     def quantile(self, p: float) -> Array:
-        def excess(x: Array, columns: Any) -> Array:
+        def excess(x: Array, columns: np.ndarray | slice) -> Array:
             return self.weights @ ndtr((x - self.means[:, columns]) / self.sds[:, columns]) - p
 
         bracket = (self.means - 5 * self.sds).min(axis=0), (self.means + 5 * self.sds).max(axis=0)

@@ -103,8 +103,8 @@ def fit_aspm(
     *,
     life: LifeHistory | None = None,
     selectivity: Any = None,
-    selectivity_changes: Mapping[int, Any] | None = None,
-    index_selectivity: Mapping[str, Any] | None = None,
+    selectivity_changes: Mapping[int, object] | None = None,
+    index_selectivity: Mapping[str, object] | None = None,
     sigma_R: float = 0,
     M_cv: float = 0.25,
     SB0_prior: Numbers | None = None,
@@ -179,7 +179,7 @@ def _warn_of_faults(model: AspmModel, mode: Mode) -> None:
         )
 
 
-def _by_index(given: Any, names: list[str], life: LifeHistory) -> dict[str, Selectivity | None]:
+def _by_index(given: object, names: list[str], life: LifeHistory) -> dict[str, Selectivity | None]:
     given = {} if given is None else given
     if not isinstance(given, Mapping):
         raise InputError(f"index_selectivity must map indices to selectivities, not {given!r}.")

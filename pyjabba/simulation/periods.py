@@ -1,7 +1,6 @@
 """Periods of years with their own selectivity."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from pyjabba.life.selectivity import Selectivity, as_selectivity
 from pyjabba.simulation.population import Fishery
 
 
-def change_years(name: str, given: Iterable[Any], years: Sequence[int]) -> list[int]:
+def change_years(name: str, given: Iterable[object], years: Sequence[int]) -> list[int]:
     """Years in which a new period starts. Digits count as a year, since TOML's keys are text."""
     limits = {"above": int(years[0]), "at_most": int(years[-1])}
     spelt = (int(year) if isinstance(year, str) and year.isdecimal() else year for year in given)

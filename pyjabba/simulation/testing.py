@@ -19,7 +19,7 @@ from pyjabba.simulation.scores import SimulationTest, scored
 @checks.suggests_arguments
 def simulation_test(
     operating_model: OperatingModel,
-    estimators: Mapping[str, Any],
+    estimators: Mapping[str, object],
     n: int = 100,
     *,
     quantities: Sequence[str] = QUANTITIES[:4],

@@ -17,6 +17,7 @@ from pyjabba.r import doctor
 from pyjabba.r.build_call import input_step
 from pyjabba.r.exchange import read_r, write_r
 from pyjabba.r.running import build_in_r, fit_in_r, hindcast_in_r, measured_fit_in_r, ss_output
+from tests.nuts.conftest import small_input
 
 IN_RJAGS = """
 jagsdata <- readRDS("input.rds")$jagsdata
@@ -168,3 +169,23 @@ def test_doctor_finds_what_is_installed(rpy2, needs, monkeypatch):
     monkeypatch.setattr(doctor, "_R_PACKAGES", ("rjags",))
     findings = {finding.name: finding for finding in doctor._through_rpy2()}
     assert findings["rpy2"].usable and findings["rjags"].detail.startswith("4")
+
+
+PLOT_IN_JABBA = """
+suppressMessages(library(JABBA))
+pdf(NULL)
+fit <- readRDS("fit.rds")
+plots <- c("catch", "catcherror", "cpuefits", "ppdist", "mcmc", "procdev", "trj", "spphase")
+for (name in plots) capture.output(do.call(paste0("jbplot_", name), list(fit)))
+cat("drawn")
+"""
+
+
+@pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
+def test_jabba_plots_a_fit_with_options_that_it_lacks(rscript, tmp_path):
+    options = {"lag": 2, "proc_rho": "estimate", "q_creep": (0, 0.02), "regimes": [2009]}
+    jbinput = small_input(gaps=[5, 15], **options)
+    write_r(
+        jb.fit_jabba(jbinput, 200, 1, 100, 1, engine="nuts", verbose=False), tmp_path / "fit.rds"
+    )
+    assert rscript(PLOT_IN_JABBA, tmp_path, packages=["JABBA"]) == "drawn"

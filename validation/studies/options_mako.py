@@ -22,7 +22,7 @@ def run(quick: bool) -> bool:
     truth = cohorts[YEARS] / cohorts[last]
     known = mako.biomasses(ss, (10,))
     cpue = ss.indices.pivot(index="Yr", columns="Fleet_name", values="Obs").reset_index()
-    data = {"catch rates": (cpue, {})}
+    data: dict[str, tuple[pd.DataFrame, dict[str, object]]] = {"catch rates": (cpue, {})}
     data |= {x: (known[x], mako.KNOWN_BIOMASS) for x in (mako.SPAWNING, mako.NARROWEST)}
     rows = {
         (name, lag): _projected(mako.build(ss, table, **changes, lag=lag), truth)

@@ -6,7 +6,6 @@ difference is paired, and its error comes from the spread among stocks.
 """
 
 import warnings
-from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -75,7 +74,7 @@ def scores(predictions: pd.DataFrame) -> pd.DataFrame:
     ).loc[list(OPTIONS)]
 
 
-def _predicted(jbinput: jb.JabbaInput, year: int, observed: float) -> Mapping[str, object]:
+def _predicted(jbinput: jb.JabbaInput, year: int, observed: float) -> dict[str, object]:
     peeled = jbinput.peeled(len(jbinput.years) - year)
     # The error of one short chain is far below that of a prediction.
     fit = jb.fit_jabba(peeled, ni=400, nb=100, nc=1, engine="nuts", seed=int(year), verbose=False)
