@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
 
 from pyjabba import checks
 from pyjabba.batch.dispatch import Dispatcher
@@ -23,6 +22,7 @@ from pyjabba.errors import InputError, warn
 from pyjabba.files import PathLike
 from pyjabba.fitting import fit_jabba
 from pyjabba.model.inputs import ModelInput
+from pyjabba.progress import progress_bar
 
 
 def fit_many(
@@ -68,7 +68,7 @@ def fit_many(
         InputError: If an argument cannot be used.
     """
     checks.choice("on_error", on_error, ("raise", "warn"))
-    quiet = not checks.flag("verbose", verbose)
+    shown = checks.flag("verbose", verbose)
     cores = None if cores is None else checks.integer("cores", cores, at_least=1)
     total = None if total is None else checks.integer("total", total, at_least=0)
     if estimator is fit_jabba:
@@ -89,7 +89,7 @@ def fit_many(
     folder = None if output_dir is None else prepared_folder(output_dir)
     with (
         workers_for(executor, cores, total) as workers,
-        tqdm(total=total, desc="Fitting", unit="fit", disable=quiet, leave=False) as bar,
+        progress_bar("Fitting", total, "model", shown) as bar,
         # Tasks that run in this process change both of these, and may end in any order.
         warnings.catch_warnings(),
         threadpool_limits(1),

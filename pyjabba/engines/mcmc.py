@@ -11,6 +11,7 @@ from tqdm.auto import tqdm
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.errors import InputError
+from pyjabba.progress import progress_bar
 
 #: Fewer draws than this in a chain leave R-hat and ESS undefined.
 MIN_DRAWS = 4
@@ -48,7 +49,7 @@ class Request:
         return min(chains, self.cores or available_cores())
 
     def progress_bar(self, total: int) -> tqdm:
-        return tqdm(total=total, desc="Sampling", disable=not self.progress, leave=False)
+        return progress_bar("Sampling", total, "iteration", self.progress)
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ from pyjabba.model.jabba import JabbaInput
 from pyjabba.r import corrections
 from pyjabba.r.draws import recover_draws
 from pyjabba.r.elements import numbers, unboxed, whole_numbers
-from pyjabba.r.fit_layout import ELEMENTS, ORIGIN, RUN_ATTRIBUTE, python_name
+from pyjabba.r.fit_layout import ELEMENTS, ORIGIN, RUN_ATTRIBUTE, STATS_ATTRIBUTE, python_name
 from pyjabba.r.input_from_r import assemble_input, warn_of_false_series
 from pyjabba.r.summaries import stored_summaries
 from pyjabba.results import estimates
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.run import Run
-from r_compat.plain import RList
+from r_compat.plain import RList, to_python
 
 
 def fit_from_r(source: RList) -> JabbaFit:
@@ -45,7 +45,7 @@ def fit_from_r(source: RList) -> JabbaFit:
     stored = as_saved.stored | _completed(as_saved) | corrected | {ORIGIN: origin}
     if _kbtrj_follows_from_draws(as_saved):
         del stored["kbtrj"]  # by far the largest element
-    return JabbaFit(jbinput, draws, run, stored=stored)
+    return JabbaFit(jbinput, draws, run, _sampler_stats(source["settings"], run), stored)
 
 
 def known_parameters(fit: JabbaFit) -> pd.DataFrame:
@@ -126,6 +126,11 @@ def _run(settings: RList, count: int) -> Run:
     if note and unboxed(mcmc["nsaved"]) == count:
         return dataclasses.replace(run, **json.loads(note[0]))
     return run
+
+
+def _sampler_stats(settings: RList, run: Run) -> dict[str, np.ndarray]:
+    record = settings["mcmc"].source.attributes.get(STATS_ATTRIBUTE) if run.ordered else None
+    return {} if record is None else dict(to_python(record))
 
 
 def _corrected(fit: JabbaFit) -> dict[str, object]:

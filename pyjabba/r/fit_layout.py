@@ -26,6 +26,8 @@ ORIGIN = "R"
 
 #: The attribute of ``settings$mcmc`` in which pyjabba notes how its draws were made.
 RUN_ATTRIBUTE = "pyjabba"
+#: And the one that holds the sampler's record of each draw, as matrices of chains by draws.
+STATS_ATTRIBUTE = "pyjabba.stats"
 
 
 def python_name(element: str) -> str:

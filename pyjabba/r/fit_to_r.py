@@ -1,5 +1,6 @@
 """A ``JabbaFit`` as the list that R JABBA's ``fit_jabba`` returns."""
 
+import dataclasses
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from pyjabba.r.fit_layout import (
     PROJECTION_NODES,
     RUN_ATTRIBUTE,
     SCALAR_NODES,
+    STATS_ATTRIBUTE,
     python_name,
 )
 from pyjabba.r.input_layout import Entries
@@ -57,9 +59,10 @@ def _settings(fit: JabbaFit, inputs: Entries, overrides: Entries) -> dict[str, o
     mcmc = r_typed(fit.settings["mcmc"])
     settings = inputs["jagsdata"] | inputs["settings"] | {"mcmc": mcmc} | overrides
     if fit.run.ordered:
-        names = ("engine", "seed", "ordered", "seconds", "versions")
-        note = json.dumps({name: getattr(fit.run, name) for name in names})
-        settings["mcmc"] = with_attributes(mcmc, **{RUN_ATTRIBUTE: note})
+        run = dataclasses.asdict(fit.run)
+        note = json.dumps({name: run[name] for name in run if name not in mcmc})
+        notes = {RUN_ATTRIBUTE: note, STATS_ATTRIBUTE: fit.sampler_stats or None}
+        settings["mcmc"] = with_attributes(mcmc, **notes)
     return {name: value for name, value in settings.items() if value is not None}
 
 

@@ -1,0 +1,1 @@
+"""What the R package `pyjabba` calls, in a process that lasts as long as its R session."""
