@@ -13,6 +13,7 @@ from pyjabba import checks
 from pyjabba.engines import choice
 from pyjabba.engines.jags.engine import jabba2jags
 from pyjabba.engines.laplace.record import LaplaceSample
+from pyjabba.engines.limits import require_size
 from pyjabba.engines.mcmc import Inits, Request
 from pyjabba.engines.mixing import known_mixing
 from pyjabba.errors import ConvergenceWarning, InputError, OutputError, warn
@@ -189,6 +190,7 @@ def mp_jabba(
 
 
 def _sample(jbinput: ModelInput, engine: str, request: Request) -> JabbaFit:
+    require_size(jbinput.model, engine, request.ni)
     started = time.perf_counter()
     sample = choice.sampler(engine)(jbinput.model, request)
     run = Run(

@@ -41,12 +41,8 @@ def convergence_table(fit: JabbaFit, by_chain: bool = False) -> pd.DataFrame:
 
 def _pooled_statistics(draws: dict[str, Array], chains: int) -> pd.DataFrame:
     """A row for each quantity, whose draws run chain after chain."""
-    from arviz_stats.base import array_stats  # slow to import
-
-    stacked = np.stack([values.reshape(chains, -1) for values in draws.values()])
-    tail = array_stats.ess(stacked, method="tail", prob=(0.05, 0.95))
     tests = parameter_table(pd.DataFrame(draws), ordered=True)[["Geweke.p", "Heidel.p"]]
-    return mixing_table(draws, chains).assign(ess_tail=tail).join(tests)
+    return mixing_table(draws, chains).join(tests)
 
 
 def _stationarity_by_chain(draws: dict[str, Array], chains: int) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def convergence_problem(fit: Summarised) -> str | None:
         return fit.run.laplace.problem
     if fit.mixing is None:
         return None
-    remedy = "Raise ni" + ("." if fit.run.engine == "nuts" else ', or fit with engine="nuts".')
+    remedy = "Raise ni, or leave it and quickmcmc out to run until the chains have converged."
     problems = [mixing_problem(fit.mixing, remedy), _divergence_problem(fit)]
     return " ".join(filter(None, problems)) or None
 

@@ -61,7 +61,7 @@ def _meets_targets(table: pd.DataFrame) -> bool:
 
 def _measure(jbinput: Any, engine: str) -> dict[str, float]:
     if engine != "R":
-        return _in_fresh_process(_time_fits, jbinput, engine, _SEEDS[engine], {})
+        return in_fresh_process(_time_fits, jbinput, engine, _SEEDS[engine], {})
     try:
         in_r = measured_fit_in_r(jbinput, seed=_SEEDS["R"][0])
     except jb.InputError as missing:
@@ -70,7 +70,7 @@ def _measure(jbinput: Any, engine: str) -> dict[str, float]:
     return _efficiency(in_r.fit, in_r.seconds) | {"peak MB": in_r.peak_memory / 1e6}
 
 
-def _in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
@@ -88,7 +88,7 @@ def _time_fits(
     # The first call of a process also loads libraries, and the second shows what else it cost.
     first, second = (timed(ni=30, nb=20, nt=1)[1] for _ in range(2))
     runs = pd.DataFrame([_efficiency(*timed(seed=seed, **lengths)) for seed in seeds])
-    return runs.median().to_dict() | {"peak MB": _peak_memory() / 1e6, "start-up s": first - second}
+    return runs.median().to_dict() | {"peak MB": peak_memory() / 1e6, "start-up s": first - second}
 
 
 def _efficiency(fit: jb.JabbaFit, seconds: float) -> dict[str, float]:
@@ -97,7 +97,7 @@ def _efficiency(fit: jb.JabbaFit, seconds: float) -> dict[str, float]:
     return {"seconds": seconds, "ESS": ess, "R-hat": mixing["rhat"].max(), "ESS/s": ess / seconds}
 
 
-def _peak_memory() -> int:
+def peak_memory() -> int:
     """In bytes. Linux's own figure is used there, as ``getrusage`` counts the parent's peak too."""
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -110,7 +110,9 @@ def _growth() -> pd.DataFrame:
     sizes = {"50 years, 2 indices": (50, 2), "500 years": (500, 2), "20 indices": (50, 20)}
     settings = {"jags": {"ni": 3000, "nb": 500}, "nuts": {}}
     rows = {
-        (engine, size): _in_fresh_process(_time_fits, _stock(*shape), engine, (123,), lengths)
+        (engine, size): in_fresh_process(
+            _time_fits, simulated_stock(*shape), engine, (123,), lengths
+        )
         for engine, lengths in settings.items()
         for size, shape in sizes.items()
     }
@@ -120,7 +122,7 @@ def _growth() -> pd.DataFrame:
     )
 
 
-def _stock(years: int, indices: int) -> jb.JabbaInput:
+def simulated_stock(years: int, indices: int) -> jb.JabbaInput:
     """A Schaefer stock that is fished down and left to recover every 50 years."""
     rng = np.random.default_rng(1)
     harvest = 0.12 * (1 - np.cos(2 * np.pi * np.arange(years) / 50)) + 0.01

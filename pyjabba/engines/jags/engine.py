@@ -17,6 +17,7 @@ from pyjabba.engines.jags.program import jags_model, monitored
 from pyjabba.engines.jags.runner import Chains, shaped, values_per_draw
 from pyjabba.engines.jags.starting import dispersed_point, several_modes, starting_values
 from pyjabba.engines.jags.tuning import Tuning
+from pyjabba.engines.limits import observed_values
 from pyjabba.engines.mcmc import Request, Sample, Schedule
 from pyjabba.files import PathLike, write_text
 from pyjabba.model.inputs import ModelInput
@@ -28,6 +29,8 @@ CHAINS, BURN_IN, DRAWS = 4, 600, 1000
 #: The chains are extended up to this many iterations, and thinned to at most this many draws each.
 CAP, MOST_DRAWS = 30_000, 2500
 
+#: A year costs as much as this many observed values. The cap falls beyond a size of so many values.
+_VALUES_A_YEAR, _FULL_CAP_SIZE = 5, 700
 #: JAGS's slice samplers set their widths after 50 iterations.
 _TUNE = 60
 #: The shares of the burn-in that the pilot runs take, and the least burn-in that they need.
@@ -45,7 +48,7 @@ def sample(model: Model, request: Request) -> Sample:
         run = _Run(model, modes, schedule, request, bar)
         result = run.sample()
         while request.ni is None and (shortfall := mixing.shortfall(model, result)):
-            if result.schedule.ni >= CAP:
+            if result.schedule.ni >= run.cap:
                 mixing.warn_at_cap("JAGS", result.schedule, shortfall + _started_in(modes))
                 break
             run.extend()
@@ -58,6 +61,12 @@ def jags_schedule(request: Request) -> Schedule:
     ni = request.ni or 30000
     nb = min(5000, ni // 6) if request.nb is None else request.nb
     return Schedule(ni=ni, nt=request.nt or 5, nb=nb, nc=request.nc or 2)
+
+
+def iteration_cap(model: Model) -> int:
+    """``CAP``, or fewer for a large model, so that giving up takes no longer than for the rest."""
+    size = observed_values(model) + _VALUES_A_YEAR * len(model.years)
+    return min(CAP, CAP * _FULL_CAP_SIZE // size)
 
 
 def _started_in(modes: list[Nodes]) -> str:
@@ -79,6 +88,7 @@ class _Run:
         self, model: Model, modes: list[Nodes], schedule: Schedule, request: Request, bar: tqdm
     ) -> None:
         self._schedule, self._shapes, self._bar = schedule, model.sampled, bar
+        self.cap = iteration_cap(model)
         self._jags, self._data = jags_model(model), sampler_data(model)
         self._coordinates = [coordinate.name for coordinate in self._jags.coordinates]
         self._chains = Chains(schedule.nc, request, bar)
@@ -104,7 +114,7 @@ class _Run:
         self._retune(self._draws)
         step = 2 if 1.5 * count > MOST_DRAWS else 1
         kept, thin = 9 * count // 10 // step, thin * step
-        more = min(2 * kept // 3, max((CAP - ni - _TUNE - 1) // thin + 1, 1))
+        more = min(2 * kept // 3, max((self.cap - ni - _TUNE - 1) // thin + 1, 1))
         self._bar.total += self._schedule.nc * (_TUNE + more * thin)
         new = self._chains.run(_TUNE, more, thin, self._nodes)
         self._draws = {
