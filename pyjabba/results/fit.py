@@ -133,13 +133,10 @@ class JabbaFit:
 
     @cached_property
     def mode(self) -> pd.DataFrame | None:
-        """The Laplace engine's optimum: estimate, log_se, lci and uci. None for other engines."""
+        """The Laplace engine's optimum: each estimate and its se. None for other engines."""
         if self.run.laplace is None:
             return None
-        columns = ["estimate", "log_se"]
-        table = pd.DataFrame.from_dict(self.run.laplace.optimum, "index", columns=columns)
-        reach = np.exp(1.96 * table["log_se"])
-        return table.assign(lci=table["estimate"] / reach, uci=table["estimate"] * reach)
+        return pd.DataFrame.from_dict(self.run.laplace.optimum, "index", columns=["estimate", "se"])
 
     @element
     def pars(self) -> pd.DataFrame:
@@ -247,10 +244,10 @@ class JabbaFit:
         return trajectories.trajectory_table(self.model, self.scenario, self.posteriors)
 
     def check(self, hindcast: Mapping[str, "JabbaFit"] | None = None) -> pd.DataFrame:
-        """Grade convergence, fit, retrospective consistency and prediction skill.
+        """Grade the fit on ICES's seven points and on further checks, as ``acceptance`` does.
 
-        Each row has a status (pass, warn, fail or skipped), its threshold, and what to try. The
-        last two criteria need ``hindcast``, the result of ``hindcast_jabba``.
+        Each row has a status (pass, warn, fail or skipped), its threshold, and what to try. Two
+        criteria need ``hindcast``, the result of ``hindcast_jabba``.
         """
         return pyjabba.check_fit(self, hindcast)
 

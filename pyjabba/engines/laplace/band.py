@@ -48,12 +48,9 @@ def factorise(band: Array) -> float:
 @kernel
 def solve(factor: Array, vector: Array) -> None:
     """Replace a vector by H^-1 times it."""
-    order, columns = _sizes(factor)
-    for t in range(order):
-        value = vector[t]
-        for j in range(_ONE, columns):
-            vector[t + j] -= factor[t, j] * value
-        vector[t] = value * factor[t, 0]
+    _substitute(factor, vector)
+    for t in range(_sizes(factor)[0]):
+        vector[t] *= factor[t, 0]
     _back_substitute(factor, vector)
 
 
@@ -63,6 +60,23 @@ def correlate(factor: Array, normals: Array, vector: Array) -> None:
     for t in range(len(normals)):
         vector[t] = normals[t] * math.sqrt(factor[t, 0])
     _back_substitute(factor, vector)
+
+
+@kernel
+def pull_back(factor: Array, vector: Array) -> None:
+    """Replace a gradient by the result of ``correlate`` with the gradient by its normals."""
+    _substitute(factor, vector)
+    for t in range(_sizes(factor)[0]):
+        vector[t] *= math.sqrt(factor[t, 0])
+
+
+@kernel
+def _substitute(factor: Array, vector: Array) -> None:
+    order, columns = _sizes(factor)
+    for t in range(order):
+        value = vector[t]
+        for j in range(_ONE, columns):
+            vector[t + j] -= factor[t, j] * value
 
 
 @kernel

@@ -20,11 +20,17 @@ from pyjabba.engines.laplace.search import Mode
 from pyjabba.errors import SamplerError
 
 #: The first round has this many draws for each parameter, and no round has fewer than the least.
-_PILOT, _LEAST = 40, 200
-#: Learning ends once the final draws would cost at most this many times the latest round.
-_AFFORDABLE = 4
-#: The draws that may be made: for each effective one that is asked for, and in any case.
-_PATIENCE, _LEAST_BUDGET = 40, 4000
+_PILOT, _LEAST = 35, 200
+#: The proposal learns again while the goal would take over this many times the latest round.
+_FIRST_STRETCH, _STRETCH = 2, 5
+#: The work allowed, in plain draws: for each effective one that is asked for, and at the extremes.
+_PATIENCE, _BUDGETS = 50, (4000, 100_000)
+#: The share of the goal that will do.
+_NEARLY = 0.9
+#: Where a round is worth less than this share of its draws, so many pairs of draws test the states.
+_POOR, _PAIRS = 0.15, 60
+#: Above this discord between such pairs, the stages double. Each costs this share of a plain draw.
+_DISCORD, _FEWEST_STAGES, _MOST_STAGES, _STAGE_COST = 0.2, 3, 12, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,26 +93,66 @@ def weighted_draws(
     marginal: Marginal, modes: Sequence[Mode], goal: int, rng: np.random.Generator
 ) -> Weighted:
     """Draws that are worth ``goal`` independent ones, or the best that patience allows."""
+    budget = max(np.clip(_PATIENCE * goal, *_BUDGETS), 5 * goal)
+    sampler, stretch = _Sampler(marginal, modes, rng, budget), _FIRST_STRETCH
+    rounds = [sampler.draw(max(_PILOT * len(modes[0].u), _LEAST))]
+    while True:
+        size = len(rounds[-1].u)
+        last = sampler.affordable < 6 * size
+        if last or rounds[-1].effective * stretch > goal:
+            rounds[-1] = sampler.topped_up(rounds[-1], goal)
+        if last or (rounds[-1].effective > _NEARLY * goal and rounds[-1].pareto_k < K_LIMIT):
+            return rounds[-1]
+        sampler.learn(rounds)
+        rounds.append(sampler.draw(min(max(2 * size, goal / 2), sampler.affordable / 2)))
+        stretch = _STRETCH
 
-    def draw(count: float) -> Weighted:
-        u, density = proposal.draw(math.ceil(count), rng)
-        x, values = marginal.draw(u, _guesses(modes, u), rng)
+
+class _Sampler:
+    """A proposal for the parameters, a number of stages for the states, and a budget of work."""
+
+    def __init__(
+        self, marginal: Marginal, modes: Sequence[Mode], rng: np.random.Generator, budget: float
+    ) -> None:
+        self._marginal, self._modes, self._rng, self._budget = marginal, modes, rng, budget
+        self._proposal, self._stages = Proposal.about(modes), 0
+
+    @property
+    def affordable(self) -> float:
+        """How many more draws the budget allows."""
+        return self._budget / (1 + _STAGE_COST * self._stages)
+
+    def draw(self, count: float) -> Weighted:
+        u, density = self._proposal.draw(math.ceil(count), self._rng)
+        x, values = self._states(u)
         return Weighted(u, x, values - density)
 
-    proposal, budget = Proposal.about(modes), max(_PATIENCE * goal, _LEAST_BUDGET)
-    rounds = [draw(max(_PILOT * len(modes[0].u), _LEAST))]
-    while True:
-        latest, left = rounds[-1], budget - sum(len(each.u) for each in rounds)
-        size, needed = len(latest.u), len(latest.u) * goal / latest.effective
-        last = left < 6 * size
-        if needed > size and (last or needed < _AFFORDABLE * size):
-            latest = rounds[-1] = latest + draw(max(min(needed - size, left), _LEAST))
-        if last or (latest.effective > 0.8 * goal and latest.pareto_k < K_LIMIT):
-            return latest
+    def topped_up(self, draws: Weighted, goal: int) -> Weighted:
+        """With as many more as the goal needs, unless they show that the proposal is unsound."""
+        while draws.effective < _NEARLY * goal and self.affordable > 0:
+            missing = len(draws.u) * min(goal / draws.effective - 1, _STRETCH)
+            draws += self.draw(max(min(missing, self.affordable), _LEAST))
+            if draws.pareto_k > K_LIMIT:
+                break
+        return draws
+
+    def learn(self, rounds: Sequence[Weighted]) -> None:
+        """Fit the proposal to all draws so far, and anneal further if the states are at fault."""
         weights = np.concatenate([each.weights * each.effective for each in rounds])
-        u = np.concatenate([each.u for each in rounds])
-        proposal = proposal.fitted(u, weights / weights.sum(), rng)
-        rounds.append(draw(min(2 * len(latest.u), left / 2)))
+        u, latest = np.concatenate([each.u for each in rounds]), rounds[-1]
+        self._proposal = self._proposal.fitted(u, weights / weights.sum(), self._rng)
+        if latest.effective < _POOR * len(latest.u) and self._discord() > _DISCORD:
+            self._stages = min(max(2 * self._stages, _FEWEST_STAGES), _MOST_STAGES)
+
+    def _discord(self) -> float:
+        """The mean of ((v - w) / (v + w))^2, for the weights of two draws with equal parameters."""
+        u = self._proposal.draw(_PAIRS, self._rng)[0]
+        first, second = np.maximum(self._states(np.r_[u, u])[1], -1e300).reshape(2, -1)
+        return float(np.mean(np.tanh((first - second) / 2) ** 2))
+
+    def _states(self, u: Array) -> tuple[Array, Array]:
+        self._budget -= len(u) * (1 + _STAGE_COST * self._stages)
+        return self._marginal.draw(u, _guesses(self._modes, u), self._rng, self._stages)
 
 
 def _guesses(modes: Sequence[Mode], u: Array) -> Array:

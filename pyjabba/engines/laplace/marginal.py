@@ -8,6 +8,7 @@ unbounded scale of their links.
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from ctypes import c_void_p
 from typing import NamedTuple
 
@@ -26,10 +27,11 @@ from pyjabba.engines.density.compiling import (
     rows,
 )
 from pyjabba.engines.density.links import LINK, apply_link, link_table
-from pyjabba.engines.density.target import POINT, Target
-from pyjabba.engines.laplace import band
+from pyjabba.engines.density.target import Target
+from pyjabba.engines.laplace import annealing, band
 from pyjabba.engines.laplace.states import (
     FRAME,
+    Workspace,
     copy,
     density_along,
     finite,
@@ -40,14 +42,16 @@ from pyjabba.engines.laplace.states import (
 
 #: A row for each point. ``x`` arrives with a guess at the states' mode.
 _BATCH = layout(
-    **dict.fromkeys(("u", "x", "values", "priors", "gradients", "normals"), ARRAY), tolerance=float
+    **dict.fromkeys(("u", "x", "value", "priors", "gradient", "normals"), ARRAY), tolerance=float
 )
 
 #: The gain in log density that is left to the states: in a search, and in a proposal, whose
 #: weights make up for any error.
-_EXACT, _ROUGH = 1e-11, 0.5
+_EXACT, _ROUGH = 1e-11, 1.0
 #: Steps for differencing the gradient: twice, in sds of the states, and once.
 _WIDE, _NARROW = 1e-3, 1e-6
+#: The draws that a thread makes at a time.
+_BLOCK = 70
 
 
 class Points(NamedTuple):
@@ -66,37 +70,21 @@ class Points(NamedTuple):
 class Marginal:
     """A target with its states integrated out. Not reentrant."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, threads: int = 1) -> None:
         self.target = target
         self.links, self.start = link_table(target.parameters)
         #: The target's x at its starting values.
         self.x = np.r_[np.log([parameter.start for parameter in target.parameters]), target.states]
-        n = len(target.states)
-        columns = min(target.bandwidth, n - 1) + 1
-        padded = n + columns - 1
-        gradient = np.zeros_like(self.x)
-        self._point = Struct(POINT, x=self.x.copy(), gradient=gradient, work=target.work.copy())
-        self._frame = Struct(
-            FRAME,
-            density=target.density().address,
-            data=target.data.address,
-            point=self._point.address,
-            links=self.links,
-            x=self._point["x"],
-            gradient=gradient,
-            columns=columns,
-            states=np.zeros(n),
-            **{name: np.zeros_like(gradient) for name in ("slope", "total")},
-            duals=np.zeros((columns, columns)),
-            **{name: np.zeros(padded) for name in ("step", "shift")},
-            **{name: np.zeros((padded, columns)) for name in ("precision", "factor", "root")},
-        )
+        self._spaces = [Workspace(target, self.links, self.x) for _ in range(threads)]
 
     def at(self, u: Array, guess: Array) -> Points:
         """The marginal at each row of u. The states' search starts from ``guess``, which is x."""
         u = np.array(u, ndmin=2)
-        batch = self._run(u, guess, gradients=np.zeros_like(u), tolerance=_EXACT)
-        return Points(u, batch["values"], batch["gradients"], batch["x"], batch["priors"])
+        points = Points(
+            u, np.empty(len(u)), np.zeros_like(u), self._rows(guess, u), np.empty_like(u)
+        )
+        _run(self._spaces[0], _EXACT, **points._asdict())
+        return points
 
     def spread(self, u: Array, guess: Array) -> tuple[Array, Array | None]:
         """x at the states' mode given one u, and a few rows of deviations from it.
@@ -104,58 +92,69 @@ class Marginal:
         Their outer products add up to the covariance of any states that share a term of the
         density. They are None if H is not positive definite.
         """
-        point, n = self.at(u, guess), len(self.target.states)
-        if self._frame["damping"] or not np.isfinite(point.value[0]):
+        point, n, frame = self.at(u, guess), len(self.target.states), self._spaces[0].frame
+        if frame["damping"] or not np.isfinite(point.value[0]):
             return point.x[0], None
-        return point.x[0], np.pad(self._frame["root"][:n].T, [(0, 0), (len(self.x) - n, 0)])
+        return point.x[0], np.pad(frame["root"][:n].T, [(0, 0), (len(self.x) - n, 0)])
 
-    def draw(self, u: Array, guess: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """For each row of u, an x whose states are drawn from their normal approximation q.
+    def draw(
+        self, u: Array, guess: Array, rng: np.random.Generator, stages: int = 0
+    ) -> tuple[Array, Array]:
+        """For each row of u, an x whose states are a draw, annealed through so many stages.
 
-        Also returns log p(u, states) - log q(states | u), whose exponential is an unbiased
-        estimate of the marginal density.
+        Also returns each draw's log weight, whose exponential is an unbiased estimate of the
+        marginal density.
         """
-        normals = rng.standard_normal((len(u), len(self.target.states)))
-        batch = self._run(u, guess, normals=normals, tolerance=_ROUGH)
-        return batch["x"], batch["values"]
+        x, values = self._rows(guess, u), np.empty(len(u))
+        width = annealing.normals_needed(len(self.target.states), stages)
+        for space in self._spaces:
+            space.frame.record["excess_function"] = annealing.excess_function().address
+        # Each block has its own generator, so that the draws do not depend on the threads.
+        blocks = [slice(i, i + _BLOCK) for i in range(0, len(u), _BLOCK)]
+        tasks = list(zip(blocks, rng.spawn(len(blocks)), strict=True))
 
-    def _run(self, u: Array, guess: Array, **fields: Array | float) -> Struct:
+        def work(thread: int) -> None:
+            for block, own in tasks[thread :: len(self._spaces)]:
+                normals = own.standard_normal((len(u[block]), width))
+                parts = {"u": u[block], "x": x[block], "value": values[block], "normals": normals}
+                _run(self._spaces[thread], _ROUGH, priors=np.empty_like(u[block]), **parts)
+
+        with ThreadPoolExecutor(len(self._spaces)) as pool:
+            others = pool.map(work, range(1, len(self._spaces)))
+            work(0)
+            list(others)
+        return x, values
+
+    def _rows(self, guess: Array, u: Array) -> Array:
         x = np.empty((len(u), len(self.x)))
         x[:] = guess
-        batch = Struct(
-            _BATCH, u=u, x=x, values=np.empty(len(u)), priors=np.empty(u.shape), **fields
-        )
-        _evaluate().ctypes(self._frame.address, batch.address)
-        return batch
+        return x
+
+
+def _run(space: Workspace, tolerance: float, **arrays: Array) -> None:
+    batch = Struct(_BATCH, tolerance=tolerance, **arrays)
+    _evaluate().ctypes(space.frame.address, batch.address)
 
 
 @c_function(numba.void, numba.types.voidptr, numba.types.voidptr)
 def _evaluate(frame_at: c_void_p, batch_at: c_void_p) -> None:
     frame, batch = numba.carray(frame_at, 1, FRAME)[0], numba.carray(batch_at, 1, _BATCH)[0]
-    values, states, k = floats(batch.values), floats(frame.states), frame.links[1]
+    values, states, k = floats(batch.value), floats(frame.states), frame.links[1]
     u, x, priors = matrix(batch.u, k), matrix(batch.x, frame.x[1]), matrix(batch.priors, k)
-    normals, gradients = matrix(batch.normals, len(states)), matrix(batch.gradients, k)
+    normals, gradients = (
+        matrix(batch.normals, max(batch.normals[1] // len(values), 1)),
+        matrix(batch.gradient, k),
+    )
     for i in range(len(values)):
         copy(state_part(frame, x[i]), states)
         prior, joint = set_parameters(frame, u[i], priors[i]), settle(frame, batch.tolerance)
         if len(normals) and finite(joint):
-            joint = _draw(frame, normals[i])
+            joint = annealing.draw_states(frame, normals[i])
         elif finite(joint):
             joint += _differentiate(frame, u[i], gradients[i])
         copy(floats(frame.x), x[i])
         value = prior + joint - 0.5 * frame.log_determinant
         values[i] = value if finite(value) else -math.inf
-
-
-@kernel
-def _draw(frame: np.record, normals: Array) -> float:
-    """Put a draw of the states into x. Returns its log density plus half its squared distance."""
-    shift, step, distance = floats(frame.shift), floats(frame.step), 0.0
-    band.correlate(matrix(frame.factor, frame.columns), normals, shift)
-    for t in range(len(normals)):
-        shift[t] += step[t]
-        distance += normals[t] * normals[t]
-    return density_along(frame, shift, 1.0) + 0.5 * distance
 
 
 @kernel
@@ -173,7 +172,8 @@ def _differentiate(frame: np.record, u: Array, by_u: Array) -> float:
     band.covariance_root(factor, root, matrix(frame.duals, frame.columns))
     copy(slope, total)
     for side in range(2 * frame.columns):
-        copy(root[:, side // 2], shift)
+        for t in range(len(root)):
+            shift[t] = root[t, side // 2]
         _add_change(frame, _WIDE if side % 2 else -_WIDE, 0.5 / _WIDE**2)
     copy(state_part(frame, total), shift)
     band.solve(factor, shift)

@@ -1,21 +1,19 @@
 """What the Laplace engine reports besides its draws. Reading it needs no compiler."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pyjabba.engines.mcmc import Sample
 
 #: Above this Pareto k, importance sampling cannot be trusted.
 K_LIMIT = 0.7
 #: Nor can it where the weighted draws are worth less than this share of those that were kept.
-LEAST_WORTH = 0.5
+LEAST_WORTH = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
 class LaplaceRecord:
     """The optimum, and how well the approximation about it served."""
 
-    #: Each quantity's value at the mode, and the standard error of its log.
-    optimum: dict[str, list[float]]
     converged: bool
     positive_definite: bool
     pareto_k: float
@@ -24,6 +22,8 @@ class LaplaceRecord:
     proposed: int
     effective: float
     kept: int
+    #: Each quantity's value at the mode, and its standard error.
+    optimum: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def faults(self) -> list[str]:

@@ -1,10 +1,9 @@
 """Finding a mode of the marginal posterior, and the normal approximation there."""
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyjabba.arrays import Array
 from pyjabba.engines.laplace.marginal import Marginal, Points
@@ -50,52 +49,53 @@ class Mode:
         gaps = np.atleast_2d(u - self.u)
         return np.sqrt((gaps * np.linalg.solve(self.covariance, gaps.T).T).sum(axis=1))
 
+    def covers(self, point: Points) -> bool:
+        """Whether a point lies on this mode's slopes, where its draws would reach."""
+        return bool(
+            point.value[0] < self.value + 1 and self.distance(point.u) ** 2 < len(self.u) + 4
+        )
+
     def guess(self, u: Array) -> Array:
         """A first guess at x, for each row of u."""
         return self.x + (u - self.u) @ self.response
 
 
-def find_mode(marginal: Marginal, u: Array, x: Array, held: int | None = None) -> Mode:
+def find_mode(marginal: Marginal, u: Array, x: Array) -> Mode:
     """Climb from u, with x as a guess at the states, by BFGS restarted from the Hessian.
-
-    Args:
-        marginal: The posterior.
-        u: The parameters' starting values.
-        x: The target's x, for its states.
-        held: The position in u of a parameter that keeps its value.
 
     Raises:
         SamplerError: If the density is 0 at the start.
     """
-    point, free = marginal.at(u, x), np.arange(len(u)) != held
+    point = marginal.at(u, x)
     if not np.isfinite(point.value[0]):
         raise SamplerError(
             "The posterior density is 0 at the starting values. Check the bounds, the units of "
             "the priors, and any starting values that you gave."
         )
-    mode = _approximation(marginal, point, free)
+    mode = _approximation(marginal, point)
     for _ in range(_RESTARTS):
         if mode.promise < _TOLERANCE:
             break
-        point = _climb(marginal, point, mode)
-        before, mode = mode.value, _approximation(marginal, point, free)
+        *_, point = climb(marginal, point, mode.covariance)
+        before, mode = mode.value, _approximation(marginal, point)
         if mode.value - before < _TOLERANCE:
             break
     return mode
 
 
-def _climb(marginal: Marginal, point: Points, start: Mode) -> Points:
-    inverse = start.covariance
+def climb(marginal: Marginal, point: Points, inverse: Array) -> Iterator[Points]:
+    """A point, and each higher one that BFGS finds from a first guess at the inverse Hessian."""
+    yield point
     for _ in range(_STEPS):
         step = inverse @ point.gradient[0]
         if step @ point.gradient[0] < _TOLERANCE / 10:
-            break
+            return
         higher = _step(marginal, point, step * min(1, _LONGEST_STEP / np.abs(step).max()))
         if higher is None:
-            break
+            return
         moved, fall = higher.u[0] - point.u[0], point.gradient[0] - higher.gradient[0]
         inverse, point = _bfgs(inverse, moved, fall), higher
-    return point
+        yield point
 
 
 def _step(marginal: Marginal, point: Points, step: Array) -> Points | None:
@@ -116,21 +116,19 @@ def _bfgs(inverse: Array, moved: Array, fall: Array) -> Array:
     return inverse + half + half.T
 
 
-def _approximation(marginal: Marginal, point: Points, free: NDArray[np.bool_]) -> Mode:
+def _approximation(marginal: Marginal, point: Points) -> Mode:
     """The normal approximation at a point, from forward differences of the gradient."""
     (u,), (value,), (gradient,), (x,), _ = point
-    near = marginal.at(u + _DIFFERENCE * np.eye(len(u))[free], x)
-    precision = (gradient - near.gradient)[:, free] / _DIFFERENCE
+    near = marginal.at(u + _DIFFERENCE * np.eye(len(u)), x)
+    precision = (gradient - near.gradient) / _DIFFERENCE
     sizes, axes = np.linalg.eigh((precision + precision.T) / 2)
-    covariance, response = np.zeros((len(u), len(u))), np.zeros((len(u), len(x)))
-    covariance[np.ix_(free, free)] = axes / np.maximum(np.abs(sizes), _LARGEST_SD**-2) @ axes.T
-    response[free] = (near.x - x) / _DIFFERENCE
+    covariance = axes / np.maximum(np.abs(sizes), _LARGEST_SD**-2) @ axes.T
     return Mode(
         u=u,
         x=x,
         value=float(value),
         covariance=covariance,
-        response=response,
+        response=(near.x - x) / _DIFFERENCE,
         promise=float(gradient @ covariance @ gradient / 2),
-        positive_definite=bool(sizes.min(initial=math.inf) > 0 and np.isfinite(near.value).all()),
+        positive_definite=bool(sizes.min() > 0 and np.isfinite(near.value).all()),
     )

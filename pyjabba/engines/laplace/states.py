@@ -6,30 +6,43 @@ import numpy as np
 from numba import uint64
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import ARRAY, call, floats, kernel, layout, matrix, rows
+from pyjabba.engines.density.compiling import (
+    ARRAY,
+    Struct,
+    call,
+    floats,
+    kernel,
+    layout,
+    matrix,
+    rows,
+)
 from pyjabba.engines.density.links import LINK, apply_link
-from pyjabba.engines.laplace import band
+from pyjabba.engines.density.target import POINT, Target
+from pyjabba.engines.laplace import band, walls
 
-#: A target, and space to work in.
+#: Vectors over the states: Newton's step from the centre, and working space.
+_VECTORS = ("step", "shift", "z", "pull", "kept_z")
+#: Bands: H, its factor, and the root of its inverse.
+_BANDS = ("precision", "factor", "root")
+
 FRAME = layout(
+    address=int,  # its own
+    excess_function=int,  # annealing's
+    stages=int,
     density=int,
     data=int,
     point=int,
     links=ARRAY,
     x=ARRAY,
     gradient=ARRAY,  # at x
-    columns=int,  # of the band
     states=ARRAY,  # the centre from which x is moved
     slope=ARRAY,  # the gradient at that centre
-    step=ARRAY,  # Newton's, from there
-    shift=ARRAY,
     total=ARRAY,
-    precision=ARRAY,
-    factor=ARRAY,
-    root=ARRAY,
+    columns=int,  # of a band
     duals=ARRAY,
     log_determinant=float,
     damping=float,  # 0 where H is positive definite
+    **dict.fromkeys(_VECTORS + _BANDS, ARRAY) | walls.FIELDS,
 )
 
 _DIFFERENCE = 1e-6
@@ -37,6 +50,32 @@ _NEWTON_STEPS, _HALVINGS = 50, 12
 #: The most that one step may move a state, and the fall in log density put down to rounding.
 _LONGEST_STEP, _ROUNDING = 1.0, 1e-9
 _LEAST_DAMPING, _GREATEST_DAMPING = 1e-3, 1e6
+
+
+class Workspace:
+    """One thread's view of a target, as a FRAME."""
+
+    def __init__(self, target: Target, links: np.ndarray, x: Array) -> None:
+        n, x, gradient = len(target.states), x.copy(), np.zeros_like(x)
+        columns = min(target.bandwidth, n - 1) + 1
+        self._point = Struct(POINT, x=x, gradient=gradient, work=target.work.copy())
+        self.frame = Struct(
+            FRAME,
+            density=target.density().address,
+            data=target.data.address,
+            point=self._point.address,
+            links=links,
+            x=x,
+            gradient=gradient,
+            states=np.zeros(n),
+            columns=columns,
+            duals=np.zeros((columns, columns)),
+            **{name: np.zeros_like(x) for name in ("slope", "total")},
+            **{name: np.zeros(n + columns - 1) for name in _VECTORS},
+            **{name: np.zeros((n + columns - 1, columns)) for name in _BANDS},
+            **walls.fields(target),
+        )
+        self.frame.record["address"] = self.frame.address
 
 
 @kernel
@@ -51,7 +90,7 @@ def set_parameters(frame: np.record, u: Array, priors: Array) -> float:
 
 @kernel
 def density_along(frame: np.record, direction: Array, length: float) -> float:
-    """The model's log density at the centre plus a multiple of a direction."""
+    """The rounded log density at the centre plus a multiple of a direction."""
     states, moved = floats(frame.states), state_part(frame, floats(frame.x))
     for t in range(len(states)):
         moved[t] = states[t] + length * direction[t]
@@ -98,18 +137,26 @@ def settle(frame: np.record, tolerance: float) -> float:
             break
         higher = _climb(frame, value, min(1.0, _LONGEST_STEP / longest))
         if math.isnan(higher):  # at a kink, such as the hockey stick's
-            step[:] = 0.0
+            for t in range(len(step)):
+                step[t] = 0.0
             break
         value = higher
     return value
 
 
 @kernel
-def _density(frame: np.record) -> float:
+def exact_density(frame: np.record) -> float:
+    """The model's log density at x."""
     gradient = floats(frame.gradient)
     for i in range(len(gradient)):
         gradient[i] = 0.0
     return call(frame.density, frame.data, frame.point)
+
+
+@kernel
+def _density(frame: np.record) -> float:
+    exact, gradient = exact_density(frame), state_part(frame, floats(frame.gradient))
+    return exact + walls.round_off(frame, state_part(frame, floats(frame.x)), gradient)
 
 
 @kernel

@@ -1,0 +1,119 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pyjabba as jb
+from pyjabba.engines.laplace import engine, importance
+from pyjabba.engines.laplace.modes import highest_mode
+from pyjabba.engines.laplace.search import _approximation
+from pyjabba.engines.mixing import key_quantities
+from validation.hard_cases import two_modes
+
+OPTIONS = {
+    "plain": {},
+    "new options": {
+        "lag": 2,
+        "proc_rho": "estimate",
+        "index_timing": 0.5,
+        "q_creep": 0.01,
+        "obs_df": 4,
+    },
+}
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_the_draws_agree_with_nuts(example_input, options):
+    jbinput = example_input.rebuild(**OPTIONS[options])
+    chains = {"ni": 800, "nc": 2, "verbose": False}
+    fits = jb.fit_jabba(jbinput, engine="laplace"), jb.fit_jabba(jbinput, engine="nuts", **chains)
+    assert fits[0].pareto_k < 0.7
+    ours, theirs = (key_quantities(fit.posteriors, len(fit.yr)) for fit in fits)
+    for name in ours:
+        variance = sum(1 / fit.mixing.at[name, "ess_bulk"] for fit in fits)
+        for level in (0.025, 0.5, 0.975):
+            share = np.mean(ours[name] < np.quantile(theirs[name], level))
+            assert abs(share - level) < 4 * np.sqrt(level * (1 - level) * variance), (name, level)
+
+
+def test_the_standard_errors_are_those_of_a_nearly_normal_posterior(example_input):
+    firm = example_input.rebuild(r_prior=(0.25, 0.05), sigma_proc=0.05, sigma_est=False)
+    fit = jb.fit_jabba(firm.rebuild(fixed_obsE=0.1), engine="laplace", ni=4000)
+    for name, draws in key_quantities(fit.posteriors, len(fit.yr)).items():
+        estimate, error = fit.mode.loc[name]
+        assert error == pytest.approx(draws.std(), rel=0.12), name
+        assert abs(estimate - np.median(draws)) < 0.3 * error, name
+
+
+def test_the_mode_and_pareto_k_survive_saving(laplace_fit, tmp_path):
+    loaded = jb.load_fit(laplace_fit.save(tmp_path / "fit.nc"))
+    pd.testing.assert_frame_equal(loaded.mode, laplace_fit.mode)
+    assert loaded.run == laplace_fit.run
+    assert f"Pareto k is {laplace_fit.pareto_k:.2f}" in repr(loaded)
+
+
+def test_a_seed_gives_the_same_draws_on_any_number_of_cores(example_input):
+    one, three = (jb.fit_jabba(example_input, 300, engine="laplace", cores=n) for n in (1, 3))
+    assert one.draws["P"].shape == (1, 300, 41)
+    np.testing.assert_array_equal(one.draws["P"], three.draws["P"])
+
+
+def test_both_of_two_modes_are_drawn_from():
+    fit = jb.fit_jabba(two_modes(), engine="laplace")
+    first, second = fit.posteriors["tau2"].T
+    assert 0.05 < np.mean(first < second) < 0.95
+    assert jb.acceptance(fit).set_index("check").at["Jitter", "status"] == "fail"
+
+
+@pytest.mark.parametrize("shape", [0.3, 1.0])
+def test_pareto_k_is_the_shape_of_the_weights_tail(shape):
+    log_ratios = np.log(stats.genpareto.rvs(shape, size=20_000, random_state=0))
+    weights, k = importance.smoothed_weights(log_ratios)
+    assert k == pytest.approx(shape, abs=3 * (1 + shape) / np.sqrt(3 * 20_000**0.5))
+    assert weights.argmax() == log_ratios.argmax()
+
+
+def test_a_proposal_that_is_too_narrow_warns(example_input, monkeypatch):
+    def narrow(modes):
+        return about([dataclasses.replace(modes[0], covariance=modes[0].covariance / 30)])
+
+    about = importance.Proposal.about
+    monkeypatch.setattr(importance.Proposal, "about", narrow)
+    monkeypatch.setattr(importance.Proposal, "fitted", lambda self, *_: self)
+    with pytest.warns(jb.ConvergenceWarning, match='Pareto k is .*engine="nuts"'):
+        fit = jb.fit_jabba(example_input, 100, engine="laplace")
+    assert fit.check().set_index("check").at["Pareto k", "status"] == "fail"
+
+
+def test_a_saddle_warns_and_has_no_standard_errors(monkeypatch):
+    def between(marginal, rng):
+        first, second = find_modes(marginal, rng)
+        return [_approximation(marginal, marginal.at((first.u + second.u) / 2, marginal.x))]
+
+    find_modes = engine.find_modes
+    monkeypatch.setattr(engine, "find_modes", between)
+    with pytest.warns(jb.ConvergenceWarning, match='not positive definite.*engine="nuts"'):
+        fit = jb.fit_jabba(two_modes(), 100, engine="laplace")
+    assert fit.mode["se"].isna().all()
+
+
+def test_annealing_leaves_the_weights_unbiased_and_evens_them(example_input):
+    """A bound of B/K <= 1 cuts off much of the states' normal approximation."""
+    marginal, mode = highest_mode(
+        example_input.rebuild(P_bound=(0.02, 1), psi_prior=(1, 0.02)).model
+    )
+    u, rng = np.tile(mode.u, (1500, 1)), np.random.default_rng(0)
+    plain, annealed = (np.exp(marginal.draw(u, mode.x, rng, n)[1] - mode.value) for n in (0, 8))
+    assert abs(plain.mean() - annealed.mean()) < 4 * np.hypot(stats.sem(plain), stats.sem(annealed))
+    assert annealed.std() < 0.7 * plain.std()
+
+
+def test_a_search_resumes_from_the_mode_of_fewer_years(example_input):
+    rng, tables = np.random.default_rng(0), example_input.tables
+    shorter = {name: getattr(tables, name).iloc[:-3] for name in ("catch", "cpue", "se")}
+    earlier = engine.approximate(example_input.rebuild(**shorter).model, 50, rng).mode
+    resumed = engine.approximate(example_input.model, 50, rng, start=earlier)
+    assert resumed.mode.distance(highest_mode(example_input.model)[1].u) < 0.01
+    assert resumed.draws["P"].shape == (50, 41)
