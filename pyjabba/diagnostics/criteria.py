@@ -1,16 +1,21 @@
-"""The checks under each criterion of the checklist, with their thresholds and advice."""
+"""The checks of convergence, fit, retrospective consistency and prediction skill.
 
-from collections.abc import Iterator
-from typing import NamedTuple
+Those are the four criteria of Carvalho et al. (2021), Fisheries Research 240: 105959.
+"""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from pyjabba.diagnostics.convergence import convergence_table
 from pyjabba.diagnostics.goodness import ppc_table, rmse_table
+from pyjabba.diagnostics.ices import peel_checks
 from pyjabba.diagnostics.retrospective import rho_table
 from pyjabba.diagnostics.runs import LEVEL, jbrunstest, process_runstest
 from pyjabba.diagnostics.skill import prediction_skill
+from pyjabba.diagnostics.verdicts import Check, graded, p_value, skipped
+from pyjabba.engines.laplace.record import K_LIMIT, LEAST_WORTH, LaplaceRecord
 from pyjabba.engines.mixing import (
     DIVERGENCE_LIMIT,
     ESS_GOAL,
@@ -20,9 +25,10 @@ from pyjabba.engines.mixing import (
     key_quantities,
 )
 from pyjabba.errors import MissingResultError
+from pyjabba.model.wording import Words
 from pyjabba.results.fit import JabbaFit
 
-_STRICT_LEVEL, _RMSE_GOAL, _PPC_TAIL, _MASE_LIMIT = 0.01, 30, 0.025, 2
+_RMSE_GOAL, _PPC_TAIL = 30, 0.025
 
 #: For a long-lived stock; Hurtado-Ferro et al. (2015), ICES J. Mar. Sci. 72: 99-110.
 _RHO_RANGE = (-0.15, 0.20)
@@ -31,46 +37,49 @@ _LONGER = 'Raise ni, or use engine="nuts". If that does not help, look for two m
 NO_HINDCAST = "Pass hindcast=hindcast_jabba(fit.input, fit)."
 
 
-class Check(NamedTuple):
-    """One row of the checklist."""
-
-    check: str
-    status: str
-    result: str
-    threshold: str = ""
-    advice: str = ""
-
-
-def _graded(
-    check: str, result: str, threshold: str, advice: str, *, good: object, bad: object = False
-) -> Check:
-    """Passing takes a true comparison, so that NaN cannot pass."""
-    status = "fail" if bad else "pass" if good else "warn"
-    return Check(check, status, result, threshold, "" if status == "pass" else advice)
-
-
-def _skipped(check: str, why: str, advice: str = "") -> Check:
-    return Check(check, "skipped", why, advice=advice)
-
-
 def convergence_checks(fit: JabbaFit) -> Iterator[Check]:
-    """Do the chains describe the posterior?"""
+    """Do the draws describe the posterior?"""
+    if fit.run.laplace is not None:
+        yield from _approximation(fit.run.laplace)
+        return
     if not fit.run.ordered:
-        yield _skipped("R-hat", "R shuffled the draws", "Fit again with fit_jabba(fit.input).")
+        yield skipped("R-hat", "R shuffled the draws", "Fit again with fit_jabba(fit.input).")
         return
     everything = convergence_table(fit)
     table = everything.loc[list(key_quantities(fit.posteriors, len(fit.yr)))]
-    yield from _mixing(table, everything.drop(index=table.index))
-    yield _stationarity(table)
+    name = Words(fit.model, fit.labels).name
+    yield from _mixing(table.rename(index=name), everything.drop(table.index).rename(index=name))
+    yield _stationarity(table.rename(index=name))
     if "diverging" in fit.sampler_stats:
         yield _divergences(np.asarray(fit.sampler_stats["diverging"], dtype=bool))
+
+
+def _approximation(record: LaplaceRecord) -> Iterator[Check]:
+    """These fail exactly where the fit warned."""
+    advice, found = 'Use engine="nuts".', record.converged and record.positive_definite
+    result = "converged" if record.converged else "did not converge"
+    result += f", and the Hessian is {'' if record.positive_definite else 'not '}positive definite"
+    yield graded("Mode", np.nan, result, "fail unless both hold", advice, good=found, bad=not found)
+    k, least = record.pareto_k, LEAST_WORTH * record.kept
+    limit = f"fail above {K_LIMIT}"
+    yield graded("Pareto k", k, f"{k:.2f}", limit, advice, good=k <= K_LIMIT, bad=k > K_LIMIT)
+    yield graded(
+        "Effective weighted draws",
+        record.effective,
+        f"{record.effective:,.0f} of {record.proposed:,}",
+        f"fail below {least:,.0f}",
+        advice,
+        good=record.effective >= least,
+        bad=record.effective < least,
+    )
 
 
 def _mixing(table: pd.DataFrame, others: pd.DataFrame) -> Iterator[Check]:
     """The quantities that advice rests on are held to a higher standard than the others."""
     rhat = table["rhat"].fillna(np.inf)
-    yield _graded(
+    yield graded(
         "R-hat",
+        rhat.max(),
         f"{rhat.max():.3f} for {rhat.idxmax()}",
         f"warn above {RHAT_GOAL}, fail above {RHAT_WARNING}",
         _LONGER,
@@ -78,8 +87,9 @@ def _mixing(table: pd.DataFrame, others: pd.DataFrame) -> Iterator[Check]:
         bad=rhat.max() > RHAT_WARNING,
     )
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-    yield _graded(
+    yield graded(
         "ESS",
+        ess.min(),
         f"{ess.min():.0f} for {ess.idxmin()}, the least of bulk and tail",
         f"warn below {ESS_GOAL}, fail below {ESS_WARNING}",
         _LONGER,
@@ -87,8 +97,9 @@ def _mixing(table: pd.DataFrame, others: pd.DataFrame) -> Iterator[Check]:
         bad=ess.min() < ESS_WARNING,
     )
     rest = others["rhat"].fillna(np.inf)
-    yield _graded(
+    yield graded(
         "R-hat of other parameters",
+        rest.max(),
         f"{rest.max():.3f} for {rest.idxmax()}",
         f"warn above {RHAT_WARNING}",
         _LONGER,
@@ -99,8 +110,9 @@ def _mixing(table: pd.DataFrame, others: pd.DataFrame) -> Iterator[Check]:
 def _stationarity(table: pd.DataFrame) -> Check:
     p = table[["Geweke.p", "Heidel.p"]].fillna(0).min(axis=1)
     level = LEVEL / (2 * len(p))
-    return _graded(
+    return graded(
         "Geweke and Heidelberger-Welch",
+        p.min(),
         f"least p = {p.min():.3f}, for {p.idxmin()}",
         f"warn below {level:.3f}, which is {LEVEL} shared among {2 * len(p)} tests",
         "Raise nb and ni, since the chains may still be drifting.",
@@ -109,8 +121,9 @@ def _stationarity(table: pd.DataFrame) -> Check:
 
 
 def _divergences(diverging: np.ndarray) -> Check:
-    return _graded(
+    return graded(
         "Divergences",
+        diverging.mean(),
         f"{diverging.sum()} of {diverging.size} draws",
         f"warn at any, fail above {DIVERGENCE_LIMIT:.0%}",
         'Look for biomass paths near collapse or P_bound, and compare with engine="jags".',
@@ -122,7 +135,7 @@ def _divergences(diverging: np.ndarray) -> Check:
 def fit_checks(fit: JabbaFit) -> Iterator[Check]:
     """Does the model describe the observations?"""
     if fit.diags is None:
-        yield _skipped("Runs test", "a catch-only fit has no residuals")
+        yield skipped("Runs test", "a catch-only fit has no residuals")
         return
     parts = {
         "Runs test": _runs,
@@ -134,41 +147,43 @@ def fit_checks(fit: JabbaFit) -> Iterator[Check]:
         try:
             yield make(name, fit)
         except MissingResultError as error:
-            yield _skipped(name, "R did not save what it needs", str(error))
+            yield skipped(name, "R did not save what it needs", str(error))
 
 
 def _runs(name: str, fit: JabbaFit) -> Check:
     p = jbrunstest(fit).set_index("Index")["runs.p"].dropna()
     if p.empty:
-        return _skipped(name, "no series has more than 3 observations")
-    failed, strict = p[p < LEVEL], max(_STRICT_LEVEL / len(p), 0.001)
-    return _graded(
+        return skipped(name, "no series has more than 3 observations")
+    failed = p[p < LEVEL]
+    return graded(
         name,
-        f"{len(p) - len(failed)} of {len(p)} series pass" + _named(failed, "; not", "p = {:.3f}"),
-        f"warn below p = {LEVEL}, fail at or below {strict:.3f}",
+        p.min(),
+        f"{len(p) - len(failed)} of {len(p)} series pass" + _named(failed, "; not", p_value),
+        f"fail below p = {LEVEL}",
         "Look for a change in catchability and split the index there, or for indices that "
         "conflict, with jackknife_jabba.",
         good=failed.empty,
-        bad=p.min() <= strict,
+        bad=not failed.empty,
     )
 
 
 def _rmse(name: str, fit: JabbaFit) -> Check:
     rmse = rmse_table(fit)["RMSE"].iloc[-1]
     if np.isnan(rmse):
-        return _skipped(name, "there are no more observations than parameters")
+        return skipped(name, "there are no more observations than parameters")
     advice = "The indices are noisy or in conflict. See rmse_table, and try jackknife_jabba."
-    return _graded(
-        name, f"{rmse:.1f}%", f"warn above {_RMSE_GOAL}%", advice, good=rmse <= _RMSE_GOAL
+    return graded(
+        name, rmse, f"{rmse:.1f}%", f"warn above {_RMSE_GOAL}%", advice, good=rmse <= _RMSE_GOAL
     )
 
 
 def _predictive(name: str, fit: JabbaFit) -> Check:
     p = ppc_table(fit).iloc[:-1].set_index("Index")["Bayesian.p"].dropna()
     extreme = p[~p.between(_PPC_TAIL, 1 - _PPC_TAIL)]
-    return _graded(
+    return graded(
         name,
-        f"{p.min():.2f} to {p.max():.2f}" + _named(extreme, "; extreme for", "{:.3f}"),
+        p[(p - 0.5).abs().idxmax()] if len(p) else np.nan,
+        f"{p.min():.2f} to {p.max():.2f}" + _named(extreme, "; extreme for", "{:.3f}".format),
         f"warn outside {_PPC_TAIL} to {1 - _PPC_TAIL}",
         "Near 0, allow more observation error (sigma_est); near 1, less (se, fixed_obsE).",
         good=extreme.empty,
@@ -178,33 +193,52 @@ def _predictive(name: str, fit: JabbaFit) -> Check:
 def _process(name: str, fit: JabbaFit) -> Check:
     p = process_runstest(fit)["runs.p"].iloc[-1]
     if np.isnan(p):
-        return _skipped(name, "there are too few years")
+        return skipped(name, "there are too few years")
     advice = "Productivity or catchability may have shifted. Consider projecting with AR1=True."
     result = f"runs test by draw, median p = {p:.3f}"
-    return _graded(name, result, f"warn below {LEVEL}", advice, good=p >= LEVEL)
+    return graded(name, p, result, f"fail below {LEVEL}", advice, good=p >= LEVEL, bad=p < LEVEL)
 
 
 def consistency_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
     """Do the estimates hold as years are added? ``fits`` is a hindcast by peel."""
     if fits is None:
-        yield _skipped("Mohn's rho", "no hindcast", NO_HINDCAST)
+        yield skipped("Mohn's rho", "no hindcast", NO_HINDCAST)
         return
     low, high = _RHO_RANGE
-    means = rho_table(fits, ["B", "BBmsy"], ahead=0).iloc[-1]
-    for label, rho in zip(("B", "B/Bmsy"), means, strict=True):
-        yield _graded(
+    means = rho_table(fits, ["B", "BBmsy", "FFmsy"], ahead=0).iloc[-1]
+    for label, rho in zip(("B", "B/Bmsy", "F/Fmsy"), means, strict=True):
+        if np.isnan(rho):
+            yield skipped(f"Mohn's rho of {label}", "there was no catch in the peels' last years")
+            continue
+        yield graded(
             f"Mohn's rho of {label}",
+            rho,
             f"mean {rho:+.3f} over {len(fits) - 1} peel{'s' * (len(fits) > 2)}",
             f"fail outside {low} to {high}",
             "Look for a recent change in catchability, catch reporting or productivity.",
             good=low <= rho <= high,
             bad=not low <= rho <= high,
         )
+    yield from peel_checks(fits)
+    records = [fit.run.laplace for peel, fit in fits.items() if peel and fit.run.laplace]
+    if records:
+        trusted = [not record.faults for record in records]
+        result = f"{sum(trusted)} of {len(trusted)} can be trusted"
+        yield graded(
+            "Approximation of the peels",
+            trusted.count(False),
+            result,
+            "warn unless all can",
+            'Pass engine="nuts" to hindcast_jabba.',
+            good=all(trusted),
+        )
+        return
     mixing = [fit.mixing for peel, fit in fits.items() if peel and fit.mixing is not None]
     if mixing:
         rhat = np.max([table["rhat"].to_numpy() for table in mixing])
-        yield _graded(
+        yield graded(
             "R-hat of the peels",
+            rhat,
             f"at most {rhat:.3f}",
             f"warn above {RHAT_WARNING}",
             "rho may be Monte Carlo noise. Raise ni in hindcast_jabba.",
@@ -215,25 +249,26 @@ def consistency_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
 def skill_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
     """Does the model predict observations that it has not seen?"""
     if fits is None:
-        yield _skipped("MASE", "no hindcast", NO_HINDCAST)
+        yield skipped("MASE", "no hindcast", NO_HINDCAST)
         return
     table = prediction_skill(fits).mase.set_index("Index")
     joint, each = table.iloc[-1], table["MASE"].iloc[:-1]
     if joint["n.eval"] == 0:
-        yield _skipped("MASE", "too few observations in the peeled years", "Use more peels.")
+        yield skipped("MASE", "too few observations in the peeled years", "Use more peels.")
         return
-    yield _graded(
+    yield graded(
         "MASE",
+        joint["MASE"],
         f"{joint['MASE']:.2f} over {joint['n.eval']:.0f} predictions"
-        + _named(each[each > 1], "; no skill for", "{:.2f}"),
-        f"warn above 1, fail with MASE.adj above {_MASE_LIMIT}",
+        + _named(each[each > 1], "; no skill for", "{:.2f}".format),
+        "fail above 1",
         "The model predicts no better than last year's value. Look for a recent change in "
         "catchability, compare scenarios by MASE, and treat projections with caution.",
         good=joint["MASE"] <= 1,
-        bad=joint["MASE.adj"] > _MASE_LIMIT,
+        bad=joint["MASE"] > 1,
     )
 
 
-def _named(values: pd.Series, lead: str, layout: str) -> str:
-    listed = ", ".join(f"{name} ({layout.format(value)})" for name, value in values.items())
+def _named(values: pd.Series, lead: str, layout: Callable[[float], str]) -> str:
+    listed = ", ".join(f"{name} ({layout(value)})" for name, value in values.items())
     return listed and f"{lead} {listed}"

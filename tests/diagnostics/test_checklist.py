@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from pyjabba.diagnostics.checklist import check_fit
+from pyjabba.diagnostics.checklist import acceptance, check_fit
 from pyjabba.diagnostics.convergence import convergence_table
 from pyjabba.errors import InputError
 from pyjabba.fitting import fit_jabba
@@ -58,7 +58,7 @@ def test_the_runs_test_finds_faults_in_simulated_data(fault):
     if fault == "clean":
         assert set(checks.loc[checks["criterion"] == "fit", "status"]) == {"pass"}
     else:
-        assert checks.at["Runs test", "status"] in ("warn", "fail")
+        assert checks.at["Runs test", "status"] == "fail"
         assert "catchability" in checks.at["Runs test", "advice"]
 
 
@@ -83,7 +83,8 @@ def test_prediction_skill_is_graded(made_up_fit, scaled_peel, miss, status):
 
 def test_what_cannot_be_checked_is_skipped_and_says_so(made_up_fit, example_input):
     checklist = check_fit(made_up_fit(example_input.rebuild(cpue=None, se=None), n=50))
-    assert list(checklist["status"][-3:]) == ["skipped"] * 3
+    unmade = checklist["criterion"].isin(["residuals", "fit", "retrospective consistency"])
+    assert set(checklist["status"][unmade]) == {"skipped"}
     assert "Prediction skill\n  skipped MASE: no hindcast. Pass hindcast=" in repr(checklist)
 
 
@@ -91,3 +92,32 @@ def test_another_fits_hindcast_is_refused(made_up_fit, scaled_peel):
     other = made_up_fit(n=50)
     with pytest.raises(InputError, match="another fit"):
         check_fit(made_up_fit(n=60), {"full": other, "peel": scaled_peel(other, 1, 1)})
+
+
+def test_there_is_one_checklist_with_every_point_of_ices(made_up_fit):
+    fit = made_up_fit(n=50)
+    table = acceptance(fit)
+    assert table.equals(fit.check())
+    assert list(table["point"].dropna().unique()) == [1, 2, 3, 4, 5, 6, 7]
+    assert table["check"].is_unique
+    figures = table.set_index("check")["figure"]
+    assert figures["Bmsy/K"] == pytest.approx(np.exp(-1), abs=0.001)  # the example is a Fox model
+    low, high = fit.estimates.loc["B_Bmsy.cur", ["lci", "uci"]]
+    assert figures["Interval of B/Bmsy"] == pytest.approx(high / low)
+
+
+def test_each_point_of_ices_can_fail(made_up_fit, scaled_peel, example_input):
+    sound = made_up_fit(n=50)
+    checks = ["Finite variances", "Interval of B/Bmsy", "Interval of F/Fmsy", "Bmsy/K"]
+    checks += ["Size of the variances", "Peels within the intervals"]
+    hindcast = {"full": sound, "peel": scaled_peel(sound, 1, 1.1)}
+    assert set(statuses(sound, hindcast)[checks]) == {"pass"}
+
+    draws = sound.draws
+    wild = {"P": draws["P"] * (draws["P"] / 0.5) ** 9, "sigma2": draws["sigma2"] * 50}
+    wild["q"] = np.where(draws["q"] == draws["q"].max(), np.inf, draws["q"])
+    wild["m"] = draws["r"] * 400
+    fit = made_up_fit(example_input.rebuild(model_type="Pella_m"), n=50, **wild)
+    with np.errstate(all="ignore"):
+        found = statuses(fit, {"full": fit, "peel": scaled_peel(fit, 1, 30)})
+    assert list(found[checks]) == ["fail", "fail", "fail", "fail", "warn", "fail"]

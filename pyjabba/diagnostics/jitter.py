@@ -1,0 +1,49 @@
+"""Whether the starting values change the estimates."""
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+
+from pyjabba import checks
+from pyjabba.diagnostics.arguments import require_fit
+from pyjabba.engines.laplace.modes import highest_mode, scattered
+from pyjabba.engines.laplace.optimum import quantities
+from pyjabba.engines.laplace.search import find_mode
+from pyjabba.errors import SamplerError
+from pyjabba.results.fit import JabbaFit
+
+_ESTIMATES = ["K", "r", "MSY", "BtoBmsy_last", "HtoHmsy_last"]
+
+
+@checks.suggests_arguments
+def jitter(fit: JabbaFit, n: int = 30, seed: int = 123) -> pd.DataFrame:
+    """Search for the mode again, from starts that move every parameter by up to a factor of 4.5.
+
+    Args:
+        fit: A fit from any engine.
+        n: The number of starts.
+        seed: The seed of the starts.
+
+    Returns:
+        A row for each run, after a row 0 for the model's own mode: the starting K, whether it
+        converged, its log posterior less that of row 0, its estimates of K, r, MSY and final
+        status, and the greatest relative change among those.
+    """
+    model = require_fit(fit).model
+    rng = np.random.default_rng(checks.integer("seed", seed, at_least=0))
+    count = checks.integer("n", n, at_least=1, at_most=10_000)
+    marginal, best = highest_mode(model)
+    starts, modes = np.r_[[best.u], scattered(best.u, count, rng)], {0: best}
+    for run in range(1, count + 1):
+        with contextlib.suppress(SamplerError):
+            modes[run] = find_mode(marginal, starts[run], marginal.x)
+    found = quantities(model, marginal, np.array([mode.x for mode in modes.values()]))
+    estimates = pd.DataFrame(found, index=list(modes))[_ESTIMATES]
+    runs = {
+        "start_K": pd.Series(np.exp(starts[:, 0])),
+        "converged": pd.Series([run in modes and modes[run].converged for run in range(count + 1)]),
+        "log_posterior": pd.Series({run: mode.value - best.value for run, mode in modes.items()}),
+    }
+    change = (estimates / estimates.loc[0] - 1).abs().max(axis=1)
+    return pd.DataFrame(runs).join(estimates.assign(change=change)).rename_axis("run")
