@@ -8,6 +8,7 @@ from scipy import linalg
 
 from pyjabba.arrays import Array
 from pyjabba.engines.approximation.curvature import whitening_about
+from pyjabba.engines.approximation.drift import DRIFT, drift_terms
 from pyjabba.engines.approximation.posterior import Posterior
 from pyjabba.engines.approximation.whitening import Whitening
 from pyjabba.engines.density.path import PSI, RATE, K, M
@@ -16,6 +17,9 @@ from pyjabba.engines.density.path import PSI, RATE, K, M
 _POINTS = 24
 #: The states follow these parameters along a curve, not a line.
 _BENDING = (K, RATE, M, PSI)
+#: The drift slows a gradient by a fifth, so it must save this much variance of z in all.
+_LEAST_GAIN = 0.5
+_IDLE_DRAWS = 3
 
 
 def refined_whitening(plain: Posterior, previous: Whitening, u: Array, x: Array) -> Whitening:
@@ -32,27 +36,55 @@ def refined_whitening(plain: Posterior, previous: Whitening, u: Array, x: Array)
 
 
 def _bent(posterior: Posterior, u: Array, x: Array) -> Whitening:
-    """Add to the states' mean a quadratic in the parameters that bend it, by ridge regression.
+    """Regress what the states' mean misses on a quadratic in the parameters, and on the drift.
 
-    A state's gradient averages 0 given the parameters, and where z is standard normal it is -z.
-    So z plus the gradient has the mean of z, with almost none of its noise.
+    A state's gradient averages 0 given what comes before it, and where z is standard normal it is
+    -z. So z plus the gradient has the mean of z, with almost none of its noise.
     """
-    w, at = posterior.whitening, posterior.links["at"]
+    w, at, stride = posterior.whitening, posterior.links["at"], posterior.target.stride
     z, shift = posterior.whiten(u, x), x[:, at] - w.theta_0
-    misses = (z + posterior.evaluate(z)[1])[:, len(at) :] * w.scale(shift)
+    scale = w.scale(shift)
+    weights = 1 / scale.mean(axis=1, keepdims=True)  # a miss counts most where the states are tight
+    misses = (z + posterior.evaluate(z)[1])[:, len(at) :] * scale * weights
 
     bending = np.flatnonzero(np.isin(at, _BENDING))
     pairs = np.array(list(itertools.combinations_with_replacement(bending, 2)))
-    terms = np.column_stack([np.ones(len(x)), shift[:, bending], shift[:, pairs].prod(axis=2)])
-    products = terms.T @ terms
-    ridge = np.diag(3 * products.diagonal() / len(x) + 1e-12)
-    slopes = np.linalg.solve(products + ridge, terms.T @ misses)
+    products = shift[:, pairs].prod(axis=2)
+    terms = weights * np.column_stack([np.ones(len(x)), shift[:, bending], products])
+    slopes = _ridge(terms, misses)
+
+    before = x[:, len(posterior.target.parameters) :: stride][:, :-1]
+    drift, later = np.zeros(before.shape[1], DRIFT), slice(stride, None, stride)
+    drift["anchor"] = before.mean(axis=0)
+    own = weights * drift_terms(before - drift["anchor"], shift).transpose(1, 0, 2)
+    fuller, gain = _with_own_terms(terms, own, misses[:, later], slopes[:, later])
+    if gain > _LEAST_GAIN:
+        slopes[:, later] = fuller[:-3]
+        drift["a"], drift["b"], drift["c"] = fuller[-3:] / w.band[0, later]
+        w = dataclasses.replace(w, drift=drift)
+
     # From units of z to those of the states, by L^-1. LAPACK's lower form has time reversed.
     slopes = linalg.lapack.dtbtrs(w.band[:, ::-1], slopes.T[::-1], uplo="L", trans="T")[0][::-1].T
-
     (offset,), tilts, bends = np.split(slopes, [1, 1 + len(bending)])
     response = w.response.copy()
     response[bending] += tilts
-    return dataclasses.replace(
-        w, middle=w.middle + offset, response=response, pairs=pairs, bends=bends
-    )
+    middle = w.middle + offset
+    return dataclasses.replace(w, middle=middle, response=response, pairs=pairs, bends=bends)
+
+
+def _with_own_terms(terms: Array, own: Array, misses: Array, slopes: Array) -> tuple[Array, float]:
+    """Each year's slopes once it also has its own terms, and the mean square that they save."""
+    fuller, saved = np.empty((terms.shape[1] + own.shape[2], len(own))), 0.0
+    for year, (more, miss) in enumerate(zip(own, misses.T, strict=True)):
+        both = np.hstack([terms, more])
+        fuller[:, year] = _ridge(both, miss)
+        saved += np.square(miss - terms @ slopes[:, year]).mean()
+        saved -= np.square(miss - both @ fuller[:, year]).mean()
+    return fuller, saved
+
+
+def _ridge(terms: Array, values: Array) -> Array:
+    """Least squares, as if a few more draws had shown each term to have no effect."""
+    products = terms.T @ terms
+    ridge = np.diag(_IDLE_DRAWS * products.diagonal() / len(terms) + 1e-12)
+    return np.linalg.solve(products + ridge, terms.T @ values)

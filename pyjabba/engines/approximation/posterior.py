@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from pyjabba.arrays import Array
+from pyjabba.engines.approximation.drift import drift_terms
 from pyjabba.engines.approximation.whitening import FRAME, Whitening, pull_back, unwhiten
 from pyjabba.engines.density.compiling import (
     ARRAY,
@@ -13,6 +14,7 @@ from pyjabba.engines.density.compiling import (
     Struct,
     c_function,
     call,
+    copy,
     floats,
     layout,
     rows,
@@ -47,11 +49,14 @@ class Posterior:
             x=self._point["x"],
             gradient=self._point["gradient"],
             **{name: np.zeros(k) for name in ("u", "d_theta", "d_u", "shift")},
+            stride=target.stride,
             scale=np.ones(n),
+            deviations=np.zeros(n),
+            drift=w.drift.copy(),
             ratios=np.ones(len(w.variances)),
             inverse_diagonal=1 / w.band[0],
             carry=(-w.band[1:] / w.band[0]).T,
-            **{name: value for name, value in vars(w).items() if name != "band"},
+            **{name: value for name, value in vars(w).items() if name not in ("band", "drift")},
         )
 
     def evaluate(self, z: Array) -> tuple[Array, Array]:
@@ -79,6 +84,12 @@ class Posterior:
         noise = w.band[0] * deviation
         for lag in range(1, len(w.band)):
             noise[:, lag:] += w.band[lag, lag:] * deviation[:, :-lag]
+        if len(w.drift):
+            stride = self.target.stride
+            e = x[:, len(self.target.parameters) :: stride][:, :-1] - w.drift["anchor"]
+            weights = np.column_stack([w.drift[name] for name in "abc"])
+            drifts = (drift_terms(e, shift) * weights).sum(axis=-1)
+            noise[:, stride::stride] -= w.band[0, stride::stride] * drifts
         noise /= w.scale(shift)
         return np.hstack([np.linalg.solve(w.factor.T, (u - w.centre).T).T, noise])
 
@@ -124,5 +135,4 @@ def _unwhiten_rows(frame_address: c_void_p, address: c_void_p, count: int) -> No
     for i in range(count):
         unwhiten(frame, z[i * (len(z) // count) :])
         for values, kept in ((floats(frame.u), floats(job.u)), (floats(frame.x), floats(job.x))):
-            for j in range(len(values)):
-                kept[i * len(values) + j] = values[j]
+            copy(values, kept[i * len(values) :])

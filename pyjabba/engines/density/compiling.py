@@ -69,7 +69,7 @@ _intrinsic: Any = extending.intrinsic
 def _settings(**values: object) -> Iterator[None]:
     """Change numba's settings for our code alone.
 
-    NUMBA_DISABLE_JIT is set aside in this way: nutpie can call only machine code.
+    NUMBA_DISABLE_JIT is set aside in this way: the compiled parts call each other by address.
     """
     users = {name: getattr(numba.config, name) for name in values}
     vars(numba.config).update(values)
@@ -154,6 +154,13 @@ def floats(field: NDArray[np.int64]) -> Array:
 def matrix(field: NDArray[np.int64], columns: int) -> Array:
     """The float64 array in a struct's field, with this many columns."""
     return numba.carray(_pointer(field[0]), (field[1] // columns, columns), np.float64)
+
+
+@kernel
+def copy(source: Array, destination: Array) -> None:
+    """Fill the start of ``destination``. A slice assignment takes seconds to compile."""
+    for i in range(len(source)):
+        destination[i] = source[i]
 
 
 def c_function(

@@ -24,9 +24,11 @@ from pyjabba.model.model import Model
 
 CHAINS, BURN_IN, DRAWS = 4, 200, 1000
 #: The run is doubled at most this often, and only while a chain's gradients stay within the cap.
-DOUBLINGS, MOST_GRADIENTS = 5, 500_000
+DOUBLINGS, MOST_GRADIENTS = 5, 400_000
+#: A model with fewer unknowns than this is allowed more gradients, in proportion.
+_SMALL_MODEL = 120
 #: The acceptance rate that the step size is tuned to, in the first run and in those that extend it.
-_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.9
+_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.87
 #: Fewer iterations than this cannot tune a step size.
 _LEAST_BURN_IN = 20
 
@@ -75,8 +77,9 @@ def _ever_longer(run: Run, schedule: Schedule, bar: tqdm) -> Iterator[tuple[Draw
     stage = _warm_up(run, schedule)
     draws = run.advance(stage)
     yield draws, schedule
+    cap = MOST_GRADIENTS * max(1, _SMALL_MODEL / draws.x.shape[-1])
     for _ in range(DOUBLINGS):
-        if 2 * draws.stats["n_steps"].mean() * stage.draws * schedule.nt > MOST_GRADIENTS:
+        if 2 * draws.stats["n_steps"].mean() * stage.draws * schedule.nt > cap:
             return
         run.learn_from(draws)
         stage = dataclasses.replace(stage, thin=schedule.nt, acceptance=_CAREFUL_ACCEPTANCE)

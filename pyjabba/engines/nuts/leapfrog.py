@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import ARRAY, call, floats, kernel, layout
+from pyjabba.engines.density.compiling import ARRAY, call, copy, floats, kernel, layout
 
 #: The range that the energy may cover within one step.
 TOLERANCE = 3.0
@@ -89,9 +89,3 @@ def set_energy(phase: Array) -> float:
         total += momentum[i] * momentum[i]
     phase[ENERGY] = 0.5 * total - phase[DENSITY]
     return phase[ENERGY]
-
-
-@kernel
-def copy(source: Array, destination: Array) -> None:
-    for i in range(len(source)):
-        destination[i] = source[i]

@@ -12,12 +12,11 @@ import numba
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import ARRAY, c_function, floats, kernel, layout, rows
+from pyjabba.engines.density.compiling import ARRAY, c_function, copy, floats, kernel, layout, rows
 from pyjabba.engines.nuts.leapfrog import (
     DIVERGED,
     ENERGY,
     INTEGRATOR,
-    copy,
     parts,
     set_energy,
     step,
