@@ -14,7 +14,7 @@ from pyjabba.errors import SamplerError, warn
 from pyjabba.model.model import Model
 
 #: Each engine is a subpackage here, and rests on these distributions.
-_ENGINES = {"jags": ("pyjags", "pyjags-jw"), "nuts": ("nutpie", "numba"), "laplace": ("numba",)}
+_ENGINES = {"jags": ("pyjags", "pyjags-jw"), "nuts": ("numba",), "laplace": ("numba",)}
 
 
 def engine_name(requested: str | None) -> str:

@@ -1,6 +1,7 @@
 """The engines in environments that differ from a developer's."""
 
 import importlib.metadata
+import importlib.util
 import os
 import subprocess
 import sys
@@ -14,10 +15,11 @@ from pyjabba.errors import SamplerError
 from validation.studies.installing import PLATFORMS, PYTHONS
 
 
-@pytest.mark.skipif(importlib.metadata.version("arviz") >= "1", reason="ArviZ 1 writes nothing")
 def test_arviz_imports_without_a_cache_folder(tmp_path):
+    if not importlib.util.find_spec("arviz") or importlib.metadata.version("arviz") >= "1":
+        pytest.skip("Only pyjags brings ArviZ, and ArviZ 1 writes nothing")
     (tmp_path / "file").touch()
-    script = "from pyjabba.engines.libraries import import_library; import_library('nutpie')"
+    script = "from pyjabba.engines.libraries import import_library; import_library('arviz')"
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "file/cache")}
     environment |= {"MPLCONFIGDIR": pytest.importorskip("matplotlib").get_cachedir()}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)

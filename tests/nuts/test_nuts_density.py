@@ -1,11 +1,13 @@
 """The compiled density, against finite differences, SciPy and R."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy import stats
 
+from pyjabba.engines.approximation import learning
 from pyjabba.engines.approximation.curvature import whitening_about
-from pyjabba.engines.approximation.learning import refined_whitening
 from pyjabba.engines.approximation.modes import find_modes
 from pyjabba.engines.approximation.posterior import Posterior
 from pyjabba.engines.density import joint
@@ -82,7 +84,8 @@ def whitened(jbinput):
     mode = modes[0].normal
     first = whitening_about(plain, mode.u, mode.x, mode.covariance, mode.x[None])
     draws = Posterior(plain.target, first).natural(0.7 * points(plain, 40))
-    return Posterior(plain.target, refined_whitening(plain, first, *draws))
+    with mock.patch.object(learning, "_LEAST_GAIN", -np.inf):
+        return Posterior(plain.target, learning.refined_whitening(plain, first, *draws))
 
 
 def points(posterior, count):

@@ -15,6 +15,7 @@ from pyjabba.engines.mcmc import Request
 from pyjabba.engines.nuts import engine
 from validation.agreement import agreement_with_r
 from validation.cases import build_case, r_chains
+from validation.studies import collapse
 from validation.studies.calibration import prior_draws
 
 SHORT = {"ni": 160, "nb": 100, "nc": 2}
@@ -53,11 +54,19 @@ def test_default_fit_converges_to_the_posterior_of_R(reference, case):
 def test_catch_only_fit_matches_rejection_sampling(build):
     jbinput = build(cpue=None, b_prior=(0.5, 0.2), sigmaproc_bound=0.06, P_bound=(0.02, 1.1))
     draws = fit(jbinput).draws
-    exact = prior_draws(jbinput, 4000, np.random.default_rng(0))
+    exact = prior_draws(jbinput.model, 4000, np.random.default_rng(0))
     for name in ("K", "r", "psi", "sigma2", "q", "tau2", "P", "estC"):
         ours = np.log(draws[name].reshape(4, 1000, -1)[..., -1])
         theirs = np.log(exact[name].reshape(4000, -1)[:, -1])
         assert_distribution(ours, stats.ecdf(theirs).cdf.evaluate)
+
+
+def test_the_chance_of_collapse_matches_rejection_sampling():
+    found = collapse.compare(collapse.rising_catch(), 10_000, range(1))
+    assert abs(found["z"]) < STANDARD_ERRORS
+    assert found["NUTS error"] < 0.1 * found["exact"]
+    assert found["diverged"] < 0.001
+    assert not found["warnings"]
 
 
 def test_psi_keeps_a_J_shaped_prior_that_the_data_do_not_touch(build):

@@ -87,4 +87,4 @@ def _ridge(terms: Array, values: Array) -> Array:
     """Least squares, as if a few more draws had shown each term to have no effect."""
     products = terms.T @ terms
     ridge = np.diag(_IDLE_DRAWS * products.diagonal() / len(terms) + 1e-12)
-    return np.linalg.solve(products + ridge, terms.T @ values)
+    return np.asarray(np.linalg.solve(products + ridge, terms.T @ values), float)
