@@ -58,6 +58,12 @@ from .life.tables import life_table as life_table
 from .life.tables import yield_curve as yield_curve
 from .model.jabba import JabbaInput as JabbaInput
 from .model.jabba import build_jabba as build_jabba
+from .mse.index_rule import IndexRule as IndexRule
+from .mse.procedure import Procedure as Procedure
+from .mse.results import MseResult as MseResult
+from .mse.running import run_mse as run_mse
+from .mse.tuning import Tuning as Tuning
+from .mse.tuning import tune as tune
 from .plots.advice import jbplot_Crisk as jbplot_Crisk
 from .plots.advice import jbplot_matrices as jbplot_matrices
 from .plots.averaging import jbplot_average as jbplot_average
@@ -78,6 +84,9 @@ from .plots.laplace import jbplot_profile as jbplot_profile
 from .plots.life import jbplot_asem as jbplot_asem
 from .plots.life import jbplot_life as jbplot_life
 from .plots.life import jbplot_yield as jbplot_yield
+from .plots.mse import jbplot_mse_kobe as jbplot_mse_kobe
+from .plots.mse import jbplot_mse_paths as jbplot_mse_paths
+from .plots.mse import jbplot_mse_tradeoffs as jbplot_mse_tradeoffs
 from .plots.page import jbpar as jbpar
 from .plots.palettes import rc4 as rc4
 from .plots.palettes import ss3col as ss3col
@@ -138,6 +147,7 @@ from .r.running import hindcast_in_r as hindcast_in_r
 from .r.running import ss_output as ss_output
 from .report.comparison import Comparison as Comparison
 from .report.comparison import compare as compare
+from .report.mse import write_mse_report as write_mse_report
 from .report.writing import write_report as write_report
 from .results.fit import JabbaFit as JabbaFit
 from .results.fit import load_fit as load_fit

@@ -35,15 +35,19 @@ def read_simulation(path: PathLike) -> Keys:
         if not isinstance(document.get(name), Mapping):
             raise InputError(f"{path} has no [{name}] table, which a simulation test needs.")
     biology = document[SECTION]
-    truth = {"life": life_from_section(biology), "selectivity": biology.get("selectivity")}
-    truth |= checked_table(document["operating_model"], "operating_model", _OPERATING_KEYS)
     return checked_table(document.get("simulation", {}), "simulation", _SIMULATION_KEYS) | {
-        "operating_model": OperatingModel(**truth),
+        "operating_model": operating_model(biology, document["operating_model"]),
         "estimators": {
             name: _estimator(f"estimators.{name}", table, biology, folder)
             for name, table in document["estimators"].items()
         },
     }
+
+
+def operating_model(biology: Keys, table: object) -> OperatingModel:
+    """From the tables [life_history] and [operating_model]."""
+    truth: Keys = {"life": life_from_section(biology), "selectivity": biology.get("selectivity")}
+    return OperatingModel(**truth | checked_table(table, "operating_model", _OPERATING_KEYS))
 
 
 def _estimator(place: str, table: Any, biology: Keys, folder: Path) -> Keys:

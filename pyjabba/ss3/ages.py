@@ -121,7 +121,7 @@ def female_fraction(output: Output) -> float:
         return stated
     if "natage" not in output.elements:
         return 0.5
-    by_sex = _virgin_numbers(output).groupby("Sex").sum()
+    by_sex = virgin_numbers(output).groupby("Sex").sum()
     youngest = by_sex.iloc[:, int(np.argmax(by_sex.sum() > 0))]
     return round(float(youngest[1] / youngest.sum()), 4)
 
@@ -148,10 +148,11 @@ def _unfished_numbers(output: Output, morphs: pd.Index) -> np.ndarray:
     """Never quite 0, so that morphs count equally at an age where none has been born yet."""
     if "natage" not in output.elements:
         return np.ones(len(morphs))
-    return _virgin_numbers(output).stack().reindex(morphs).fillna(0).to_numpy() + 1e-100
+    return virgin_numbers(output).stack().reindex(morphs).fillna(0).to_numpy() + 1e-100
 
 
-def _virgin_numbers(output: Output) -> pd.DataFrame:
+def virgin_numbers(output: Output) -> pd.DataFrame:
+    """By sex and morph, and by age."""
     rows = output.table("natage")
     rows = rows[(rows["Era"] == "VIRG") & (rows["Beg/Mid"] == "B")]
     return by_bin(rows, ["Sex", "Morph"], "age").groupby(["Sex", "Morph"]).sum()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pyjabba.cli.options import study_options
 from pyjabba.files import write_csv
 from pyjabba.staging import prepare, staged
 
@@ -17,20 +18,7 @@ _TABLES = ("summary", "by_year", "convergence", "estimates", "truth", "reference
 
 
 @click.command("simulate")
-@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="The folder for the results.  [default: NAME_results, beside NAME.toml]",
-)
-@click.option(
-    "-n", type=click.IntRange(min=1), help="The number of replicates, in place of FILE's."
-)
-@click.option("--cores", type=click.IntRange(min=1), help="How many cores to use.  [default: all]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster.")
-@click.option("--force", is_flag=True, help="Replace the tables and plots of a finished run.")
-@click.option("--quiet", is_flag=True, help="Show no progress bar.")
+@study_options
 def command(
     file: Path,
     output: Path | None,

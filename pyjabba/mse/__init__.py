@@ -1,0 +1,1 @@
+"""Management strategy evaluation: harvest rules tested in closed loop (Punt et al. 2016)."""
