@@ -2,6 +2,7 @@
 
 import math
 
+import numba
 import numpy as np
 
 from pyjabba.arrays import Array
@@ -36,6 +37,7 @@ FIELDS: FieldTypes = {
     "index_options": ARRAY,
     "curves": ARRAY,
     "df": float,
+    "plain_indices": int,
 }
 
 
@@ -58,6 +60,9 @@ def fields(indices: Indices, at: dict[str, int]) -> Fields:
         "index_options": np.array([_options(x, indices, at) for x in indices.series], OPTIONS),
         "curves": np.array(curves, CURVE),
         "df": indices.df or 0.0,
+        "plain_indices": not (
+            curves or indices.df or any(x.timing or x.creep for x in indices.series)
+        ),
     }
 
 
@@ -72,8 +77,24 @@ def _options(series: Series, indices: Indices, at: dict[str, int]) -> tuple[floa
 def log_density(data: np.record, x: Array, gradient: Array, path: Path) -> float:
     total = 0.0
     for i in range(len(rows(data.indices, SERIES))):
-        total += _index(data, i, x, gradient, path)
+        if data.plain_indices:
+            total += _plain_index(data, i, x, gradient, path)
+        else:
+            total += _index(data, i, x, gradient, path)
     return total
+
+
+@kernel
+def _plain_index(data: np.record, i: int, x: Array, gradient: Array, path: Path) -> float:
+    """An index is lognormal about q K P. This is ``_index`` without options, and faster."""
+    series, tally = rows(data.indices, SERIES)[i], NOTHING_SEEN
+    log_qK, additional = x[series.scale_at] + x[K], additional_variance(series, x)
+    for seen in rows(data.index_values, OBSERVATION)[series.start : series.stop]:
+        year = path[numba.uint64(seen.year)]
+        tally, pull = observe(tally, seen, log_qK + year.log_P, additional, 0.0)
+        year.d_log_P += pull
+    gradient[K] += tally[2]
+    return log_likelihood(tally, series, additional, gradient)
 
 
 @kernel

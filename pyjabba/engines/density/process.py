@@ -74,14 +74,14 @@ def fields(model: Model, at: dict[str, int]) -> Fields:
 @kernel
 def set_depletion(data: np.record, states: Array, stride: int, path: Path) -> float:
     """Set each year's P from its state. Returns the soft bounds' penalty."""
-    total = 0.0
+    total, lower, upper, bounded_years = 0.0, data.log_P_lower, data.log_P_upper, data.bounded_years
     for t in range(len(path)):
         year = path[t]
         year.log_P = states[stride * t]
         year.P = math.exp(year.log_P)
         year.d_log_P = 0.0
-        if t < data.bounded_years:
-            penalty, year.d_log_P = soft_bound(year.log_P, data.log_P_lower, data.log_P_upper)
+        if not lower <= year.log_P <= upper and t < bounded_years:
+            penalty, year.d_log_P = soft_bound(year.log_P, lower, upper)
             total += penalty
     return total
 
@@ -104,14 +104,17 @@ def _bias(data: np.record, x: Array) -> float:
 def _set_deviations(data: np.record, x: Array, path: Path) -> None:
     """d[t] = log P[t] - log max(P[t-1] + SP(P[t-1-lag]) - C[t-1] / K, floor)."""
     m, psi, bias = math.exp(x[M]), math.exp(x[PSI]), _bias(data, x)
-    path[0].deviation = path[0].log_P - x[PSI] + (bias if data.quiet_years == 0 else 0.0)
+    lag, Plim, quiet_years, log_psi = data.lag, data.Plim, data.quiet_years, x[PSI]
+    path[0].deviation = path[0].log_P - log_psi + (bias if quiet_years == 0 else 0.0)
     for t in range(1, len(path)):
-        year, before, lagged = path[t], path[t - 1], path[max(t - 1 - data.lag, 0)]
-        P, log_P = (lagged.P, lagged.log_P) if t > data.lag else (psi, x[PSI])
-        year.SP, year.SP_by_log_P, year.SP_by_m = surplus(P, log_P, before.r, m, data.Plim)
+        year, before, lagged = path[t], path[t - 1], path[max(t - 1 - lag, 0)]
+        P, log_P = (lagged.P, lagged.log_P) if t > lag else (psi, log_psi)
+        year.SP, year.SP_by_log_P, year.SP_by_m = surplus(P, log_P, before.r, m, Plim)
         year.remaining = remaining_stock(before.P, year.SP, before.removal)
+    for t in range(1, len(path)):  # in a loop of their own, the logarithms overlap in the processor
+        year = path[t]
         year.deviation = year.log_P - log_median(year.remaining, FIT_FLOOR)
-        year.deviation += bias if t >= data.quiet_years else 0.0
+        year.deviation += bias if t >= quiet_years else 0.0
 
 
 @kernel
@@ -122,13 +125,14 @@ def _deviations_log_density(data: np.record, x: Array, gradient: Array, path: Pa
     later_precision, first = first_precision / fresh_share(rho), data.quiet_years
     BmsyK, d_log_BmsyK = peak(math.exp(x[M])) if data.grows_when_depleted else (1.0, 0.0)
     total, first_squares, later_squares, d_rho = 0.0, 0.0, 0.0, 0.0
+    grows = data.grows_when_depleted
     for t in range(len(path)):
         year, before = path[t], path[max(t - 1, 0)]
         if t > first:
             precision, fresh = later_precision, year.deviation - rho * before.deviation
         else:
             precision, fresh = first_precision if t == first else 1 / QUIET_VARIANCE, year.deviation
-        if t and data.grows_when_depleted:
+        if t and grows:
             inflation = variance_inflation(before.P / BmsyK)
             precision /= inflation
             total -= 0.5 * math.log(inflation)
@@ -156,21 +160,22 @@ def _deviations_log_density(data: np.record, x: Array, gradient: Array, path: Pa
 @kernel
 def _pull_deviations(data: np.record, x: Array, gradient: Array, path: Path) -> None:
     """The chain rule through ``_set_deviations``."""
-    d_bias, d_m = path[0].d_deviation if data.quiet_years == 0 else 0.0, 0.0
+    lag, quiet_years = data.lag, data.quiet_years
+    d_bias, d_m = path[0].d_deviation if quiet_years == 0 else 0.0, 0.0
     path[0].d_log_P += path[0].d_deviation
     gradient[PSI] -= path[0].d_deviation
     for t in range(1, len(path)):
         year, before = path[t], path[t - 1]
         year.d_log_P += year.d_deviation
-        d_bias += year.d_deviation if t >= data.quiet_years else 0.0
+        d_bias += year.d_deviation if t >= quiet_years else 0.0
         if year.remaining > FIT_FLOOR:
             by_remaining = -year.d_deviation / year.remaining
             before.d_log_P += by_remaining * before.P
             before.d_log_removal -= by_remaining * before.removal
             before.d_log_r += by_remaining * year.SP
             d_m += by_remaining * year.SP_by_m
-            if t > data.lag:
-                path[t - 1 - data.lag].d_log_P += by_remaining * year.SP_by_log_P
+            if t > lag:
+                path[t - 1 - lag].d_log_P += by_remaining * year.SP_by_log_P
             else:
                 gradient[PSI] += by_remaining * year.SP_by_log_P
     gradient[M] += d_m * math.exp(x[M])
