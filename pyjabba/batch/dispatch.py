@@ -78,7 +78,7 @@ class Dispatcher:
                 outcome = failure(seed, error)
             try:
                 if record and outcome.error is None:
-                    outcome = save_outcome(record, outcome)
+                    outcome = save_outcome(record, outcome, self._workers.holds_results)
             finally:  # a result that cannot be saved still reaches the caller, in the error
                 self._keep(name, outcome)
 

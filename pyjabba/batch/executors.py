@@ -12,6 +12,7 @@ import cloudpickle
 from pyjabba.batch.outcomes import Outcome
 from pyjabba.batch.pool import LocalPool
 from pyjabba.batch.task import Task, run_pickled, task_cores
+from pyjabba.batch.threads import FitThreads, suits_threads
 from pyjabba.engines.mcmc import available_cores
 from pyjabba.errors import InputError
 
@@ -31,10 +32,17 @@ class Workers:
     count: Callable[[], int]
     cores_per_task: int = 1
 
+    @property
+    def holds_results(self) -> bool:
+        """Whether the results are few and already here, and so are kept even once saved."""
+        return isinstance(self.executor, FitThreads)
+
     def submit(self, task: Task) -> "Future[Outcome]":
         """Start a task. Whatever goes wrong is left in the future."""
         future: Future[Outcome] = Future()
         try:
+            if isinstance(self.executor, FitThreads):
+                return self.executor.submit(task.run, self.cores_per_task)
             if self.executor is not None:
                 # Pickling now takes a copy, and lets any executor carry a lambda.
                 call = functools.partial(run_pickled, cloudpickle.dumps(task), self.cores_per_task)
@@ -46,15 +54,21 @@ class Workers:
 
 
 @contextlib.contextmanager
-def workers_for(executor: object, cores: int | None, tasks: int | None) -> Iterator[Workers]:
-    """The user's executor or Dask client, which is left open, or else local processes."""
+def workers_for(
+    executor: object, cores: int | None, tasks: int | None, engine: str | None
+) -> Iterator[Workers]:
+    """The user's executor or Dask client, which is left open, or else local workers.
+
+    ``engine`` is that of the tasks, if they are plain fits that run none of the user's code.
+    """
     if executor is None:
         cores = task_cores.get() or cores or available_cores()
         processes = min(cores, cores if tasks is None else tasks)
         if processes <= 1:
             yield Workers(None, lambda: 1, cores)
             return
-        with LocalPool(processes) as pool:
+        in_threads = engine is not None and tasks is not None and suits_threads(engine, tasks)
+        with FitThreads(processes, str(engine)) if in_threads else LocalPool(processes) as pool:
             yield Workers(pool, lambda: processes, cores // processes)
     elif isinstance(executor, Executor):
         size = cores or getattr(executor, "_max_workers", None) or available_cores()

@@ -45,8 +45,11 @@ def record_path(folder: Path, name: Hashable, task: Task) -> Path:
     return folder / f"{safe_name(label.lstrip('-'))}-{digest}.json"
 
 
-def save_outcome(path: Path, outcome: Outcome) -> Outcome:
-    """Write a result, and return the outcome as a later run will find it."""
+def save_outcome(path: Path, outcome: Outcome, hold: bool) -> Outcome:
+    """Write a result, and return the outcome as a later run will find it.
+
+    With ``hold``, a fit also stays in memory.
+    """
     record: dict[str, object] = {
         name: getattr(outcome, name) for name in ("seed", "seconds", "warnings")
     }
@@ -64,7 +67,8 @@ def save_outcome(path: Path, outcome: Outcome) -> Outcome:
             "numbers, text, arrays, tables, lists and dicts. Use summarise to make it so."
         ) from error
     write_text(text, path)
-    return _outcome(path, json.loads(text))
+    saved = _outcome(path, json.loads(text))
+    return dataclasses.replace(saved, value=outcome.value) if hold else saved
 
 
 def saved_outcome(path: Path) -> Outcome | None:

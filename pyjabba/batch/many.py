@@ -46,7 +46,8 @@ def fit_many(
             pairs. An input without a name is known by its position, from 0. A generator is read
             only as fast as its inputs are fitted.
         executor: A ``concurrent.futures`` executor or a Dask client, on which each fit gets one
-            core. By default, local processes, which need no ``__main__`` guard.
+            core. By default, local processes, which need no ``__main__`` guard; or threads, for a
+            few NUTS or Laplace fits.
         cores: How many cores to use; by default all. With 1, the fits run in this process. With
             an ``executor``, how many workers to keep busy, where that cannot be read from it.
         output_dir: A folder in which each result is saved as soon as it is done. Fits then stay
@@ -86,9 +87,11 @@ def fit_many(
         (name, Task(item, estimator, fit_arguments, summarise, _seed_of(name, seed)))
         for name, item in named
     )
+    plain = estimator is fit_jabba and summarise is None and isinstance(inputs, Sized)
+    engine = fit_arguments["engine"] if plain else None
     folder = None if output_dir is None else prepared_folder(output_dir)
     with (
-        workers_for(executor, cores, total) as workers,
+        workers_for(executor, cores, total, engine) as workers,
         progress_bar("Fitting", total, "model", shown) as bar,
         # Tasks that run in this process change both of these, and may end in any order.
         warnings.catch_warnings(),

@@ -39,8 +39,8 @@ class Outcome:
 class Fits(Mapping[Any, Any]):
     """The results of ``fit_many`` by name, in the order of the inputs, without any that failed.
 
-    A fit in an output folder is read each time it is asked for, so a loop over ``values()``
-    holds one at a time. ``dict(fits)`` loads them all.
+    In all but a small batch, a fit in an output folder is read each time it is asked for, so a
+    loop over ``values()`` holds one at a time. ``dict(fits)`` loads them all.
     """
 
     def __init__(self, outcomes: Mapping[Hashable, Outcome]) -> None:
@@ -49,7 +49,8 @@ class Fits(Mapping[Any, Any]):
 
     def __getitem__(self, name: Hashable) -> Any:
         outcome = self._finished[name]
-        return outcome.value if outcome.path is None else load_fit(outcome.path)
+        on_disk = outcome.value is None and outcome.path
+        return load_fit(on_disk) if on_disk else outcome.value
 
     def __contains__(self, name: object) -> bool:
         return name in self._finished

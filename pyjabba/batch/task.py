@@ -30,7 +30,7 @@ class Task:
     def run(self, cores: int) -> Outcome:
         """The outcome. An error comes back as text, since not every exception can be pickled."""
         started, token = time.perf_counter(), task_cores.set(cores)
-        with listening() as heard, threadpool_limits(1):
+        with listening() as heard:
             try:
                 outcome = Outcome(seed=self.seed, value=self._value(cores))
             except (Exception, SystemExit) as error:
@@ -48,7 +48,9 @@ class Task:
 
 def run_pickled(task: bytes, cores: int) -> Outcome:
     """Run a task that the calling process pickled."""
-    return pickle.loads(task).run(cores)
+    own = pickle.loads(task)  # first, since it may load the libraries that are to be limited
+    with threadpool_limits(1):
+        return own.run(cores)
 
 
 def failure(seed: int, error: BaseException) -> Outcome:
