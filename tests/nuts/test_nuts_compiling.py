@@ -7,7 +7,7 @@ import numba
 import pytest
 
 import pyjabba as jb
-from pyjabba.engines.density.compiling import kernel
+from pyjabba.engines.density.compiling import _announce, kernel
 
 SOURCE = """
 import numba
@@ -44,6 +44,13 @@ def test_a_second_session_loads_from_the_cache(compiled, tmp_path):
     assert (first.cache_hits, second.cache_hits) == (0, 1)
     assert second.ctypes(5) == 11
     assert [path.name for path in (tmp_path / "installed").iterdir()] == ["model.py"]
+
+
+def test_compiling_is_announced_once_and_loading_is_not(compiled, capsys):
+    for announcements in (1, 0):
+        _announce.cache_clear()
+        compiled(helper=double, SHIFT=1.0)
+        assert capsys.readouterr().err.count("Compiling the sampling engine") == announcements
 
 
 def test_a_change_in_another_file_is_compiled(compiled):

@@ -22,12 +22,13 @@ import numpy as np
 import platformdirs
 from llvmlite import ir
 from numba import extending
-from numba.core import cgutils, types
+from numba.core import cgutils, event, types
 from numba.core.typing import Signature
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pyjabba.arrays import Array
 from pyjabba.errors import warn
+from pyjabba.progress import notice
 
 # Arithmetic may be reordered, but infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -210,9 +211,30 @@ def _compile_cached(function: Callable[..., object], signature: Signature, name:
 def _compile(
     function: Callable[..., object], signature: Signature, folder: Path | None
 ) -> CFunction:
-    with _settings(DISABLE_JIT=0, CACHE_DIR=str(folder or "")):
+    with (
+        _settings(DISABLE_JIT=0, CACHE_DIR=str(folder or "")),
+        event.install_listener("numba:run_pass", _Announcer(function)),
+    ):
         compiler = numba.cfunc(signature, cache=folder is not None, **_OPTIONS)
         return cast(CFunction, compiler(function))
+
+
+class _Announcer(event.Listener):
+    """Explains the wait, if numba starts to compile what it did not find on disk."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._engine = "Laplace" if ".laplace." in function.__module__ else "sampling"
+
+    def on_start(self, event: event.Event) -> None:
+        _announce(self._engine)
+
+    def on_end(self, event: event.Event) -> None:
+        """Nothing more needs saying."""
+
+
+@functools.cache
+def _announce(engine: str) -> None:
+    notice(f"Compiling the {engine} engine. This takes about 10 s, once on each machine.")
 
 
 def _fingerprint(function: Callable[..., object], context: str = "") -> str:
