@@ -1,8 +1,9 @@
-"""Effective draws per second of both engines and, where it is installed, of R JABBA.
+"""Effective draws per second of both engines and of R JABBA.
 
 The measure is the least bulk ESS among K, r, sigma2, MSY and final B/Bmsy and F/Fmsy, over the
 wall time of a whole default ``fit_jabba`` call. Each implementation runs in a fresh process, with
-its libraries loaded before the clock starts, and the median over seeds is shown.
+its libraries loaded before the clock starts, and the median over the same seeds is shown: R's
+ESS is small, and one seed can halve it.
 """
 
 import multiprocessing
@@ -21,28 +22,28 @@ import pyjabba as jb
 from pyjabba.life.pella_tomlinson import surplus_production
 from pyjabba.r.running import measured_fit_in_r
 from validation.cases import build_case
+from validation.reference import require_r_jabba
 
 CASES = ("bet_fox", "whm_pella", "swos_pella")
 TARGET_RATIOS = {"jags": 6, "nuts": 200}
-_SEEDS = {"R": (123,), "jags": (123,), "nuts": (123, 124, 125, 126, 127)}
+_SEEDS = (123, 124, 125)
 
 
 def run(quick: bool) -> bool:
+    require_r_jabba()
     rows = {
         (case, engine): _measure(build_case(case), engine)
         for case in CASES[: 1 if quick else None]
         for engine in ("R", "jags", "nuts")
     }
-    table = pd.DataFrame(rows).T.rename_axis(["case", "engine"]).dropna(how="all")
-    with_r = "R" in table.index.unique("engine")
-    if with_r:
-        table["times R"] = table["ESS/s"] / table["ESS/s"].xs("R", level="engine")
+    table = pd.DataFrame(rows).T.rename_axis(["case", "engine"])
+    table["times R"] = table["ESS/s"] / table["ESS/s"].xs("R", level="engine")
+    waited = table["seconds"] + table["start-up s"]
+    table["as a first fit"] = table["times R"] * table["seconds"] / waited
     print(table.round(2).to_string())
     if not quick:
         print(f"\nHow cost grows, on simulated stocks:\n{_growth().round(2).to_string()}")
-    if not with_r:
-        print("\nWithout R JABBA there is no ratio to check.")
-    return not with_r or _meets_targets(table)
+    return _meets_targets(table)
 
 
 def _meets_targets(table: pd.DataFrame) -> bool:
@@ -59,15 +60,12 @@ def _meets_targets(table: pd.DataFrame) -> bool:
     return all(targets.values())
 
 
-def _measure(jbinput: Any, engine: str) -> dict[str, float]:
+def _measure(jbinput: jb.JabbaInput, engine: str) -> dict[str, float]:
     if engine != "R":
-        return in_fresh_process(_time_fits, jbinput, engine, _SEEDS[engine], {})
-    try:
-        in_r = measured_fit_in_r(jbinput, seed=_SEEDS["R"][0])
-    except jb.InputError as missing:
-        print(f"R JABBA is left out: {missing}")
-        return {}
-    return _efficiency(in_r.fit, in_r.seconds) | {"peak MB": in_r.peak_memory / 1e6}
+        return in_fresh_process(_time_fits, jbinput, engine, _SEEDS, {})
+    fits = (measured_fit_in_r(jbinput, seed=seed) for seed in _SEEDS)
+    runs = [_efficiency(x.fit, x.seconds) | {"peak MB": x.peak_memory / 1e6} for x in fits]
+    return pd.DataFrame(runs).median().to_dict()
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -76,7 +74,7 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _time_fits(
-    jbinput: Any, engine: str, seeds: tuple[int, ...], lengths: dict[str, int]
+    jbinput: jb.JabbaInput, engine: str, seeds: tuple[int, ...], lengths: dict[str, int]
 ) -> dict[str, float]:
     warnings.simplefilter("ignore", jb.JabbaWarning)
 
@@ -92,7 +90,7 @@ def _time_fits(
 
 
 def _efficiency(fit: jb.JabbaFit, seconds: float) -> dict[str, float]:
-    mixing: Any = fit.mixing
+    mixing = pd.DataFrame(fit.mixing)
     ess = mixing["ess_bulk"].min()
     return {"seconds": seconds, "ESS": ess, "R-hat": mixing["rhat"].max(), "ESS/s": ess / seconds}
 
