@@ -17,12 +17,18 @@ from pyjabba import __version__
 from pyjabba.cli import commands
 from pyjabba.cli.ending import Stopped, orderly_end
 from pyjabba.errors import InputError, JabbaWarning, SamplerError
+from pyjabba.tuning import tune_process
 
 BAD_INPUT, FAILED, BY_SIGNAL = 2, 1, 128
 
 
 class _Commands(click.Group):
     """Finds the subcommands, and turns their errors and warnings into plain messages."""
+
+    def __call__(self, *args: object, **kwargs: object) -> object:
+        """The command as a program, which has its process to itself."""
+        tune_process(needs_dask=any(word.startswith("--scheduler") for word in sys.argv))
+        return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(x.name.replace("_", "-") for x in pkgutil.iter_modules(commands.__path__))

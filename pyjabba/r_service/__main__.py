@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+from pyjabba.tuning import tune_process
 from r_compat.host.serve import end_with_r, serve
 
 
@@ -11,6 +12,7 @@ def main() -> None:
     folder = Path(sys.argv[1])
     try:
         end_with_r(folder, int(sys.argv[2]))
+        tune_process(needs_dask=False)
         from pyjabba.r_service.answering import answer  # slow, so R may end meanwhile
 
         serve(folder, answer)

@@ -2,8 +2,9 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,7 +14,8 @@ from pyjabba.plots.gallery import Exhibit
 from pyjabba.report.blocks import Block, DataFile, FigureFile, Paragraph, Section, Table
 from pyjabba.report.content import Chapter, Content, Element
 from pyjabba.report.grids import Grid, as_grid, has_labels
-from pyjabba.report.pictures import Drawing, Picture
+from pyjabba.report.painter import Painted, paint
+from pyjabba.report.pictures import Picture
 from pyjabba.report.web import web_page
 
 REPORT, WORD_REPORT = "report.html", "report.docx"
@@ -25,20 +27,27 @@ def report_names(format: object) -> list[str]:
     return [REPORT, WORD_REPORT] if wants_word else [REPORT]
 
 
+class _Pending(NamedTuple):
+    """A figure that is being drawn. One without a caption is only written to its file."""
+
+    painted: Callable[[], Painted]
+    path: Path
+    caption: str | None
+
+
 class Document:
-    """Figures are drawn and files are written as sections are added."""
+    """Tables are written and figures are started as sections are added."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._chapters: list[Chapter] = []
+        self._sections: list[tuple[str, list[Element | _Pending]]] = []
         #: What each file holds, by its name.
         self._guide: dict[str, str] = {}
 
     def add(self, section: Section) -> None:
         """Add a section. One that shows nothing is left out, though its files are written."""
         elements = [x for block in section.blocks for x in self._set(block)]
-        if elements:
-            self._chapters.append(Chapter(section.title, elements))
+        self._sections.append((section.title, elements))
 
     def list_file(self, name: str, description: str) -> Path:
         """Enter a file in the guide to the folder, and return the path at which to write it.
@@ -56,7 +65,9 @@ class Document:
         """Write the report, which ends with the guide to its folder, and return its path."""
         names = report_names(format)
         guide = dict.fromkeys(names, "This report") | self._guide
-        content = Content(title, subtitle, _numbered([*self._chapters, _guide_chapter(guide)]))
+        chapters = [(name, list(_finished(elements))) for name, elements in self._sections]
+        shown = [Chapter(name, elements) for name, elements in chapters if elements]
+        content = Content(title, subtitle, _numbered([*shown, _guide_chapter(guide)]))
         write_text(web_page(content), self.folder / REPORT)
         if WORD_REPORT in names:
             from pyjabba.report.word import word_document  # slow to import
@@ -64,22 +75,32 @@ class Document:
             _write_bytes(word_document(content), self.folder / WORD_REPORT)
         return self.folder / names[-1]
 
-    def _set(self, block: Block) -> Iterator[Element]:
+    def _set(self, block: Block) -> Iterator[Element | _Pending]:
         if isinstance(block, Exhibit):
-            yield Picture(block.caption, self._draw(block).parts())
+            yield self._draw(block, block.caption)
         elif isinstance(block, FigureFile):
-            self._draw(block.exhibit)
+            yield self._draw(block.exhibit, None)
         elif isinstance(block, DataFile):
             path = self.list_file(f"{block.name}.csv", block.description)
             write_csv(block.table, path, index=has_labels(block.table))
         else:
             yield as_grid(block) if isinstance(block, Table) else block
 
-    def _draw(self, exhibit: Exhibit) -> Drawing:
-        drawing, stem = Drawing(exhibit.figure), exhibit.figure.get_label() or exhibit.name
+    def _draw(self, exhibit: Exhibit, caption: str | None) -> _Pending:
+        stem = exhibit.figure.get_label() or exhibit.name
         subject = exhibit.caption.partition(". ")[0].partition(": ")[0]
-        _write_bytes(drawing.whole.data, self.list_file(f"{stem}.png", subject))
-        return drawing
+        return _Pending(paint(exhibit.figure), self.list_file(f"{stem}.png", subject), caption)
+
+
+def _finished(elements: list[Element | _Pending]) -> Iterator[Element]:
+    for element in elements:
+        if not isinstance(element, _Pending):
+            yield element
+            continue
+        whole, parts = element.painted()
+        _write_bytes(whole.data, element.path)
+        if element.caption is not None:
+            yield Picture(element.caption, parts)
 
 
 def _write_bytes(data: bytes, path: Path) -> None:
