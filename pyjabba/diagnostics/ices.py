@@ -161,6 +161,9 @@ def start_checks(fit: JabbaFit) -> Iterator[Check]:
     if isinstance(runs, str):
         yield skipped(name, runs)
         return
+    if not runs.at[0, "converged"]:
+        yield skipped(name, "the search for the posterior's mode does not converge")
+        return
     tried, runs = len(runs) - 1, runs.iloc[1:].query("converged")
     others = runs[runs["change"] > _SAME]
     yield graded(
@@ -181,7 +184,5 @@ def _refitted(fit: JabbaFit, diagnostic: str) -> pd.DataFrame | str:
     try:
         choice.sampler("laplace")
         return getattr(pyjabba, diagnostic)(fit)
-    except MissingResultError:
-        return "a catch-only fit has no residuals"
-    except SamplerError as error:
-        return str(error).rstrip(".")
+    except (MissingResultError, SamplerError) as error:
+        return str(error)[0].lower() + str(error)[1:].rstrip(".")

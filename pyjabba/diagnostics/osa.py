@@ -20,7 +20,7 @@ from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
 from pyjabba.diagnostics.verdicts import by_p_value
 from pyjabba.engines.density import joint
 from pyjabba.engines.laplace.marginal import Marginal
-from pyjabba.engines.laplace.modes import highest_mode
+from pyjabba.engines.laplace.modes import converged_mode
 from pyjabba.engines.laplace.optimum import nodes_at
 from pyjabba.errors import MissingResultError
 from pyjabba.model.catch import Catch
@@ -48,7 +48,7 @@ def osa_residuals(fit: JabbaFit, index: SeriesChoice = None) -> pd.DataFrame:
         index: The series to return, by name or by position from 1; by default all.
 
     Raises:
-        MissingResultError: For a catch-only fit.
+        MissingResultError: For a catch-only fit, or if the search for the mode does not converge.
     """
     table = _at_the_mode(require_fit(fit).model)
     names = checks.chosen("index", index, [x.name for x in fit.model.series if x.kind != "dummy"])
@@ -102,7 +102,7 @@ _TESTS = {
 def _at_the_mode(model: Model) -> pd.DataFrame:
     if all(series.kind == "dummy" for series in model.series):
         raise MissingResultError("A catch-only fit has no index to compare the model with.")
-    marginal, mode = highest_mode(model)
+    marginal, mode = converged_mode(model)
     return residuals_given(model, marginal, mode.u, mode.x)
 
 

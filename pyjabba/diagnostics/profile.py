@@ -13,7 +13,7 @@ from pyjabba.diagnostics.arguments import require_fit
 from pyjabba.engines.density import joint
 from pyjabba.engines.density.target import Parameter
 from pyjabba.engines.laplace.marginal import Marginal
-from pyjabba.engines.laplace.modes import highest_mode
+from pyjabba.engines.laplace.modes import converged_mode
 from pyjabba.engines.laplace.optimum import node_of_each_link, nodes_at, optimum
 from pyjabba.engines.laplace.search import Mode, find_mode
 from pyjabba.errors import InputError, SamplerError
@@ -45,13 +45,16 @@ def profile(fit: JabbaFit, parameter: str, values: checks.Numbers | None = None)
         Minus the log posterior, less what it is at the mode, with a row for each value. The column
         "total" is the sum of the others: one for each series, one for each prior, and the process
         error with the bounds. A row is NaN where the search failed.
+
+    Raises:
+        MissingResultError: If the search for the mode itself does not converge.
     """
     model = require_fit(fit).model
     rate = "r" if "r" in model.priors else "Hmsy1"
     if parameter == "r" != rate:
         raise InputError('JABBA-Select derives r from the fleets\' selectivity. Profile "Hmsy1".')
     parameter = checks.choice("parameter", parameter, ("K", rate, "depletion"))
-    marginal, mode = highest_mode(model)
+    marginal, mode = converged_mode(model)
     best, error = optimum(model, marginal, mode)[
         "P_last" if parameter == "depletion" else parameter
     ]

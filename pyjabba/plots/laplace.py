@@ -22,7 +22,7 @@ from pyjabba.plots.style import Look
 from pyjabba.plots.subjects import shown
 from pyjabba.results.fit import JabbaFit
 
-_SHADES = {"pass": "#e3f2e3", "warn": "#fcf3c8", "fail": "#f9dcda"}
+_SHADES = {"pass": "#e2f5f1", "warn": "#fcf3c8", "fail": "#f9dccf"}
 #: How far above its least value a profile is shown, and the rise that marks a 95% interval.
 _TOP, _INTERVAL = 10, 1.92
 #: A prior whose column rises less than this is left out.
@@ -50,11 +50,11 @@ def jbplot_osa(jabba: JabbaFit, index: SeriesChoice = None, **output: Unpack[Out
             verdict = f"{test['status']}, {p_value(test['p'])}"
         if len(values) > (test["test"] == "autocorrelation"):
             painters[test["test"]](ax, values)
-        title = shown(test["series"], 18) if test["test"] == "bias" else test["test"].capitalize()
+        title = shown(test["series"], 12) if test["test"] == "bias" else test["test"].capitalize()
         marks.heading(ax, title, ("bias: " if test["test"] == "bias" else "") + verdict)
 
     panels = {f"{row['series']} {row['test']}": partial(draw, row) for _, row in tests.iterrows()}
-    sheet = Sheet("OSA", jabba.labels.file_label(), panels, size=(3.4, 2.1), ncols=3, table=tests)
+    sheet = Sheet("OSA", jabba.labels.file_label(), panels, size=(2.5, 1.8), ncols=3, table=tests)
     return sheet.render(output)
 
 

@@ -76,8 +76,8 @@ def test_pareto_k_is_the_shape_of_the_weights_tail(shape):
 
 
 def test_a_proposal_that_is_too_narrow_warns(example_input, monkeypatch):
-    def narrow(modes):
-        return about([dataclasses.replace(modes[0], covariance=modes[0].covariance / 30)])
+    def narrow(marginal, modes):
+        return about(marginal, [dataclasses.replace(modes[0], covariance=modes[0].covariance / 99)])
 
     about = importance.Proposal.about
     monkeypatch.setattr(importance.Proposal, "about", narrow)

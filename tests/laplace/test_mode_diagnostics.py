@@ -104,3 +104,10 @@ def test_jittered_starts_return_to_a_single_mode(laplace_fit):
     assert runs["start_K"].max() > 3 * runs["start_K"].min()
     assert runs["converged"].all()
     np.testing.assert_allclose(runs["K"], laplace_fit.mode.at["K", "estimate"], rtol=1e-3)
+
+
+def test_a_stock_that_may_have_collapsed_unseen_warns_and_has_no_profile(example_input):
+    with pytest.warns(jb.ConvergenceWarning, match='engine="nuts"'):
+        fit = quick_fit(example_input.peeled(30))
+    with pytest.raises(jb.MissingResultError, match="does not converge"):
+        jb.profile(fit, "K")

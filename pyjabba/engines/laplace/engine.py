@@ -1,13 +1,10 @@
 """From a model to its mode, and to draws that importance sampling has corrected."""
 
-import functools
 import math
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from pyjabba.arrays import Array
 from pyjabba.engines.density import joint
@@ -18,6 +15,7 @@ from pyjabba.engines.laplace.optimum import optimum
 from pyjabba.engines.laplace.record import LaplaceRecord, LaplaceSample
 from pyjabba.engines.laplace.search import Mode, find_mode
 from pyjabba.engines.mcmc import Request, Schedule
+from pyjabba.engines.threads import one_blas_thread
 from pyjabba.errors import SamplerError
 from pyjabba.model.model import Model
 
@@ -26,7 +24,7 @@ DRAWS, MOST_DRAWS = 1000, 4000
 #: The weighted draws are to be worth this share of those that are kept.
 _WORTH = 0.7
 #: The relative Monte Carlo error of an interval's width that the default number of draws aims at.
-_WIDTH_ERROR = 0.045
+_WIDTH_ERROR, _FEW_PARAMETERS = 0.043, 8
 _MOST_THREADS = 4
 _KEY_QUANTITIES = ("K", "r", "MSY", "BtoBmsy_last", "HtoHmsy_last")
 
@@ -43,10 +41,10 @@ def sample(model: Model, request: Request) -> LaplaceSample:
     _schedule(request, DRAWS).require_memory(4 * len(model.years))
     rng = np.random.default_rng(request.seed)
     marginal = Marginal(joint.target(model, request.inits, rng), request.threads(_MOST_THREADS))
-    with _one_blas_thread():
+    with one_blas_thread():
         modes = find_modes(marginal, rng)
         found = optimum(model, marginal, modes[0])
-        schedule = _schedule(request, _enough_draws(found))
+        schedule = _schedule(request, _enough_draws(found, len(marginal.start)))
         draws, record, _ = _corrected(marginal, modes, schedule.nc * schedule.draws_per_chain, rng)
     chains = {name: x.reshape(schedule.nc, -1, *x.shape[1:]) for name, x in draws.items()}
     return LaplaceSample(chains, schedule, record=replace(record, optimum=found))
@@ -70,7 +68,7 @@ def approximate(
         SamplerError: If the density is 0 at the start, or at every draw.
     """
     marginal = Marginal(joint.target(model, {}, rng))
-    with _one_blas_thread():
+    with one_blas_thread():
         modes = _resumed(marginal, start) or find_modes(marginal, rng)
         return _corrected(marginal, modes, count, rng)
 
@@ -80,15 +78,17 @@ def _schedule(request: Request, draws: int) -> Schedule:
     return Schedule(ni=request.ni or nb + nt * math.ceil(draws / nc), nt=nt, nb=nb, nc=nc)
 
 
-def _enough_draws(found: dict[str, list[float]]) -> int:
+def _enough_draws(found: dict[str, list[float]], parameters: int) -> int:
     """More where an interval is wide, since its length then rests on its upper end alone.
 
-    From n draws, a normal's 97.5% quantile has an error of 2.67 / sqrt(n) sds.
+    From n draws, a normal's 97.5% quantile has an error of 2.67 / sqrt(n) sds. Many parameters
+    make the weights less even in the tails, which takes up to twice the draws.
     """
     values, errors = np.array([found[name] for name in _KEY_QUANTITIES]).T
     log_sd = min(np.nan_to_num(errors[values > 0] / values[values > 0]).max(), 2) or 0.1
     error = 2.67 * log_sd * math.sqrt(2 * math.cosh(3.92 * log_sd)) / 2 / math.sinh(1.96 * log_sd)
-    return min(DRAWS * math.ceil((error / _WIDTH_ERROR) ** 2 / _WORTH / DRAWS), MOST_DRAWS)
+    needed = (error / _WIDTH_ERROR) ** 2 / _WORTH * np.clip(parameters / _FEW_PARAMETERS, 1, 2)
+    return min(DRAWS * math.ceil(needed / DRAWS), MOST_DRAWS)
 
 
 def _corrected(
@@ -119,11 +119,3 @@ def _resumed(marginal: Marginal, earlier: Mode | None) -> list[Mode] | None:
     except SamplerError:
         return None
     return [mode] if mode.converged else None
-
-
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """More would slow the small products here, and make rounding depend on the cores."""
-    return _blas().limit(limits=1)
-
-
-_blas = functools.cache(ThreadpoolController)

@@ -1,8 +1,8 @@
 """Weighted draws of the whole posterior, by adaptive importance sampling.
 
 Each round draws parameters from a proposal, and states from their normal approximation given
-those. The weights are Pareto-smoothed (Vehtari et al. 2024, JMLR 25(72)). Early rounds only teach
-the proposal: one that was fitted to the final draws would flatter their weights.
+those. The weights are Pareto-smoothed (Vehtari et al. 2024, JMLR 25(72)). Only the last round is
+kept: a proposal flatters the weights of the draws that it was fitted to.
 """
 
 import math
@@ -22,7 +22,7 @@ from pyjabba.errors import SamplerError
 #: The first round has this many draws for each parameter, and no round has fewer than the least.
 _PILOT, _LEAST = 35, 200
 #: The proposal learns again while the goal would take over this many times the latest round.
-_FIRST_STRETCH, _STRETCH = 2, 5
+_STRETCH = 8
 #: The work allowed, in plain draws: for each effective one that is asked for, and at the extremes.
 _PATIENCE, _BUDGETS = 50, (4000, 100_000)
 #: The share of the goal that will do.
@@ -94,18 +94,17 @@ def weighted_draws(
 ) -> Weighted:
     """Draws that are worth ``goal`` independent ones, or the best that patience allows."""
     budget = max(np.clip(_PATIENCE * goal, *_BUDGETS), 5 * goal)
-    sampler, stretch = _Sampler(marginal, modes, rng, budget), _FIRST_STRETCH
+    sampler = _Sampler(marginal, modes, rng, budget)
     rounds = [sampler.draw(max(_PILOT * len(modes[0].u), _LEAST))]
     while True:
         size = len(rounds[-1].u)
         last = sampler.affordable < 6 * size
-        if last or rounds[-1].effective * stretch > goal:
+        if last or rounds[-1].effective * _STRETCH > goal:
             rounds[-1] = sampler.topped_up(rounds[-1], goal)
         if last or (rounds[-1].effective > _NEARLY * goal and rounds[-1].pareto_k < K_LIMIT):
             return rounds[-1]
         sampler.learn(rounds)
         rounds.append(sampler.draw(min(max(2 * size, goal / 2), sampler.affordable / 2)))
-        stretch = _STRETCH
 
 
 class _Sampler:
@@ -115,7 +114,7 @@ class _Sampler:
         self, marginal: Marginal, modes: Sequence[Mode], rng: np.random.Generator, budget: float
     ) -> None:
         self._marginal, self._modes, self._rng, self._budget = marginal, modes, rng, budget
-        self._proposal, self._stages = Proposal.about(modes), 0
+        self._proposal, self._stages = Proposal.about(marginal, modes), 0
 
     @property
     def affordable(self) -> float:
@@ -141,12 +140,12 @@ class _Sampler:
         weights = np.concatenate([each.weights * each.effective for each in rounds])
         u, latest = np.concatenate([each.u for each in rounds]), rounds[-1]
         self._proposal = self._proposal.fitted(u, weights / weights.sum(), self._rng)
-        if latest.effective < _POOR * len(latest.u) and self._discord() > _DISCORD:
+        if latest.effective < _POOR * len(latest.u) and self._discord(latest) > _DISCORD:
             self._stages = min(max(2 * self._stages, _FEWEST_STAGES), _MOST_STAGES)
 
-    def _discord(self) -> float:
+    def _discord(self, draws: Weighted) -> float:
         """The mean of ((v - w) / (v + w))^2, for the weights of two draws with equal parameters."""
-        u = self._proposal.draw(_PAIRS, self._rng)[0]
+        u = self._rng.choice(draws.u, _PAIRS, p=draws.weights / draws.weights.sum())
         first, second = np.maximum(self._states(np.r_[u, u])[1], -1e300).reshape(2, -1)
         return float(np.mean(np.tanh((first - second) / 2) ** 2))
 

@@ -47,7 +47,7 @@ _BATCH = layout(
 
 #: The gain in log density that is left to the states: in a search, and in a proposal, whose
 #: weights make up for any error.
-_EXACT, _ROUGH = 1e-11, 1.0
+_EXACT, _ROUGH = 1e-11, 1.5
 #: Steps for differencing the gradient: twice, in sds of the states, and once.
 _WIDE, _NARROW = 1e-3, 1e-6
 #: The draws that a thread makes at a time.

@@ -6,6 +6,7 @@ from pyjabba.arrays import Array
 from pyjabba.engines.density import joint
 from pyjabba.engines.laplace.marginal import Marginal
 from pyjabba.engines.laplace.search import Mode, climb, find_mode
+from pyjabba.errors import MissingResultError
 from pyjabba.model.model import Model
 
 #: A scattered start moves each parameter by up to this much, on about the log scale.
@@ -20,6 +21,21 @@ def highest_mode(model: Model) -> tuple[Marginal, Mode]:
     rng = np.random.default_rng(0)
     marginal = Marginal(joint.target(model, {}, rng))
     return marginal, find_modes(marginal, rng)[0]
+
+
+def converged_mode(model: Model) -> tuple[Marginal, Mode]:
+    """The same, for results that would mean nothing anywhere else.
+
+    Raises:
+        MissingResultError: If the search does not converge.
+    """
+    marginal, mode = highest_mode(model)
+    if not mode.converged:
+        raise MissingResultError(
+            "The search for the posterior's mode does not converge, as happens where the stock "
+            "may have collapsed unseen."
+        )
+    return marginal, mode
 
 
 def find_modes(marginal: Marginal, rng: np.random.Generator) -> list[Mode]:

@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from pyjabba.arrays import Array
+from pyjabba.engines.laplace.marginal import Marginal
 from pyjabba.engines.laplace.search import Mode
 
 #: Each component has these degrees of freedom, and one more for each parameter.
@@ -21,6 +22,14 @@ _FREEDOM = 2
 #: A further component takes this many effective draws for each entry of its covariance.
 _DRAWS_PER_ENTRY, _MOST_COMPONENTS, _EM_STEPS = 2, 8, 6
 _STEEPEST_LEAN = 0.6
+#: A warp's mean lies about this many leans above its centre, and its mode as far below.
+_MEAN_BY_LEAN = 0.22
+#: What a warp's earlier scale and lean count for, in effective draws.
+_SCALE_DRAWS, _SKEW_DRAWS = 10, 30
+#: The first parameters, K and r, set the intervals' ends, so their tails are drawn more often.
+_LEADING, _WIDER = 2, 1.15
+#: How many sds from the mode the marginal is probed.
+_PROBE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,10 @@ class Mixture:
     shares: Array
     means: Array
     scales: Array
+
+    @classmethod
+    def standard(cls, k: int) -> Self:
+        return cls(np.ones(1), np.zeros((1, k)), np.eye(k)[None])
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         chosen, k = rng.choice(len(self.shares), count, p=self.shares), self.means.shape[1]
@@ -101,9 +114,11 @@ class Proposal:
     mixture: Mixture
 
     @classmethod
-    def about(cls, modes: Sequence[Mode]) -> Self:
+    def about(cls, marginal: Marginal, modes: Sequence[Mode]) -> Self:
         """Equal shares about each mode, the heaviest of which comes first."""
         first = modes[0]
+        if len(modes) == 1:
+            return cls(_probed(marginal, first), Mixture.standard(len(first.u)))
         warp = Warp(first.u, _root(first.covariance), np.zeros(len(first.u)))
         inverse = np.linalg.inv(warp.root)
         means = warp.to_y(np.array([mode.u for mode in modes]))
@@ -114,6 +129,7 @@ class Proposal:
         """Rows of u, and their log density up to a constant."""
         y = self.mixture.draw(count, rng)
         density = np.logaddexp.reduce(self.mixture.log_densities(y))
+        y[:, :_LEADING] *= _WIDER
         return self.warp.to_u(y), density - self.warp.log_jacobian(y)
 
     def fitted(self, u: Array, weights: Array, rng: np.random.Generator) -> Self:
@@ -123,7 +139,7 @@ class Proposal:
         y, entries = warp.to_y(u), k * (k + 3) / 2
         count = min(math.ceil(effective / entries / _DRAWS_PER_ENTRY), _MOST_COMPONENTS)
         if count == 1:
-            return type(self)(warp, Mixture(np.ones(1), np.zeros((1, k)), np.eye(k)[None]))
+            return type(self)(warp, Mixture.standard(k))
         seeds = y[rng.choice(len(y), count, replace=False, p=weights)]
         mixture = Mixture(np.full(count, 1 / count), seeds / 2, np.tile(np.eye(k), (count, 1, 1)))
         for _ in range(_EM_STEPS):
@@ -136,12 +152,33 @@ class Proposal:
         z = (u - mean) @ np.linalg.inv(old.root).T
         measured = (z.T * weights) @ z
         # Correlations are many, and each is noisy, so they move further only with more draws.
-        trust = np.where(np.eye(k), effective / (effective + 10), effective / (effective + k * k))
+        trust = effective / (effective + np.where(np.eye(k), _SCALE_DRAWS, k * k))
         root = old.root @ _root(trust * measured + (1 - trust) * np.eye(k))
         z = (u - mean) @ np.linalg.inv(root).T
-        skew = weights @ (z * z * z) * effective / (effective + 30)
-        lean = np.clip(skew, -_STEEPEST_LEAN, _STEEPEST_LEAN)
-        return Warp(mean - root @ (0.22 * lean), root, lean)
+        # A warp's skewness is about its lean.
+        lean = (effective * weights @ (z * z * z) + _SKEW_DRAWS * old.lean) / (
+            effective + _SKEW_DRAWS
+        )
+        lean = np.clip(lean, -_STEEPEST_LEAN, _STEEPEST_LEAN)
+        return Warp(mean - root @ (_MEAN_BY_LEAN * lean), root, lean)
+
+
+def _probed(marginal: Marginal, mode: Mode) -> Warp:
+    """A warp from the marginal on each side of the mode, along each axis of its covariance.
+
+    The fall in density gives the sd on that side, after adding what a step along the later axes
+    would regain where the ridge bends. The pull along the other axes tells where the mean lies.
+    """
+    k, root = len(mode.u), _root(mode.covariance)
+    u = mode.u + _PROBE * np.r_[root.T, -root.T]
+    points = marginal.at(u, mode.guess(u))
+    pulls = np.nan_to_num(points.gradient @ root).clip(-10, 10).reshape(2, k, k) * (1 - np.eye(k))
+    regained = np.minimum((np.triu(pulls) ** 2).sum(axis=2) / 2, 1)
+    falls = np.maximum(mode.value - points.value.reshape(2, k) - regained, 0.1)
+    above, below = np.clip(_PROBE / np.sqrt(2 * falls), 0.6, 2)
+    lean = np.clip(3 * (above - below) / (above + below), -_STEEPEST_LEAN, _STEEPEST_LEAN)
+    shift, sd = np.clip(pulls.sum(axis=(0, 1)) / 2 / _PROBE**2, -1.5, 1.5), (above + below) / 2
+    return Warp(mode.u + root @ (shift + _MEAN_BY_LEAN * lean * sd), root * sd, lean)
 
 
 def _root(covariance: Array) -> Array:

@@ -120,7 +120,7 @@ def _approximation(marginal: Marginal, point: Points) -> Mode:
     """The normal approximation at a point, from forward differences of the gradient."""
     (u,), (value,), (gradient,), (x,), _ = point
     near = marginal.at(u + _DIFFERENCE * np.eye(len(u)), x)
-    precision = (gradient - near.gradient) / _DIFFERENCE
+    precision = np.nan_to_num(gradient - near.gradient, posinf=0, neginf=0) / _DIFFERENCE
     sizes, axes = np.linalg.eigh((precision + precision.T) / 2)
     covariance = axes / np.maximum(np.abs(sizes), _LARGEST_SD**-2) @ axes.T
     return Mode(
@@ -128,7 +128,7 @@ def _approximation(marginal: Marginal, point: Points) -> Mode:
         x=x,
         value=float(value),
         covariance=covariance,
-        response=(near.x - x) / _DIFFERENCE,
+        response=np.nan_to_num(near.x - x) / _DIFFERENCE,
         promise=float(gradient @ covariance @ gradient / 2),
         positive_definite=bool(sizes.min() > 0 and np.isfinite(near.value).all()),
     )
