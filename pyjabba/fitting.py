@@ -82,8 +82,8 @@ def fit_jabba(
         verbose: Whether to show a progress bar.
         engine: "jags", the default where pyjags is installed; "nuts"; or "laplace", which finds
             the mode and corrects draws about it by importance sampling. It keeps as many draws
-            as the chains would, so ``ni`` alone is their number. The default is 1,000, or up
-            to 4,000 where intervals are wide.
+            as the chains would, so ``ni`` alone is their number. The default is 1,000, or
+            4,000 where intervals are wide.
         cores: The most chains to run at once; by default one for each core.
 
     Raises:

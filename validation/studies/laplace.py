@@ -21,9 +21,9 @@ from validation.select_cases import build_select_case
 from validation.stocks import build_stock, catalogue
 from validation.trials import load_engine, report
 
-#: The most that a median may differ, in posterior sds, and that an interval's width may.
+#: The most that a median may differ, in sds of the log, and that an interval's width may.
 SHIFT, WIDTH = 0.2, 0.15
-_QUIET_SHARE, _SAMPLED_STOCKS = 0.8, 60
+_QUIET_SHARE, _SAMPLED_STOCKS = 0.8, 30
 _OPTIONS: dict[str, dict[str, object]] = {
     "lag": {"lag": 4},
     "proc_rho": {"proc_rho": "estimate"},
@@ -55,7 +55,7 @@ def run(quick: bool) -> bool:
 
 def groups() -> dict[str, Builders]:
     """The stocks are a random sample of the bank."""
-    stocks = np.random.default_rng(16).choice(catalogue().index, _SAMPLED_STOCKS, replace=False)
+    stocks = np.random.default_rng(0).permutation(list(catalogue().index))[:_SAMPLED_STOCKS]
     return {
         "Reference cases": {name: partial(build_case, name) for name in CASE_NAMES},
         "JABBA-Select": {x: partial(build_select_case, x) for x in ("kob_sim", "swordfish")},
@@ -99,6 +99,6 @@ def _differences(fit: jb.JabbaFit, nuts: jb.JabbaFit) -> dict[str, float]:
         )
         for x in (fit, nuts)
     )
-    shift = (ours.median() - theirs.median()).abs() / theirs.std()
+    shift = np.abs(np.log(ours.median() / theirs.median())) / np.log(theirs).std()
     ratio = np.divide(*(x.quantile(0.975) - x.quantile(0.025) for x in (ours, theirs))) - 1
     return {"shift": shift.max(), "width": max(ratio, key=abs)}

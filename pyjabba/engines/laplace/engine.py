@@ -19,7 +19,7 @@ from pyjabba.engines.threads import one_blas_thread
 from pyjabba.errors import SamplerError
 from pyjabba.model.model import Model
 
-#: By default, the fewest draws and the most.
+#: The default number of draws, for a narrow posterior and for any other.
 DRAWS, MOST_DRAWS = 1000, 4000
 #: The weighted draws are to be worth this share of those that are kept.
 _WORTH = 0.7
@@ -88,7 +88,7 @@ def _enough_draws(found: dict[str, list[float]], parameters: int) -> int:
     log_sd = min(np.nan_to_num(errors[values > 0] / values[values > 0]).max(), 2) or 0.1
     error = 2.67 * log_sd * math.sqrt(2 * math.cosh(3.92 * log_sd)) / 2 / math.sinh(1.96 * log_sd)
     needed = (error / _WIDTH_ERROR) ** 2 / _WORTH * np.clip(parameters / _FEW_PARAMETERS, 1, 2)
-    return min(DRAWS * math.ceil(needed / DRAWS), MOST_DRAWS)
+    return DRAWS if needed <= DRAWS else MOST_DRAWS
 
 
 def _corrected(
