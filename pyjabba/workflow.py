@@ -33,6 +33,7 @@ from pyjabba.report.document import report_names
 from pyjabba.report.life import life_blocks
 from pyjabba.report.notes import Notes
 from pyjabba.report.sections import compose
+from pyjabba.results import storage
 from pyjabba.results.fit import JabbaFit
 from pyjabba.staging import prepare, staged
 
@@ -81,7 +82,7 @@ def run_assessment(
     with notes.listening(), _replacing_results(folder, force) as new:
         with notes.about(f"Scenario {assessment.input.labels.scenario!r}"):
             fit = fit_jabba(assessment.input, **assessment.fit_arguments, verbose=verbose)
-        fit.save(new / FIT)
+        _save(fit, new / FIT)
         refits = _Refits(folder / _REFITS, executor, verbose)
         with notes.about("The further scenarios"):
             fits = {fit.scenario: fit} | _fit_scenarios(assessment, new, refits)
@@ -112,8 +113,13 @@ def _fit_scenarios(assessment: Assessment, folder: Path, refits: _Refits) -> dic
     batch = refits.arguments("scenarios")
     fits = dict(fit_many(assessment.scenarios, **assessment.fit_arguments, **batch))
     for name, fit in fits.items():
-        fit.save(folder / _scenario_file(name))
+        _save(fit, folder / _scenario_file(name))
     return fits
+
+
+def _save(fit: JabbaFit, path: Path) -> None:
+    """The fits are most of the folder, so their draws are compressed."""
+    storage.write(storage.Contents(**fit.__getstate__()), path, compress=True)
 
 
 def _scenario_file(scenario: str) -> str:

@@ -84,7 +84,7 @@ _FIT: Plots = {
         "Observed and fitted values, with the 95% credible interval of the fit (dark) and the 95% "
         "posterior predictive interval (light).",
     ),
-    "logFits": (fits.jbplot_logfits, "Observed and fitted values on the log scale."),
+    "logFits": (fits.jbplot_logfits, "Observed and fitted values, on the log scale."),
     "Residuals": (
         residuals.jbplot_residuals,
         "Log residuals, with each year's quartiles and a loess curve through the yearly means.",
@@ -96,8 +96,8 @@ _FIT: Plots = {
     ),
     "ResRunsTests": (
         residuals.jbplot_runstest,
-        "Runs tests of the residuals. The 3-sigma limits are red where the residuals' order is "
-        "not random (p < 0.05), and green otherwise.",
+        "Runs tests of the residuals. A series fails, and its 3-sigma limits are red, where "
+        "its residuals' order is not random (p < 0.05).",
     ),
     "PPC": (
         residuals.jbplot_PPC,

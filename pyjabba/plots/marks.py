@@ -156,7 +156,10 @@ def year_axes(ax: Axes, ylabel: str, years: ArrayLike, pad: float = 0) -> None:
     first, last = year_window(None, years)
     pad = pad or 0.5 * (first == last)
     ax.set_xlim(first - pad, last + pad)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    narrow = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi < 2.2  # inches
+    ax.xaxis.set_major_locator(
+        MaxNLocator(4 if narrow else 6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
     ax.xaxis.set_major_formatter("{x:.0f}")
     plain_numbers(ax.yaxis)
     style.label(ax, "Year", ylabel)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyjabba.advice.catch import Advice
 from pyjabba.files import safe_name
-from pyjabba.model.wording import Terms, plain_number
+from pyjabba.model.wording import Terms, joined, plain_number
 from pyjabba.report.analysis import Case, Projection
 from pyjabba.report.blocks import Block, DataFile, Paragraph, Table
 from pyjabba.report.projections import GOAL, interim_in_words, strategy_names, whole_percent
@@ -19,7 +19,7 @@ def advice_in_words(cases: Sequence[Case]) -> str:
     several = len(cases) > 1
     if ruled := [(x, x.advice) for x in cases if x.advice is not None]:
         (case, advice), *others = ruled
-        text = f"{advice.headline} {advice.reason}"
+        text = f"{advice.headline} {advice.reason}{_interim(advice, case.terms)}"
         rest = [f"{x.name}, {x.terms.amount(rounded(own.catch))}" for x, own in others]
     elif projected := [x for x in cases if x.projections]:
         case = projected[0]
@@ -88,13 +88,17 @@ def _from_status(case: Case) -> str:
     return f"{text} No catch limit is given, since no projection or harvest rule was applied."
 
 
+def _interim(advice: Advice, terms: Terms) -> str:
+    interim = advice.basis["catch"].iloc[1:-1]
+    catches = [f"{terms.amount(plain_number(x, 3))} in {year}" for year, x in interim.items()]
+    return f" This assumes a catch of {joined(catches)}." * bool(catches)
+
+
 def rule_blocks(case: Case, advice: Advice) -> Iterator[Block]:
     """The rule, what it assumes of the years before its own, and the other catches it weighs."""
     terms, year, table = case.terms, advice.year, advice.table
-    interim = advice.basis["catch"].iloc[1:-1]
-    catches = [f"{terms.amount(plain_number(x, 3))} in {y}" for y, x in interim.items()]
-    assumed = f" It assumes an interim catch of {', '.join(catches)}." * bool(catches)
-    yield Paragraph(f"The rule: {str(advice.rule).rstrip('.')}. The advice is for {year}.{assumed}")
+    text = f"{str(advice.rule).rstrip('.')}. The advice is for {year}.{_interim(advice, terms)}"
+    yield Paragraph(text, lead_in="Rule.")
     names = {"B/Bmsy": terms.stock, "F/Fmsy": terms.harvest, "catch": terms.in_unit("Catch")}
     basis = advice.basis.rename(columns=names).rename_axis("Year")
     yield Table("The medians on which the advice rests. Biomass is at the year's start.", basis)

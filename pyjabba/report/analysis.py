@@ -93,6 +93,11 @@ class Analysis:
             self.name, fit.labels, year, fit.kobe, MSY, _catch(fit), projections, self.advice
         )
 
+    @property
+    def has_many_series(self) -> bool:
+        """Whether each needs a panel of its own, over its own years, to be read."""
+        return len(self.fit.model.series) > 4
+
     def figures(self, *names: str) -> Iterator[Exhibit]:
         """Those of the fit's named figures that apply to it."""
         return self.own(fit_figures(self.fit, only=names))

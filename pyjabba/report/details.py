@@ -1,5 +1,6 @@
 """One scenario in detail: its fit to the data, its priors, its chains and its refits."""
 
+import contextlib
 from collections.abc import Iterator
 
 import pandas as pd
@@ -13,6 +14,7 @@ from pyjabba.diagnostics.prior_influence import prior_posterior_table
 from pyjabba.diagnostics.retrospective import jbretro
 from pyjabba.diagnostics.runs import jbrunstest
 from pyjabba.diagnostics.skill import prediction_skill
+from pyjabba.errors import MissingResultError
 from pyjabba.model.wording import Words
 from pyjabba.plots.gallery import hindcast_figures, jackknife_figures
 from pyjabba.plots.residuals import VERDICT_WORDS
@@ -23,13 +25,15 @@ from pyjabba.results.readable import in_columns
 
 
 def detail_blocks(analysis: Analysis) -> Iterator[Block]:
-    for part in _fits, _predictive, _production, _parameters, _hindcast, _jackknife:
+    for part in _fits, _production, _parameters, _hindcast, _jackknife:
         yield from as_far_as_known(part(analysis))
 
 
 def _fits(analysis: Analysis) -> Iterator[Block]:
-    fit, shown = analysis.fit, ("Fits", "Residuals", "ResRunsTests")
-    yield from filed(analysis.figures(*shown, "logFits", "StandardizedResids"), but=shown)
+    fit, on_runs = analysis.fit, ("ResRunsTests", "Residuals")
+    shown = ("logFits" if analysis.has_many_series else "Fits", *on_runs)
+    figures = analysis.figures("Fits", "logFits", *on_runs, "StandardizedResids", "PPC")
+    yield from filed(figures, but=shown)
     if fit.diags is None:
         return
     rmse, runs = rmse_table(fit), jbrunstest(fit)
@@ -46,6 +50,10 @@ def _fits(analysis: Analysis) -> Iterator[Block]:
         }
     )
     caption = "The fit to each series."
+    with contextlib.suppress(MissingResultError):  # which leaving out its figure has reported
+        predictive = ppc_table(fit)
+        table["Posterior predictive p"] = predictive["Bayesian.p"].dropna().map(_p_value)
+        yield analysis.file("PPC", "Posterior predictive p-values.", predictive)
     if analysis.hindcast is not None:
         skill = prediction_skill(fits_by_peel(analysis.hindcast)).mase
         table = table.assign(MASE=skill["MASE"], Predictions=skill["n.eval"])
@@ -56,12 +64,6 @@ def _fits(analysis: Analysis) -> Iterator[Block]:
 
 def _p_value(p: float) -> str:
     return "<0.001" if p < 0.001 else f"{p:.3f}"
-
-
-def _predictive(analysis: Analysis) -> Iterator[Block]:
-    yield from analysis.figures("PPC")
-    if analysis.fit.diags is not None:
-        yield analysis.file("PPC", "Posterior predictive p-values.", ppc_table(analysis.fit))
 
 
 def _production(analysis: Analysis) -> Iterator[Block]:

@@ -32,6 +32,10 @@ class Column(NamedTuple):
         return not self.is_label and all(_NUMBER.fullmatch(cell.text) for cell in self.cells)
 
     @property
+    def is_prose(self) -> bool:
+        return not self.is_numeric and any(len(x.text) > _NARROWEST_TEXT for x in self.cells)
+
+    @property
     def least(self) -> float:
         """The characters that it needs."""
         texts = [cell.text for cell in self.cells]
@@ -104,4 +108,4 @@ def _text(value: object, whole: bool) -> str:
         return str(value)
     number = float(value)
     # A whole number below 10,000 may be a year, which takes no separator.
-    return f"{number:.0f}" if whole and abs(number) < 10_000 else rounded(number)
+    return f"{number:.0f}" if not number or (whole and abs(number) < 10_000) else rounded(number)

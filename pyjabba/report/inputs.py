@@ -58,7 +58,8 @@ def _data_figures(analyses: Sequence[Analysis]) -> Iterator[Block]:
         for name in new:
             seen[name].append(own[name])
         whose = f"Scenario {analysis.name}" if len(analyses) > 1 else None
-        yield from captioned(whose, filed(analysis.figures(*own, "IndexTrends"), but=new))
+        shown = ["IndexTrends" if x == "Index" and analysis.has_many_series else x for x in new]
+        yield from captioned(whose, filed(analysis.figures(*own, "IndexTrends"), but=shown))
 
 
 def _within(table: pd.DataFrame, other: pd.DataFrame) -> bool:

@@ -82,7 +82,7 @@ def interim_in_words(schedule: Schedule, terms: Terms) -> str:
     """What is caught between the data and the strategies; nothing if no year lies there."""
 
     def assumed(year: int, control: Control) -> str:
-        catch = f"catch of {terms.amount(plain_number(control.catch))}"
+        catch = f"catch of {terms.amount(plain_number(control.catch, 3 if control.rate else 4))}"
         rate = _control_in_words(control, terms)
         return (
             f"a {catch} in {year}"

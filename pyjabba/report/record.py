@@ -11,7 +11,7 @@ from pyjabba import __version__
 from pyjabba.errors import InputError
 from pyjabba.files import write_text
 from pyjabba.model.wording import joined
-from pyjabba.report.analysis import Findings
+from pyjabba.report.analysis import Analysis, Findings
 from pyjabba.report.blocks import Block, Heading, Paragraph, Table
 from pyjabba.report.checklist import remedy_blocks
 from pyjabba.report.document import Document
@@ -103,7 +103,14 @@ def _repeating(findings: Findings, document: Document) -> Iterator[Block]:
             continue
         path = document.list_file(f"Repeat_{analysis.label}.toml", "The file that repeats a fit.")
         write_text(text, path)
-        yield Paragraph(
-            f'In the report\'s folder, pyjabba run "{path.name}" repeats {analysis.name}:'
-        )
+        command = f'pyjabba run "{path.name}"'
+        yield Paragraph(f"In the report's folder, {command} repeats {_repeated(analysis)}:")
         yield Paragraph(text.strip(), "code")
+
+
+def _repeated(analysis: Analysis) -> str:
+    """Advice, and a forecast from control tables, do not record how they were asked for."""
+    forecast = analysis.forecast
+    unknown = ["forecast"] * (forecast is not None and "arguments" not in forecast.attrs)
+    unknown += ["catch advice"] * (analysis.advice is not None)
+    return analysis.name + f", but not its {' or '.join(unknown)}" * bool(unknown)

@@ -103,10 +103,19 @@ def _cautions(findings: Findings) -> Iterator[Block]:
         [name for name, fit in findings.fits.items() if fit.diags is None],
         "With no index of abundance, the status rests on the catches and the priors alone",
     )
-    if findings.pooled and len(dropped := findings.pooled.ensemble.dropped):
-        total = len(findings.pooled.ensemble.design)
-        text = f"Screening dropped {len(dropped)} of the ensemble's {total} members."
-        yield Paragraph(text, "warning", "Caution.")
+    if findings.pooled:
+        yield from (Paragraph(x, "warning", "Caution.") for x in _left_out(findings.pooled))
+
+
+def _left_out(pooled: Pooled) -> Iterator[str]:
+    ensemble, looks_ahead = (
+        pooled.ensemble,
+        pooled.forecast is not None or pooled.advice is not None,
+    )
+    if dropped := len(ensemble.dropped):
+        yield f"Screening dropped {dropped} of the ensemble's {len(ensemble.design)} members."
+    if looks_ahead and (others := [x for x in ensemble.counted if x not in pooled.fits]):
+        yield f"The advice and projections leave out {joined(others)}, which cannot be projected."
 
 
 def _verdicts(analyses: Sequence[Analysis]) -> Iterator[Block]:
@@ -130,7 +139,7 @@ def _verdicts(analyses: Sequence[Analysis]) -> Iterator[Block]:
 def _detail(rows: pd.DataFrame, scenarios: int) -> str:
     """Which scenarios a verdict concerns; with only one, the result behind a failure."""
     if scenarios > 1:
-        return f" ({joined(rows['scenario'])})"
+        return " (all)" if len(rows) == scenarios else f" ({joined(rows['scenario'])})"
     return f" [{rows['result'].item()}]" if rows["status"].item() == "fail" else ""
 
 

@@ -35,8 +35,8 @@ class Contents(NamedTuple):
     stored: dict[str, object]
 
 
-def write(fit: Contents, path: PathLike) -> Path:
-    """Write a fit atomically."""
+def write(fit: Contents, path: PathLike, compress: bool = False) -> Path:
+    """Write a fit atomically. Compression loses nothing, but is too slow for a batch."""
     if Path(path).suffix.casefold() in (".rds", ".rdata", ".rda"):
         raise InputError(f"fit.save writes NetCDF. For {path}, use write_r(fit, path).")
     tree = xr.DataTree.from_dict(
@@ -49,7 +49,8 @@ def write(fit: Contents, path: PathLike) -> Path:
     )
     # HDF5 cannot close a file that it failed to write, and crashes at exit, so it writes to memory.
     contents = io.BytesIO()
-    tree.to_netcdf(contents, engine="h5netcdf")
+    packed = {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in fit.draws}
+    tree.to_netcdf(contents, engine="h5netcdf", encoding={"/posterior": packed if compress else {}})
     with atomic_path(path) as scratch:
         scratch.write_bytes(contents.getbuffer())
     return Path(path)

@@ -99,7 +99,7 @@ def test_the_summary_names_every_check_that_any_scenario_does_not_pass(page, fit
         for _, row in fit.check(hindcast if name == "base" else None).iterrows():
             assert table[row["check"]][column].startswith(row["status"])
             if row["status"] != "pass":
-                named = re.escape(row["check"]) + rf" \([^)]*{re.escape(name)}"
+                named = re.escape(row["check"]) + rf" \((all\)|[^)]*{re.escape(name)})"
                 assert re.search(named, lists[row["status"].capitalize()])
 
 
