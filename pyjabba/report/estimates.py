@@ -1,5 +1,6 @@
 """The report's section on stock status: the Kobe plot, trajectories and estimates."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from pyjabba.diagnostics.comparison import compare_fits
@@ -21,9 +22,10 @@ _R_TABLES = {
 
 def estimate_blocks(analyses: Sequence[Analysis]) -> Iterator[Block]:
     if len(analyses) == 1:
-        yield from analyses[0].figures("Kobe", "Summary")
+        yield from analyses[0].figures("Kobe")
         table = in_columns(named_estimates(analyses[0].fit))
         yield Table("Estimates of the parameters, the reference points and status.", table)
+        yield from analyses[0].figures("Summary")
     elif analyses:
         yield from _scenarios(analyses)
     for analysis in analyses:
@@ -33,9 +35,11 @@ def estimate_blocks(analyses: Sequence[Analysis]) -> Iterator[Block]:
 
 def _scenarios(analyses: Sequence[Analysis]) -> Iterator[Block]:
     fits = {analysis.name: analysis.fit for analysis in analyses}
-    yield from scenario_figures(fits)
+    figures = iter(scenario_figures(fits))
+    yield from itertools.islice(figures, 1)
     table = side_by_side({name: named_estimates(fit) for name, fit in fits.items()})
     yield Table("Estimates by scenario: medians, with 95% intervals.", table)
+    yield from figures
     for analysis in analyses:
         yield from filed(analysis.figures("Kobe", "Summary"))
     assessment, changes = safe_name(analyses[0].fit.assessment), compare_fits(fits)

@@ -22,14 +22,21 @@ def input_blocks(findings: Findings) -> Iterator[Block]:
         return
     yield from _sources(fits)
     yield from _data_figures(findings.analyses)
-    settings = {name: described_settings(fit.model) for name, fit in fits.items()}
-    priors = {name: described_priors(fit.model, fit.labels) for name, fit in fits.items()}
-    yield Table("The model, as it was fitted.", _merged(settings, "Setting", "Value"))
-    yield Table("Every prior, as it was used.", _merged(priors, "Quantity", "Prior"))
-    table = pd.DataFrame.from_dict({x: settings[x] | priors[x] for x in fits}, "index")
-    yield DataFile("Models", "Each fit's settings and priors, in words.", table.rename_axis("fit"))
+    yield from _models(fits, "Models")
+    if findings.analyses and findings.pooled and findings.pooled.fits:
+        members = _models(findings.pooled.fits, "Ensemble_models")
+        yield from captioned("The ensemble's members", members)
     for analysis in findings.analyses:
         yield from _files(analysis)
+
+
+def _models(fits: Mapping[str, JabbaFit], file: str) -> Iterator[Block]:
+    settings = {name: described_settings(fit.model) for name, fit in fits.items()}
+    priors = {name: described_priors(fit.model, fit.labels) for name, fit in fits.items()}
+    yield Table("The model, as it was fitted.", _merged(settings, "Setting", "Value", file))
+    yield Table("Every prior, as it was used.", _merged(priors, "Quantity", "Prior", file))
+    table = pd.DataFrame.from_dict({x: settings[x] | priors[x] for x in fits}, "index")
+    yield DataFile(file, "Each fit's settings and priors, in words.", table.rename_axis("fit"))
 
 
 def _sources(fits: Mapping[str, JabbaFit]) -> Iterator[Block]:
@@ -66,7 +73,9 @@ def _within(table: pd.DataFrame, other: pd.DataFrame) -> bool:
     return set(table) <= set(other) and table.equals(other[table.columns])
 
 
-def _merged(by_fit: Mapping[str, Mapping[str, str]], subject: str, value: str) -> pd.DataFrame:
+def _merged(
+    by_fit: Mapping[str, Mapping[str, str]], subject: str, value: str, file: str
+) -> pd.DataFrame:
     """A row for each version of each item, with the fits that have it if those differ."""
     versions: dict[str, dict[str, list[str]]] = {}
     for name, items in by_fit.items():
@@ -75,7 +84,7 @@ def _merged(by_fit: Mapping[str, Mapping[str, str]], subject: str, value: str) -
     rows = []
     for item, texts in versions.items():
         if len(texts) > _MOST_VERSIONS:
-            texts = {"Differs among them: see Models.csv": [x for y in texts.values() for x in y]}
+            texts = {f"Differs: see {file}.csv": [x for y in texts.values() for x in y]}
         rows += [(item, text, _who(names, by_fit)) for text, names in texts.items()]
     table = pd.DataFrame(rows, columns=[subject, value, "Applies to"]).set_index(subject)
     return table[[value]] if set(table["Applies to"]) == {"All"} else table

@@ -27,6 +27,8 @@ def summary_blocks(findings: Findings, notes: Notes) -> Iterator[Block]:
     yield Paragraph(advice_in_words(cases), "lead", "Advice.")
     yield from _cautions(findings)
     yield from _verdicts(findings.analyses)
+    if findings.pooled:
+        yield from _member_verdicts(findings.pooled)
     if count := len(notes.messages):
         gave = "one message" if count == 1 else f"{count} messages"
         yield Paragraph(f'Read also the {gave} under "Record of the run".')
@@ -136,11 +138,22 @@ def _verdicts(analyses: Sequence[Analysis]) -> Iterator[Block]:
         yield Paragraph(" ".join(["No check fails.", *rest]), "", "Checks.")
 
 
+def _member_verdicts(pooled: Pooled) -> Iterator[Block]:
+    """Screening may have let these through, since by default it looks only at convergence."""
+    members = pooled.ensemble.diagnostics.loc[pooled.ensemble.counted]
+    failures = {"Runs test": members["runs"] < 1, "MASE": members["mase"] > 1}
+    counts = [f"{name} ({x.sum()} of {len(members)})" for name, x in failures.items() if x.any()]
+    if counts:
+        yield Paragraph(f"Fail: {'; '.join(counts)}.", "warning", "Pooled members.")
+
+
 def _detail(rows: pd.DataFrame, scenarios: int) -> str:
     """Which scenarios a verdict concerns; with only one, the result behind a failure."""
     if scenarios > 1:
         return " (all)" if len(rows) == scenarios else f" ({joined(rows['scenario'])})"
-    return f" [{rows['result'].item()}]" if rows["status"].item() == "fail" else ""
+    return (
+        f" ({rows['result'].item().partition(';')[0]})" if rows["status"].item() == "fail" else ""
+    )
 
 
 def _summary_table(cases: Sequence[Case]) -> Table:

@@ -45,8 +45,9 @@ def word_document(content: Content) -> bytes:
     document.add_paragraph(_legal(content.title), "Title")
     if content.subtitle:
         document.add_paragraph(_legal(content.subtitle), "Subtitle")
-    for title, elements in content.chapters:
-        document.add_heading(_legal(title), 1)
+    for number, (title, elements) in enumerate(content.chapters):
+        heading = document.add_heading(_legal(title), 1)
+        heading.paragraph_format.page_break_before = number == 1 or None  # the summary stands alone
         for before, element in zip([None, *elements], elements, strict=False):
             _add(document, element)
             if isinstance(before, Grid) and isinstance(element, Paragraph | Picture):
