@@ -31,6 +31,7 @@ class Terms:
         self.F = "H" if labels.harvest_label == "Hmsy" else "F"
         self.Bref, self.Fref = f"B{basis}", f"{self.F}{basis}"
         self.stock, self.harvest = f"B/{self.Bref}", f"{self.F}/{self.Fref}"
+        self.Yref = "MSY" if labels.target is None else "the yield at Bref"
         self.unit = labels.catch_metric.strip("()[] ")
 
     def in_unit(self, name: str) -> str:

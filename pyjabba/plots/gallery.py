@@ -227,7 +227,8 @@ def _exhibits(plots: Plots, subject: Runs) -> Iterator[Exhibit]:
     for name, (draw, caption) in plots.items():
         try:
             figure = _strict(draw)(subject)
-            yield Exhibit(name, caption.replace("msy", "ref") if has_target else caption, figure)
+            on_target = has_target and name not in _SELECT  # whose panels show Hmsy itself
+            yield Exhibit(name, caption.replace("msy", "ref") if on_target else caption, figure)
         except NotApplicable:
             continue
         except MissingResultError as error:

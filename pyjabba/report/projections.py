@@ -67,7 +67,7 @@ def strategy_names(projection: Projection, terms: Terms) -> dict[str, str]:
 def _basis(run: str, control: Control, arguments: Mapping[str, object], terms: Terms) -> str:
     if run in ("Csq", "Fsq"):
         return "Status quo"
-    at_msy = "MSY" if control.rate is None else terms.Fref
+    at_msy = terms.Yref if control.rate is None else terms.Fref
     whole = {"msy": at_msy, "ratio": "status quo"}.get(str(arguments.get("type")))
     return f"{run} of {whole}" if whole and run.endswith("%") else run
 

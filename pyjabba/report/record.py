@@ -35,12 +35,18 @@ def record_blocks(findings: Findings, notes: Notes, document: Document) -> Itera
     if findings.fits:
         yield Table("How each posterior was sampled.", _sampling(findings.fits))
     if notes.messages:
-        rows = [("; ".join(subjects), text) for text, subjects in notes.messages.items()]
+        rows = [("; ".join(subjects), _reworded(text)) for text, subjects in notes.messages.items()]
         table = pd.DataFrame(rows, columns=["Concerns", "Message"]).set_index("Concerns")
         yield Table("Messages from the run.", table)
     yield from remedy_blocks(findings.analyses, from_toml=findings.toml is not None)
     yield Heading("Repeating the run")
     yield from _repeating(findings, document)
+
+
+def _reworded(message: str) -> str:
+    """The engines' warnings name the last year's ratios by their nodes."""
+    stock = message.replace("BtoBmsy_last", "the last year's B/Bmsy")
+    return stock.replace("HtoHmsy_last", "the last year's F/Fmsy")
 
 
 def _versions(fits: Mapping[str, JabbaFit]) -> str:
