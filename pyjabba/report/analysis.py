@@ -118,6 +118,8 @@ class Analysis:
             return Projection(draws, figures, file, lambda x: f"KobeII_{kind}_{x}_{self.label}")
 
         if (forecast := self.forecast) is not None:
+            if (source := shared_labels([forecast]).scenario) not in ("", self.fit.scenario):
+                warn(f"The forecast shown for {self.name!r} was made from {source!r}.")
             yield named("Forecast", forecast, lambda: self.own(forecast_figures(forecast)))
         if self.fit.model.quotas is not None:
             yield named("TAC", self.fit, lambda: self.figures("prj", "KobeII", "RiskBmsyFmsyBfrac"))

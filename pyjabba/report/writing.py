@@ -150,6 +150,8 @@ def _refits(given: object, argument: str, fits: Mapping[str, JabbaFit]) -> dict[
         with blamed_on(f"In {argument}"):
             refits = named_fits(cast(Fits, each))
         owners = [name for name, fit in fits.items() if any(_same(fit, x) for x in refits.values())]
+        if len(fits) == 1 and argument == "jackknife":  # which need not hold its full fit
+            owners = list(fits)
         if not owners:
             raise InputError(
                 f"This {argument} belongs to another fit than {joined(fits)}. "

@@ -181,6 +181,12 @@ def test_an_ensemble_pools_by_its_weights(fits, tmp_path, read):
         assert np.average(below, weights=[3, 1]) == pytest.approx(level, abs=0.002)
 
 
+def test_a_forecast_of_another_scenario_is_pointed_out(named, forecast, tmp_path, read):
+    page = read(jb.write_report(named(scenario="other"), tmp_path, forecast=forecast))
+    assert "one message" in page.sections["Summary"]
+    assert "was made from 'base'" in page.table("Messages")["The report"][0]
+
+
 def test_results_that_fit_no_scenario_are_refused(fits, forecast, hindcast, tmp_path):
     for given, arguments, message in [
         (fits, {"forecast": forecast}, "which scenario"),
