@@ -18,6 +18,7 @@ from pyjabba.plots import (
     data,
     fits,
     kobe,
+    laplace,
     posterior,
     production,
     residuals,
@@ -124,6 +125,14 @@ _SELECT: Plots = {
         "The draws of the biology, and of the productivity that follows from it.",
     ),
 }
+#: These go beyond R's set, and are drawn only when they are named.
+_ON_REQUEST: Plots = {
+    "OSA": (
+        laplace.jbplot_osa,
+        "One-step-ahead residuals: by year, their autocorrelation, and against normal quantiles, "
+        "with the verdict of each test.",
+    )
+}
 _TRAJECTORIES: Plots = {
     name: (partial(jbplot_trj, type=name), f"{words}: {_INTERVAL}.")
     for name, words in {
@@ -194,7 +203,7 @@ def fit_figures(
     With ``trajectories``, the panels of "Summary" also come as figures of their own. ``only``
     picks figures by name.
     """
-    plots = _FIT | _SELECT | (_TRAJECTORIES if trajectories else {})
+    plots = _FIT | _SELECT | (_TRAJECTORIES if trajectories else {}) | (_ON_REQUEST if only else {})
     if require_fit(fit).model.quotas is not None:
         plots |= _PROJECTION
     if not fit.run.ordered:  # traces of shuffled draws always look well mixed

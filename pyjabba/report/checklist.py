@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from pyjabba.diagnostics.criteria import NO_HINDCAST
-from pyjabba.model.wording import joined
 from pyjabba.report.analysis import Analysis
 from pyjabba.report.blocks import Block, Cell, Table
 
@@ -20,11 +19,16 @@ def checklist_blocks(analyses: Sequence[Analysis]) -> Iterator[Block]:
         by_name = group.set_index("scenario")
         cells = {x: Cell(f"{r.status}: {r.result}", r.status) for x, r in by_name.iterrows()}
         limits = "; ".join(dict.fromkeys(filter(None, group["threshold"])))
-        rows[str(check)] = [*map(cells.get, names), limits]
+        point = "".join(map(str, group["point"].dropna().unique()))
+        rows[str(check)] = [*map(cells.get, names), limits, point]
     table = pd.DataFrame.from_dict(rows, "index").rename_axis("Check")
-    table.columns = [*(names if len(names) > 1 else ["Verdict"]), "Threshold"]
-    criteria = joined(checks["criterion"].unique())
-    yield Table(f"Checks of {criteria}. Each verdict is pass, warn, fail or skipped.", table)
+    table.columns = [*(names if len(names) > 1 else ["Verdict"]), "Threshold", "ICES point"]
+    caption = (
+        "Checks of convergence, residuals, retrospective consistency, uncertainty, fit and "
+        "prediction skill. Each verdict is pass, warn, fail or skipped. ICES asks that its seven "
+        "points be considered before a fit is accepted; they are not a pass mark."
+    )
+    yield Table(caption, table)
     for analysis in analyses:
         yield analysis.file("Checklist", "The checks, with what to try.", analysis.checklist)
 

@@ -14,6 +14,7 @@ from pyjabba.diagnostics.prior_influence import prior_posterior_table
 from pyjabba.diagnostics.retrospective import jbretro
 from pyjabba.diagnostics.runs import jbrunstest
 from pyjabba.diagnostics.skill import prediction_skill
+from pyjabba.diagnostics.verdicts import p_value
 from pyjabba.errors import MissingResultError
 from pyjabba.model.wording import Words
 from pyjabba.plots.gallery import hindcast_figures, jackknife_figures
@@ -25,7 +26,7 @@ from pyjabba.results.readable import in_columns
 
 
 def detail_blocks(analysis: Analysis) -> Iterator[Block]:
-    for part in _fits, _production, _parameters, _hindcast, _jackknife:
+    for part in _fits, _one_step_ahead, _production, _parameters, _hindcast, _jackknife:
         yield from as_far_as_known(part(analysis))
 
 
@@ -64,6 +65,26 @@ def _fits(analysis: Analysis) -> Iterator[Block]:
 
 def _p_value(p: float) -> str:
     return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _one_step_ahead(analysis: Analysis) -> Iterator[Block]:
+    """With many series a table stands in for the figure, which has three panels for each."""
+    made = analysis.checklist.query("point == 3 and status != 'skipped'")
+    if made.empty:
+        return
+    from pyjabba.diagnostics.osa import osa_tests  # needs numba
+
+    tests = osa_tests(analysis.fit)
+    yield analysis.file("OSA", "Tests of the one-step-ahead residuals.", tests)
+    if not analysis.has_many_series:
+        yield from analysis.figures("OSA")
+        return
+    cells = [
+        Cell(status + ("" if pd.isna(p) else f", {p_value(p)}"), status)
+        for status, p in zip(tests["status"], tests["p"], strict=True)
+    ]
+    table = pd.Series(cells, [tests["series"].rename("Series"), tests["test"].str.capitalize()])
+    yield Table("Tests of the one-step-ahead residuals.", table.unstack(sort=False))
 
 
 def _production(analysis: Analysis) -> Iterator[Block]:

@@ -114,10 +114,10 @@ def test_the_audit_gives_what_each_model_used(page, folder, fits):
 
 
 def test_rs_names_stay_in_the_csv_files(page, folder):
-    text = " ".join(
-        x for title, x in page.sections.items() if title not in ("Files", "Diagnostics")
+    text = " ".join(x for title, x in page.sections.items() if title != "Files")
+    assert not re.findall(
+        r"\b(B_Bmsy\.cur|mu|lci|SBmsy|q\.\d|tau2|sigma2|BtoBmsy_last|bmsyk|Passed|Failed)\b", text
     )
-    assert not re.findall(r"\b(B_Bmsy\.cur|mu|lci|SBmsy|q\.\d|tau2|bmsyk|Passed|Failed)\b", text)
     assert "<b>alt" in text
     results = pd.read_csv(folder / "Results_example_base.csv", index_col=0)
     assert list(results) == ["mu", "lci", "uci"] and "B_Bmsy.cur" in results.index
