@@ -19,24 +19,33 @@ def install_package(library: Path | None = None) -> Path:
     Raises:
         RUnavailableError: R is missing, or could not install it.
     """
-    script = Path(__file__).with_name("install.R")
+    library = (library or _default_library()).resolve()
+    try:
+        library.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=library).close()
+    except OSError as error:
+        raise RUnavailableError(
+            f"The R library {library} cannot be written to ({error.strerror}). Name another with "
+            "--library."
+        ) from error
     with tempfile.TemporaryDirectory(prefix="r_compat-") as folder:
-        settings = {
-            "PYJABBA_SOURCE": str(_prepared_source(Path(folder))),
-            "PYJABBA_LIBRARY": str(library.resolve() if library else ""),
-        }
-        done = subprocess.run(
-            [require_r(), "--no-echo", "--no-restore", "--no-save"],
-            input=b"{\n" + script.read_bytes() + b"}\n",  # the braces make an error end it all
-            env=os.environ | settings,
-            capture_output=True,
-        )
+        _run_r("CMD", "INSTALL", "-l", library, _prepared_source(Path(folder)))
+    return library
+
+
+def _default_library() -> Path:
+    """As ``install.packages`` chooses, but without asking before it makes a personal library."""
+    listing = "writeLines(c(.libPaths()[1], path.expand(Sys.getenv('R_LIBS_USER'))))"
+    first, personal = _run_r("--no-echo", "--no-restore", "-e", listing).splitlines()[-2:]
+    return Path(first if os.access(first, os.W_OK) else personal.split(os.pathsep)[0])
+
+
+def _run_r(*arguments: str | Path) -> str:
+    done = subprocess.run([require_r(), *arguments], capture_output=True)
     if done.returncode:
         said = " ".join(done.stderr.decode(errors="replace").strip().splitlines()[-4:])
-        raise RUnavailableError(
-            f"R could not install the package ({said}). With --library, name a folder for it."
-        )
-    return Path(os.fsdecode(done.stdout.splitlines()[-1]))
+        raise RUnavailableError(f"R could not install the package: {said}")
+    return os.fsdecode(done.stdout)
 
 
 def _prepared_source(folder: Path) -> Path:

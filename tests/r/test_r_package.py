@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 import warnings
 
@@ -86,7 +87,8 @@ saveRDS(list(hc = hc, rho = jbretro(hc)[[1]], mase = jbmase(hc), dropped = dropp
 def environment(needs, tmp_path_factory):
     """That of an R which finds the package."""
     library = tmp_path_factory.mktemp("R") / "biblioth\N{LATIN SMALL LETTER E WITH GRAVE}que R"
-    done = CliRunner().invoke(main, ["install-r", "--library", str(library)])
+    library.mkdir()
+    done = CliRunner().invoke(main, ["install-r"], env={"R_LIBS": str(library)})
     assert done.exit_code == 0 and str(library) in done.output, done.output
     return os.environ | {"R_LIBS": str(library)}
 
@@ -226,7 +228,10 @@ def test_a_fit_ends_on_an_interrupt_a_crash_and_the_death_of_r(folder, environme
     tryCatch(endless(), pyjabba_python_error = function(x) message(conditionMessage(x)))
     endless()
     """
-    with start_r(code, folder, environment) as r:
+    (folder / "venv").symlink_to(sys.prefix)
+    program = folder / "venv" / os.path.relpath(sys.executable, sys.prefix)
+    awkward = {"PYJABBA_PYTHON": str(program), "LC_ALL": "C"}
+    with start_r(code, folder, environment | awkward) as r:
         try:
             read_until(r, "Sampling")
             python = service_of(r)

@@ -40,8 +40,10 @@ start_child <- function() {
   } else {
     # R puts the system's libraries first, and Python must find its own JAGS and C++ library.
     libraries <- paste0("LD_LIBRARY_PATH=", shQuote(python$libraries))
-    script <- sprintf("(%s %s; %s) < /dev/null > /dev/null 2>&1", libraries, command, note_end)
-    system(script, wait = FALSE)
+    # In the C locale, system() refuses a command with accents, but not a variable that holds one.
+    Sys.setenv(PYJABBA_START = sprintf("%s %s; %s", libraries, command, note_end))
+    on.exit(Sys.unsetenv("PYJABBA_START"))
+    system('(eval "$PYJABBA_START") < /dev/null > /dev/null 2>&1', wait = FALSE)
   }
 }
 
