@@ -1,5 +1,8 @@
 """The studies that are timed against R JABBA pass neither without it nor when they are slow."""
 
+import sys
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -22,3 +25,21 @@ def test_the_whole_job_misses_on_any_fault(fault, monkeypatch):
     monkeypatch.setattr(whole_job, "require_r_jabba", lambda: None)
     monkeypatch.setattr(whole_job, "_measure", lambda quick: (pd.DataFrame(rows).T, 0))
     assert whole_job.run(quick=False) == (not fault)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the study runs on Linux")
+def test_laps_are_read_from_a_process_and_its_failure_is_raised(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lap, end = whole_job._laps(["sh", "-c", "echo other; echo LAP"])
+    assert (set(lap), set(end)) == ({"wall s", "CPU s"}, {"wall s", "CPU s", "peak MB"})
+    with pytest.raises(RuntimeError, match="no such stock"):
+        whole_job._laps(["sh", "-c", "echo no such stock >&2; exit 1"])
+
+
+def test_the_ess_of_a_script_is_that_of_its_worst_quantity(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    free = np.random.default_rng(1).normal(size=4000)
+    pd.DataFrame({"": 2, "a": free, "b": np.repeat(free[:400], 10)}).to_csv(
+        "draws.csv", index=False
+    )
+    assert whole_job._least_ess() == pytest.approx(400, rel=0.3)  # the estimate's sd is about 10%

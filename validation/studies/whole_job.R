@@ -25,7 +25,7 @@ if (!is.null(by_chain)) {
   jabba_plots(fit, output.dir = ".")
   jbplot_retro(hc, as.png = TRUE)
   jbplot_hcxval(hc, as.png = TRUE)
-  jbplot_ensemble(prj, as.png = TRUE)
+  jbplot_ensemble(prj)
   write.csv(fit$estimates, "estimates.csv")
   lap()
   draws <- apply(by_chain, 3, c)
@@ -34,3 +34,4 @@ if (!is.null(by_chain)) {
   draws <- with(fit$posteriors, cbind(K, r, sigma2, MSY, BtoBmsy[, last], HtoHmsy[, last]))
 }
 write.csv(cbind(fit$settings$mcmc$nc, draws), "draws.csv", row.names = FALSE)
+Sys.sleep(1) # the processes must outlast the reading of their CPU time
