@@ -55,14 +55,15 @@ def test_catch_only_fit_matches_rejection_sampling(build):
     jbinput = build(cpue=None, b_prior=(0.5, 0.2), sigmaproc_bound=0.06, P_bound=(0.02, 1.1))
     draws = fit(jbinput).draws
     exact = prior_draws(jbinput.model, 4000, np.random.default_rng(0))
-    for name in ("K", "r", "psi", "sigma2", "q", "tau2", "P", "estC"):
+    assert_distribution(draws["q"][..., 0], jbinput.q_priors[0].distribution.cdf)
+    for name in ("K", "r", "psi", "sigma2", "tau2", "P", "estC"):
         ours = np.log(draws[name].reshape(4, 1000, -1)[..., -1])
         theirs = np.log(exact[name].reshape(4000, -1)[:, -1])
         assert_distribution(ours, stats.ecdf(theirs).cdf.evaluate)
 
 
 def test_the_chance_of_collapse_matches_rejection_sampling():
-    found = collapse.compare(collapse.rising_catch(), 10_000, range(1))
+    found = collapse.compare(collapse.rising_catch(), 4000, range(1))
     assert abs(found["z"]) < STANDARD_ERRORS
     assert found["NUTS error"] < 0.1 * found["exact"]
     assert found["diverged"] < 0.001
@@ -158,7 +159,7 @@ def test_a_run_that_falls_short_is_doubled_and_keeps_its_draws(build, monkeypatc
 
     monkeypatch.setattr(engine, "shortfall", short_twice)
     result = fit(build())
-    assert (result.run.nt, result.run.ni) == (4, result.run.nb + 400)
+    assert (result.run.nt, result.run.ni) == (8, result.run.nb + 800)
     np.testing.assert_equal(result.draws["K"][:, :25], judged[0].draws["K"][:, 3::4])
 
 

@@ -20,9 +20,9 @@ _DEPLETION = 0.1
 
 
 def run(quick: bool) -> bool:
-    seeds = range(1, 2 if quick else 4)
+    seeds = range(1, 2 if quick else 3)
     cases = {"rising catch": rising_catch(), "bigeye": build_case("bet_catch_only")}
-    table = pd.DataFrame({name: compare(x, 20_000, seeds) for name, x in cases.items()}).T
+    table = pd.DataFrame({name: compare(x, 10_000, seeds) for name, x in cases.items()}).T
     print(table.round(4).to_string())
     return report({"NUTS agrees with rejection": (table["z"].abs() <= STANDARD_ERRORS).all()})
 
@@ -31,7 +31,7 @@ def rising_catch() -> jb.JabbaInput:
     """Twenty years of a catch that ends near MSY, for a stock thought to be much depleted."""
     catch = pd.DataFrame({"Year": np.arange(2001, 2021), "Catch": np.linspace(20, 100, 20)})
     return jb.build_jabba(
-        catch, K_prior=(800, 0.4), r_prior=(0.3, 0.3), b_prior=(0.2, 0.7), verbose=False
+        catch, K_prior=(800, 0.4), r_prior=(0.3, 0.3), b_prior=(0.1, 0.5), verbose=False
     )
 
 

@@ -20,6 +20,8 @@ _BENDING = (K, RATE, M, PSI)
 #: The drift slows a gradient by a fifth, so it must save this much variance of z in all.
 _LEAST_GAIN = 0.5
 _IDLE_DRAWS = 3
+#: The parameters drag the states along, so they are made to move this much faster.
+_HASTE, _VARIANCE_HASTE = 1.25, 1.5
 
 
 def refined_whitening(plain: Posterior, previous: Whitening, u: Array, x: Array) -> Whitening:
@@ -32,7 +34,32 @@ def refined_whitening(plain: Posterior, previous: Whitening, u: Array, x: Array)
     covariance = weight * np.cov(u.T) + (1 - weight) * previous.factor.T @ previous.factor
     points = x[:: max(len(x) // _POINTS, 1)]
     straight = whitening_about(plain, u.mean(axis=0), x.mean(axis=0), covariance, points)
-    return _bent(Posterior(plain.target, straight), u, x)
+    bent = _bent(Posterior(plain.target, straight), u, x)
+    return _balanced(Posterior(plain.target, bent), u, x)
+
+
+def _balanced(posterior: Posterior, u: Array, x: Array) -> Whitening:
+    """Give the parameters the covariance S for which S cov(gradient) S = cov(z).
+
+    The noise of the two covariances cancels where the posterior is normal, so a short pilot run
+    serves many parameters.
+    """
+    z, k = posterior.whiten(u, x), u.shape[1]
+    of_z, of_gradient = (
+        np.cov(values[:, :k].T) + _IDLE_DRAWS / len(z) * np.eye(k)
+        for values in (z, posterior.evaluate(z)[1])
+    )
+    root = _power(of_z, 0.5)
+    balanced = root @ _power(root @ of_gradient @ root, -0.5) @ root
+    haste = np.full(k, _HASTE)
+    haste[posterior.variances] = _VARIANCE_HASTE
+    factor = _power(balanced, 0.5) @ posterior.whitening.factor * haste
+    return dataclasses.replace(posterior.whitening, factor=factor)
+
+
+def _power(symmetric: Array, exponent: float) -> Array:
+    sizes, axes = np.linalg.eigh(symmetric)
+    return np.asarray(axes * np.maximum(sizes, 1e-12) ** exponent @ axes.T)
 
 
 def _bent(posterior: Posterior, u: Array, x: Array) -> Whitening:

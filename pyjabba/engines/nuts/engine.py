@@ -5,11 +5,9 @@ follows. Unless ``ni`` is given, the run is doubled until it has converged.
 """
 
 import dataclasses
-import functools
 from collections.abc import Iterator
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 from pyjabba.engines.approximation.modes import find_modes
@@ -19,12 +17,15 @@ from pyjabba.engines.mixing import shortfall, warn_at_cap
 from pyjabba.engines.nuts.chains import Stage
 from pyjabba.engines.nuts.run import Draws, Run
 from pyjabba.engines.nuts.second_modes import modes_problem
+from pyjabba.engines.threads import one_blas_thread
 from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.model.model import Model
 
 CHAINS, BURN_IN, DRAWS = 4, 200, 1000
+#: Without ``ni``. An iteration costs less than deriving and judging a draw, so some are skipped.
+THINNING = 2
 #: The run is doubled at most this often, and only while a chain's gradients stay within the cap.
-DOUBLINGS, MOST_GRADIENTS = 5, 400_000
+DOUBLINGS, MOST_GRADIENTS = 4, 400_000
 #: A model with fewer unknowns than this is allowed more gradients, in proportion.
 _SMALL_MODEL = 120
 #: The acceptance rate that the step size is tuned to, in the first run and in those that extend it.
@@ -36,8 +37,7 @@ _LEAST_BURN_IN = 20
 def sample(model: Model, request: Request) -> Sample:
     """Draw from the posterior."""
     first, rng = nuts_schedule(request), np.random.default_rng(request.seed)
-    # A threaded BLAS would compete with the chains, and make rounding depend on the cores.
-    with _blas().limit(limits=1), request.progress_bar(first.nc * first.ni) as bar:
+    with one_blas_thread(), request.progress_bar(first.nc * first.ni) as bar:
         plain, modes = find_modes(model, request.inits, rng)
         first.require_memory(len(modes[0].normal.x))
         run = Run(plain, modes, first.nc, request.threads(first.nc), rng, bar)
@@ -56,7 +56,7 @@ def sample(model: Model, request: Request) -> Sample:
 
 def nuts_schedule(request: Request) -> Schedule:
     """The request with this engine's defaults. Without ``ni``, that is the first attempt."""
-    nt, nb = request.nt or 1, request.nb
+    nt, nb = request.nt or (1 if request.ni else THINNING), request.nb
     if nb is None:
         nb = BURN_IN if request.ni is None else min(request.ni // 2, max(BURN_IN, request.ni // 10))
     schedule = Schedule(ni=request.ni or nb + DRAWS * nt, nt=nt, nb=nb, nc=request.nc or CHAINS)
@@ -108,6 +108,3 @@ def _as_sample(
         schedule,
         {name: draws.stats[name].copy() for name in draws.stats.dtype.names or ()},
     )
-
-
-_blas = functools.cache(ThreadpoolController)
