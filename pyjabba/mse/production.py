@@ -8,6 +8,7 @@ import numpy as np
 from pyjabba.arrays import Array
 from pyjabba.model.dynamics import Dynamics
 from pyjabba.model.model import Model
+from pyjabba.model.nodes import node_labels
 from pyjabba.mse.data import Record, recent
 from pyjabba.mse.lengthening import lengthened_series
 from pyjabba.mse.stocks import Fished, IndexNoise
@@ -45,6 +46,11 @@ class FitSource:
     def __init__(self, fit: JabbaFit) -> None:
         self.fit, self.record = fit, _record(fit)
         self._nodes = {x: fit.posteriors[x] for x in fit.model.sampled if x in fit.posteriors}
+        if "tau2" not in self._nodes and fit.model.indices.estimates_variance:
+            # Without save.all, R keeps only a summary of the indices' additional variance.
+            labels = node_labels("tau2", fit.model.indices.variance_groups)
+            medians = fit.pars["Median"][labels].to_numpy(float)
+            self._nodes["tau2"] = np.tile(medians, (len(self._nodes["K"]), 1))
 
     def stock(self, share: float) -> ProductionStock:
         """The draw that lies this share of the way through the posterior."""

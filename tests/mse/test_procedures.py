@@ -175,3 +175,10 @@ def test_an_operating_model_is_assessed_with_the_given_arguments(aged):
 def test_mistakes_are_refused_at_once(make, message):
     with pytest.raises(jb.InputError, match=message):
         make()
+
+
+def test_a_fit_that_r_saved_without_all_its_draws_can_be_the_truth(fit, tmp_path):
+    from_r = jb.read_r(jb.write_r(fit, tmp_path / "fit.rds", save_all=False))
+    (own, ours), (theirs, result) = (watched(x, years=4) for x in (fit, from_r))
+    assert result.paths == pytest.approx(ours.paths)
+    assert theirs[-1].cpue.iloc[-1].tolist() == pytest.approx(own[-1].cpue.iloc[-1], rel=0.1)
