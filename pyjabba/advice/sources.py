@@ -40,12 +40,18 @@ def ensemble_fits(ensemble: WeightedRuns) -> dict[str, JabbaFit]:
     return fits
 
 
+def ensemble_thinning(ensemble: WeightedRuns, other_weights: bool) -> int:
+    """The ``thin`` that keeps about 20,000 draws under the ensemble's weights, and no others."""
+    if other_weights:
+        raise InputError("An ensemble is projected with its own weights. Use weighted() first.")
+    fits, weights = ensemble_fits(ensemble), ensemble.weights
+    draws = min(len(fits[name].posteriors["K"]) / weight for name, weight in weights.items())
+    return math.ceil(draws / _ENSEMBLE_DRAWS)
+
+
 def pooled(source: Fits | WeightedRuns, weights: Weights, fleet_mix: FleetMix) -> Pool:
     """The draws, in proportion to the weights of their fits."""
     if not isinstance(source, WeightedRuns):
         return pool_fits(source, weights, 1, fleet_mix)
-    if weights is not None:
-        raise InputError("An ensemble is projected with its own weights. Use weighted() first.")
-    fits = ensemble_fits(source)
-    draws = min(len(fits[name].posteriors["K"]) / w for name, w in source.weights.items())
-    return pool_fits(fits, list(source.weights), math.ceil(draws / _ENSEMBLE_DRAWS), fleet_mix)
+    fits, thin = ensemble_fits(source), ensemble_thinning(source, weights is not None)
+    return pool_fits(fits, list(source.weights), thin, fleet_mix)

@@ -1,7 +1,6 @@
 """An ensemble of assessments, and what its members say together."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pyjabba.advice.sources import ensemble_fits, ensemble_thinning
 from pyjabba.ensembles import pooling, screening
 from pyjabba.ensembles.mvln import STATUS
 from pyjabba.ensembles.weights import BY_SKILL, given_weights, skill_weights
@@ -18,7 +18,6 @@ from pyjabba.notebook import notebook_html
 from pyjabba.projections.draws import shared_labels
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.projections.kobe import kobe_probabilities
-from pyjabba.results.fit import JabbaFit
 from pyjabba.results.readable import in_columns
 from pyjabba.results.summary import target_note
 
@@ -161,18 +160,9 @@ class Ensemble:
         Args:
             **arguments: Those of ``fw_jabba``. By default, ``thin`` keeps about 20,000 draws.
         """
-        fits = self._kept
-        if others := [name for name, x in fits.items() if not isinstance(x, JabbaFit)]:
-            raise InputError(
-                f"The member {others[0]!r} has draws of status but no dynamics, so it cannot be "
-                "projected. Give it a weight of 0 to project the others."
-            )
-        if "weights" in arguments:
-            raise InputError("An ensemble is projected with its own weights. Use weighted() first.")
-        draws = min(pooling.draw_count(fits[name]) / w for name, w in self.weights.items())
-        defaults = {"thin": math.ceil(draws / pooling.POOLED_DRAWS), "run": RUN}
-        copies = [dataclasses.replace(fit) for fit in fits.values()]
-        forecast = fw_jabba(copies, weights=list(self.weights), **defaults | arguments)
+        fits, thin = ensemble_fits(self), ensemble_thinning(self, "weights" in arguments)
+        defaults = {"thin": thin, "run": RUN}
+        forecast = fw_jabba(fits, weights=list(self.weights), **defaults | arguments)
         forecast.attrs.update(scenario=RUN)
         return forecast
 
