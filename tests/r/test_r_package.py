@@ -43,6 +43,8 @@ out$advice <- catch_advice(fit, list(fractile = 0.5, max.change = 0.2), catches 
 out$printed <- capture.output(out$advice)
 write_report(fit, "a report", list(b = out$hc), out$prj, out$advice)
 
+out$default <- suppressWarnings(fit_jabba(build(), ni = 60, nb = 40, nt = 1, verbose = FALSE))
+
 out$said <- list(
   range = caught(build(r.prior = c(-1, 2))),
   unknown = caught(build(model.typo = "Fox")),
@@ -141,6 +143,10 @@ def test_r_fits_the_model_that_python_builds(out, folder, own_input):
     np.testing.assert_equal(fit.sampler_stats, same.sampler_stats)
     saved = jb.read_r(folder / "jabba_b_jabba.rdata")
     np.testing.assert_array_equal(saved.draws["K"], same.draws["K"])
+
+
+def test_the_default_engine_is_pythons_own_jags(out, folder):
+    assert jb.read_r(folder / "out.rds", "default").run.engine == "jags"
 
 
 def test_a_fit_comes_back_from_r_whole(out, folder):
