@@ -117,3 +117,10 @@ def test_a_search_resumes_from_the_mode_of_fewer_years(example_input):
     resumed = engine.approximate(example_input.model, 50, rng, start=earlier)
     assert resumed.mode.distance(highest_mode(example_input.model)[1].u) < 0.01
     assert resumed.draws["P"].shape == (50, 41)
+
+
+def test_drawing_ends_when_topping_up_spends_the_budget(example_input, monkeypatch):
+    monkeypatch.setattr(importance, "_NEARLY", 100)
+    marginal, mode = highest_mode(example_input.model)
+    weighted = importance.weighted_draws(marginal, [mode], 50, np.random.default_rng(0))
+    assert 4000 <= len(weighted.u) <= 4200

@@ -23,6 +23,8 @@ from pyjabba.errors import SamplerError
 _PILOT, _LEAST = 35, 200
 #: The proposal learns again while the goal would take over this many times the latest round.
 _STRETCH = 8
+#: And only while the budget holds this many times that round.
+_RESERVE = 6
 #: The work allowed, in plain draws: for each effective one that is asked for, and at the extremes.
 _PATIENCE, _BUDGETS = 50, (4000, 100_000)
 #: The share of the goal that will do.
@@ -95,14 +97,14 @@ def weighted_draws(
     """Draws that are worth ``goal`` independent ones, or the best that patience allows."""
     budget = max(np.clip(_PATIENCE * goal, *_BUDGETS), 5 * goal)
     sampler = _Sampler(marginal, modes, rng, budget)
-    rounds = [sampler.draw(max(_PILOT * len(modes[0].u), _LEAST))]
+    rounds = [sampler.draw(_PILOT * len(modes[0].u))]
     while True:
-        size = len(rounds[-1].u)
-        last = sampler.affordable < 6 * size
-        if last or rounds[-1].effective * _STRETCH > goal:
-            rounds[-1] = sampler.topped_up(rounds[-1], goal)
-        if last or (rounds[-1].effective > _NEARLY * goal and rounds[-1].pareto_k < K_LIMIT):
-            return rounds[-1]
+        latest, size = rounds[-1], len(rounds[-1].u)
+        if sampler.affordable < _RESERVE * size or latest.effective * _STRETCH > goal:
+            latest = rounds[-1] = sampler.topped_up(latest, goal)
+        sound = latest.effective > _NEARLY * goal and latest.pareto_k < K_LIMIT
+        if sound or sampler.affordable < _RESERVE * size:
+            return latest
         sampler.learn(rounds)
         rounds.append(sampler.draw(min(max(2 * size, goal / 2), sampler.affordable / 2)))
 
@@ -122,7 +124,7 @@ class _Sampler:
         return self._budget / (1 + _STAGE_COST * self._stages)
 
     def draw(self, count: float) -> Weighted:
-        u, density = self._proposal.draw(math.ceil(count), self._rng)
+        u, density = self._proposal.draw(max(math.ceil(count), _LEAST), self._rng)
         x, values = self._states(u)
         return Weighted(u, x, values - density)
 
@@ -130,7 +132,7 @@ class _Sampler:
         """With as many more as the goal needs, unless they show that the proposal is unsound."""
         while draws.effective < _NEARLY * goal and self.affordable > 0:
             missing = len(draws.u) * min(goal / draws.effective - 1, _STRETCH)
-            draws += self.draw(max(min(missing, self.affordable), _LEAST))
+            draws += self.draw(min(missing, self.affordable))
             if draws.pareto_k > K_LIMIT:
                 break
         return draws
