@@ -4,11 +4,13 @@ import dataclasses
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import pyjabba as jb
 from pyjabba.config.assessment import read_assessment
+from pyjabba.engines.approximation.modes import find_modes
 from pyjabba.model.options import options_in
 from tests.nuts.conftest import small_input
 from tests.select import stock
@@ -185,3 +187,13 @@ def test_the_members_of_an_ensemble_keep_their_own_dynamics(fit):
     ensemble = jb.fit_ensemble(plain, grid={"lag": [0, 2]}, screen=unscreened, cores=1, **SHORT)
     assert [x.model.production.lag for x in ensemble.members.values()] == [0, 2]
     assert np.isfinite(ensemble.forecast(nyears=3)["stock"]).all()
+
+
+def test_the_search_for_the_mode_does_not_fall_into_the_neck_of_the_walk():
+    """With an uncertain catch, the joint density grows without bound as the walk's sd goes to 0."""
+    years = np.arange(2001, 2017)
+    catch = 50 * np.exp(np.random.default_rng(3).normal(0, 0.15, 16).cumsum())
+    jbinput = small_input(catch=pd.DataFrame({"Year": years, "catch": catch}), harvest_walk="all")
+    rng = np.random.default_rng(1)
+    plain, (mode, *_) = find_modes(jbinput.model, {}, rng)
+    assert 0.05 < plain.target.nodes(mode.normal.x[None], rng)["walk_sd"][0] < 0.4

@@ -34,7 +34,9 @@ class Posterior:
         self.whitening = w = whitening or Whitening.identity(k, n)
         #: Which of the free parameters are variances.
         self.variances = np.flatnonzero(
-            (self.links["rate"] > 0) | (self.links["at"] == target.process_variance)
+            (self.links["rate"] > 0)
+            | (self.links["at"] == target.process_variance)
+            | [target.parameters[at].is_variance for at in self.links["at"]]
         )
         x = np.r_[np.log([parameter.start for parameter in target.parameters]), target.states]
         self._point = Struct(POINT, x=x, gradient=np.zeros_like(x), work=target.work.copy())

@@ -11,12 +11,13 @@ from pyjabba.engines.density.equations import softplus, true_catch
 from pyjabba.engines.density.path import K, Path
 from pyjabba.engines.density.target import Parameter
 from pyjabba.model.catch import Catch
+from pyjabba.priors.distributions import Prior
 
 #: The catch is its centre times exp(sd * error). In a gap, only the walk holds that error.
 CATCH = layout(centre=float, sd=float, is_gap=int)
 STEP = layout(before=int, after=int)
 
-FIELDS: FieldTypes = {"catches": ARRAY, "under_reported": int, "steps": ARRAY, "walk_sd_at": int}
+FIELDS: FieldTypes = {"catches": ARRAY, "under_reported": int, "steps": ARRAY, "walk_at": int}
 
 #: The scale of a gap's state, which is about that of a step of the walk.
 _GAP_SD = 0.3
@@ -28,7 +29,11 @@ def has_states(catch: Catch) -> bool:
 
 
 def blocks(catch: Catch) -> Blocks:
-    return {name: [Parameter(prior.a, prior)] for name, prior in catch.priors.items()}
+    """The walk's sd is sampled as a variance, so that a sampler can undo its funnel."""
+    if catch.walk is None:
+        return {}
+    prior = Prior("lognormal", catch.walk.sd.a**2, 2 * catch.walk.sd.b)
+    return {"walk_sd": [Parameter(prior.a, prior, is_variance=True)]}
 
 
 def fields(catch: Catch, years: int, at: dict[str, int]) -> Fields:
@@ -40,7 +45,7 @@ def fields(catch: Catch, years: int, at: dict[str, int]) -> Fields:
         "catches": catches,
         "under_reported": catch.error is not None and catch.error.under_reported,
         "steps": np.array([*map(tuple, catch.steps)], STEP),
-        "walk_sd_at": at.get("walk_sd", 0),
+        "walk_at": at.get("walk_sd", 0),
     }
 
 
@@ -76,13 +81,13 @@ def set_removals(data: np.record, x: Array, states: Array, d_states: Array, path
 @kernel
 def walk_log_density(data: np.record, x: Array, gradient: Array, path: Path) -> float:
     """log H[after] ~ Normal(log H[before], walk_sd^2 (after - before))."""
-    log_sd, total = x[data.walk_sd_at], 0.0
+    log_variance, total = x[data.walk_at], 0.0
     for step in rows(data.steps, STEP):
         before, after = path[step.before], path[step.after]
         change = math.log(after.removal / before.removal) - (after.log_P - before.log_P)
-        pull = change * math.exp(-2 * log_sd) / (step.after - step.before)
-        total -= 0.5 * pull * change + log_sd
-        gradient[data.walk_sd_at] += pull * change - 1
+        pull = change * math.exp(-log_variance) / (step.after - step.before)
+        total -= 0.5 * (pull * change + log_variance)
+        gradient[data.walk_at] += 0.5 * (pull * change - 1)
         after.d_log_removal -= pull
         after.d_log_P += pull
         before.d_log_removal += pull

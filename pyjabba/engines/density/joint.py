@@ -104,6 +104,8 @@ def _nodes(
     nodes["estC"] = catch.draws(model.catch, states[:, 1::stride])
     if "rho" in nodes:
         nodes["rho"] = 2 * nodes["rho"] - 1
+    if "walk_sd" in nodes:
+        nodes["walk_sd"] = np.sqrt(nodes["walk_sd"])
     if "creep" in nodes:
         nodes["creep"] = nodes["creep"] - 1
     if nodes["P"].shape[1] == len(model.years):

@@ -33,6 +33,8 @@ class Parameter:
     #: The sd of a normal penalty on the log distance beyond the bounds; 0 makes them hard.
     softness: float = 0.0
     fixed: bool = False
+    #: Whether it is a variance that holds the states, though its prior is no inverse gamma.
+    is_variance: bool = False
     #: For an unbounded lognormal parameter, a value above which the model's own density falls
     #: steeply. The sampler slows down there; the posterior does not change.
     cliff: float | None = None
