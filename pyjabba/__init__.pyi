@@ -10,6 +10,7 @@ from .advice.catch import catch_advice as catch_advice
 from .advice.rule import HarvestRule as HarvestRule
 from .batch.many import fit_many as fit_many
 from .batch.outcomes import BatchError as BatchError
+from .biology.bootstrap import bootstrap_mortality as bootstrap_mortality
 from .biology.fitting import fit_biology as fit_biology
 from .biology.joint import biology_draws as biology_draws
 from .biology.simulate import example_fish as example_fish
@@ -38,6 +39,7 @@ from .diagnostics.runs import jbrunstest as jbrunstest
 from .diagnostics.runs import process_runstest as process_runstest
 from .diagnostics.skill import jbmase as jbmase
 from .engines.jags.engine import jabba2jags as jabba2jags
+from .ensembles.dynamic import dynamic_depletion as dynamic_depletion
 from .ensembles.ensemble import Ensemble as Ensemble
 from .ensembles.fitting import fit_ensemble as fit_ensemble
 from .ensembles.fitting import pool_runs as pool_runs
@@ -113,6 +115,7 @@ from .plots.simulation import jbplot_sim_errors as jbplot_sim_errors
 from .plots.simulation import jbplot_sim_fits as jbplot_sim_fits
 from .plots.simulation import jbplot_sim_truth as jbplot_sim_truth
 from .plots.simulation import jbplot_sim_years as jbplot_sim_years
+from .plots.ss3 import jbplot_ss3 as jbplot_ss3
 from .plots.trajectories import jbplot_procdev as jbplot_procdev
 from .plots.trajectories import jbplot_summary as jbplot_summary
 from .plots.trajectories import jbplot_trj as jbplot_trj
@@ -148,6 +151,7 @@ from .r.running import ss_output as ss_output
 from .report.comparison import Comparison as Comparison
 from .report.comparison import compare as compare
 from .report.mse import write_mse_report as write_mse_report
+from .report.ss3 import write_ss3_report as write_ss3_report
 from .report.writing import write_report as write_report
 from .results.fit import JabbaFit as JabbaFit
 from .results.fit import load_fit as load_fit

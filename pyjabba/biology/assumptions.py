@@ -1,14 +1,19 @@
 """What samples of fish cannot tell: the ages to model, natural mortality and steepness."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.biology import mortality
+from pyjabba.biology.bootstrap import bootstrap_mortality
 from pyjabba.errors import InputError, warn
+from pyjabba.files import PathLike
 from pyjabba.life.expand import MAX_AGE, MIN_AGES
 from pyjabba.priors.distributions import log_sd
 
@@ -22,19 +27,20 @@ MAX_DRAWS = 100_000
 class Assumptions:
     """The arguments of ``biology_draws``, checked without needing a fit."""
 
-    amax: Any
+    amax: int
     amin: int = 0
     plus_group: bool = False
     nsexes: int = 1
-    M: Any = "growth"
+    M: str | float = "growth"
     length_unit: str | None = None
-    M_cov: Any = None
+    M_cov: ArrayLike | None = None
+    M_species: pd.DataFrame | PathLike | None = None
     M_cv: float | None = None
     longevity: float | None = None
     lorenzen: bool = True
     M_age: float | None = None
     h: float | None = None
-    h_beta: Any = None
+    h_beta: str | Sequence[float] | None = None
     max_length: float | None = None
     n: int = 4000
     seed: int = 123
@@ -65,27 +71,39 @@ class Assumptions:
         """h = 0.2 + 0.8 x, where x is beta; or the fixed h."""
         if self.h is not None:
             return np.full(self.n, float(self.h))
-        alpha, beta = self.h_beta or SWORDFISH_STEEPNESS
+        alpha, beta = map(float, self.h_beta or SWORDFISH_STEEPNESS)
         return 0.2 + 0.8 * rng.beta(alpha, beta, self.n)
 
     def reference_M(self, Linf: Array, k: Array, rng: np.random.Generator) -> Array:
         """M at the reference age, by (sex, draw). The sexes share coefficients and errors."""
         error = rng.lognormal(0, log_sd(self.M_cv or 0), self.n)
         if self.M == "growth":
-            covariance = np.zeros((3, 3)) if self.M_cov is None else self.M_cov
-            coefficients = mortality.draw_coefficients(covariance, self.n, rng)
             in_cm = Linf * mortality.CENTIMETRES[str(self.length_unit)]
-            return mortality.from_growth(in_cm, k, coefficients) * error
+            return mortality.from_growth(in_cm, k, self._coefficients(rng)) * error
         by_longevity = mortality.LONGEVITY_COEFFICIENT / (self.longevity or self.amax)
-        return np.broadcast_to((by_longevity if self.M == "longevity" else self.M) * error, k.shape)
+        M = by_longevity if isinstance(self.M, str) else self.M
+        return np.broadcast_to(M * error, k.shape)
+
+    def _coefficients(self, rng: np.random.Generator) -> Array:
+        if self._resampled is not None:
+            return rng.choice(self._resampled, self.n)
+        covariance = np.zeros((3, 3)) if self.M_cov is None else np.asarray(self.M_cov)
+        return mortality.draw_coefficients(covariance, self.n, rng)
+
+    @cached_property
+    def _resampled(self) -> Array | None:
+        if self.M_species is None:
+            return None
+        return bootstrap_mortality(self.M_species, seed=self.seed).to_numpy()
 
     def announce(self) -> None:
         """Warn of what the user left to a default that may not suit the stock."""
-        if self.M_cov is None and self.M_cv is None:
+        if self.M_cov is None and self.M_cv is None and self.M_species is None:
             source = "the uncertainty of growth alone" if self.M == "growth" else "no uncertainty"
             warn(
                 f"M carries {source}, which understates it. Give M_cv"
-                f"{' or M_cov' if self.M == 'growth' else ''}; M_cv = 0 confirms this choice."
+                f"{', M_cov or M_species' if self.M == 'growth' else ''}; "
+                "M_cv = 0 confirms this choice."
             )
         if self.h is None and self.h_beta is None:
             warn("Steepness has the swordfish's distribution, with median 0.88. Give h or h_beta.")
@@ -102,11 +120,15 @@ class Assumptions:
                 "M from growth depends on the unit of length. Give length_unit: "
                 f"{', '.join(map(repr, mortality.CENTIMETRES))}."
             )
-        for name, method in {"M_cov": "growth", "longevity": "longevity"}.items():
+        methods = {"M_cov": "growth", "M_species": "growth", "longevity": "longevity"}
+        for name, method in methods.items():
             if getattr(self, name) is not None and method != self.M:
                 raise InputError(f'{name} applies only with M = "{method}". Leave it out.')
         if self.M_age is not None and not self.lorenzen:
             raise InputError("M_age applies only with lorenzen. Leave it out.")
+        if self.M_cov is not None and self.M_species is not None:
+            raise InputError("M_cov and M_species both set the coefficients. Keep one.")
+        self._resampled  # noqa: B018 (a fault in the table is then found before any sampling)
         if self.M_cov is not None:
             vars(self)["M_cov"] = mortality.checked_covariance(self.M_cov)
 

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +29,7 @@ _MOST_UNRECOGNISED = 0.05
 Codes = dict[str, list[str]]
 
 
-def checked_codes(given: Any) -> Codes:
+def checked_codes(given: object) -> Codes:
     """The user's codes for each state, as they are compared."""
     if given is None:
         return {}

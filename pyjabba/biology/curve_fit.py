@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +57,7 @@ class CurveFit:
         table = intervals(self.draws).join(mixing)
         return table.assign(prior=[priors.get(x, "derived") for x in table.index])
 
-    def predict(self, x: Any = None) -> pd.DataFrame:
+    def predict(self, x: checks.Numbers | None = None) -> pd.DataFrame:
         """The curve's median and 95% interval, for each sex that has one.
 
         Args:
@@ -84,7 +83,7 @@ class CurveFit:
         return [
             name
             for name, prior in self.priors.items()
-            if abs(prior.distance(prior.unbounded(self.draws[name].median()))) > _CONFLICT
+            if np.abs(prior.distance(prior.unbounded(self.draws[name].median()))) > _CONFLICT
         ]
 
     def __repr__(self) -> str:

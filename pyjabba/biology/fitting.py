@@ -2,9 +2,8 @@
 
 import dataclasses
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -19,6 +18,7 @@ from pyjabba.biology.sampling import Priors, sample
 from pyjabba.biology.size import Growth, LengthWeight
 from pyjabba.engines.mcmc import Request, Schedule
 from pyjabba.errors import ConvergenceWarning, InputError, MissingResultError, warn
+from pyjabba.model.inputs import Table
 
 MODELS: dict[str, type[CurveModel]] = {
     "length_weight": LengthWeight,
@@ -30,6 +30,11 @@ MODELS: dict[str, type[CurveModel]] = {
 _SCHEDULE = Schedule(ni=2200, nt=1, nb=200, nc=2)
 
 Prepared = dict[str, tuple[CurveModel, Priors]]
+
+#: The heading, or headings, of each measurement.
+Columns = Mapping[str, checks.Choice]
+#: By model and parameter, (centre, sd).
+OwnPriors = Mapping[str, Mapping[str, Sequence[float]]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,16 +69,16 @@ class _NotFitted(MissingResultError, KeyError):
 
 @checks.suggests_arguments
 def fit_biology(
-    samples: Any = None,
+    samples: Table | None = None,
     *,
-    length_weight: Any = None,
-    maturity: Any = None,
-    sex_ratio: Any = None,
-    growth: Any = None,
-    columns: Mapping[str, Any] | None = None,
-    codes: Mapping[str, Any] | None = None,
+    length_weight: Table | None = None,
+    maturity: Table | None = None,
+    sex_ratio: Table | None = None,
+    growth: Table | None = None,
+    columns: Columns | None = None,
+    codes: Mapping[str, object] | None = None,
     preset: str | None = None,
-    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    priors: OwnPriors | None = None,
     ni: int = _SCHEDULE.ni,
     nt: int = _SCHEDULE.nt,
     nb: int = _SCHEDULE.nb,
@@ -119,7 +124,12 @@ def fit_biology(
 
 
 def prepare(
-    samples: Any, tables: Mapping[str, Any], columns: Any, codes: Any, preset: Any, priors: Any
+    samples: Table | None,
+    tables: Mapping[str, Table | None],
+    columns: Columns | None,
+    codes: object,
+    preset: str | None,
+    priors: OwnPriors | None,
 ) -> Prepared:
     """Each model with its data and priors: all the checking, and none of the sampling."""
     codes = checked_codes(codes)
@@ -161,7 +171,9 @@ def run_models(prepared: Prepared, request: Request) -> BiologyFit:
     return BiologyFit(fits)
 
 
-def _sources(samples: Any, tables: Mapping[str, Any], columns: Any) -> dict[str, FishTable]:
+def _sources(
+    samples: Table | None, tables: Mapping[str, Table | None], columns: Columns | None
+) -> dict[str, FishTable]:
     shared = None if samples is None else fish_table(samples, "the samples", columns)
     sources = {}
     for name, kind in MODELS.items():

@@ -1,11 +1,12 @@
 """``biology_draws``: whole life histories, one for each draw of the fitted curves."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pyjabba import checks
 from pyjabba.arrays import Array
@@ -15,6 +16,7 @@ from pyjabba.biology.assumptions import Assumptions
 from pyjabba.biology.curve_fit import CurveFit, columns, intervals
 from pyjabba.biology.fitting import MODELS
 from pyjabba.errors import InputError, warn
+from pyjabba.files import PathLike
 from pyjabba.life.curves import von_bertalanffy
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.varying import SEXES, names_at_age
@@ -66,13 +68,14 @@ def biology_draws(
     nsexes: int = 1,
     M: str | float = "growth",
     length_unit: str | None = None,
-    M_cov: Any = None,
+    M_cov: ArrayLike | None = None,
+    M_species: pd.DataFrame | PathLike | None = None,
     M_cv: float | None = None,
     longevity: float | None = None,
     lorenzen: bool = True,
     M_age: float | None = None,
     h: float | None = None,
-    h_beta: Any = None,
+    h_beta: str | Sequence[float] | None = None,
     max_length: float | None = None,
     n: int = Assumptions.n,
     seed: int = 123,
@@ -89,6 +92,8 @@ def biology_draws(
         M: "growth" for 4.118 k^0.73 Linf^-0.33, "longevity" for 5.4 / longevity, or a number.
         length_unit: "mm", "cm", "m" or "in". M from growth needs it.
         M_cov: The covariance matrix of the three coefficients of M from growth.
+        M_species: A table of species for ``bootstrap_mortality``, whose draws then take the place
+            of those coefficients.
         M_cv: The CV of a further lognormal error in M, about its median.
         longevity: The greatest age of the species; by default ``amax``.
         lorenzen: Whether M falls with length, in Lorenzen's way. If not, it is constant.
@@ -231,5 +236,11 @@ def _median_life(
         maturity = {"maturity_at_age": middle["maturity"]}
     else:
         maturity = {"mat": (middle["L50"], middle["L95"])}
-    ages = {"amin": given.amin, "amax": given.amax, "plus_group": given.plus_group}
-    return LifeHistory(**by_sex, **maturity, **ages, h=middle["h"])
+    return LifeHistory(
+        **by_sex,
+        **maturity,
+        h=middle["h"],
+        amin=given.amin,
+        amax=given.amax,
+        plus_group=given.plus_group,
+    )

@@ -2,19 +2,19 @@
 
 import abc
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from pyjabba.arrays import Array
+from pyjabba.arrays import Array, Real
 from pyjabba.biology.priors import CurvePrior
 from pyjabba.biology.samples import Fish
 from pyjabba.errors import InputError, warn
 from pyjabba.life.varying import SEXES
 
 #: Values of parameters under names such as "Linf_f": numbers, or arrays that broadcast.
-Values = Mapping[str, Any]
+Values = Mapping[str, Real]
 
 #: Beyond this many different lengths or ages, neighbours are grouped.
 MAX_GROUPS = 500
@@ -50,7 +50,7 @@ class CurveModel(abc.ABC):
                     f"fish of 3 {self.x}s."
                     + (" Without the sex column, one curve is fitted to all." if suffix else "")
                 )
-        self.data = self.statistics()
+        self.data = {name: np.asarray(x) for name, x in self.statistics().items()}
 
     def split(self, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """A part for each sex, or one part if the samples do not have both."""
@@ -81,7 +81,7 @@ class CurveModel(abc.ABC):
         """Quantities that follow from the parameters."""
         return {}
 
-    def shifts(self, values: Values) -> dict[str, Any]:
+    def shifts(self, values: Values) -> dict[str, Real]:
         """What the model's text adds to the sampler's coordinate to get a parameter."""
         return {}
 
@@ -90,7 +90,7 @@ class CurveModel(abc.ABC):
         return True
 
     @abc.abstractmethod
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, Real]:
         """The data that ``likelihood`` names."""
 
     @abc.abstractmethod
@@ -98,7 +98,7 @@ class CurveModel(abc.ABC):
         """Weak priors on the scale of these fish."""
 
     @abc.abstractmethod
-    def curve(self, values: Values, x: Any, suffix: str = "") -> Array:
+    def curve(self, values: Values, x: Array, suffix: str = "") -> Array:
         """The mean of ``y`` at ``x``, if it were observed without error."""
 
     @abc.abstractmethod

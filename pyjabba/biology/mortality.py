@@ -3,8 +3,6 @@
 Source: Ducharme-Barth and Vincent, section 1.3.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pyjabba.arrays import Array
@@ -19,7 +17,7 @@ LONGEVITY_COEFFICIENT = 5.4
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
 
 
-def checked_covariance(given: Any) -> Array:
+def checked_covariance(given: object) -> Array:
     """The covariance matrix of (a, b, c), or an error that says what is wrong with it."""
     what = "M_cov must be the 3 by 3 covariance matrix of a, b and c in M = a k^b Linf^c"
     try:

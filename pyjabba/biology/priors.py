@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
 from pyjabba import checks
-from pyjabba.arrays import Array
+from pyjabba.arrays import Array, Real
 from pyjabba.errors import InputError
 from pyjabba.life.varying import SEXES
 
@@ -81,23 +80,23 @@ class CurvePrior:
             return value
         return float(logit(value) if self.family == "logitnormal" else np.log(value))
 
-    def value(self, u: Any) -> Array:
+    def value(self, u: Array) -> Array:
         """The parameter at ``u``."""
         if self.family == "normal":
             return u
         return expit(u) if self.family == "logitnormal" else np.exp(u)
 
-    def distance(self, u: Any) -> Array:
+    def distance(self, u: Real) -> Real:
         """How many sds ``u`` lies from the centre."""
         return ((np.exp(u) if self.family == "positive normal" else u) - self.mean) / self.sd
 
-    def log_density(self, u: Any) -> Array:
+    def log_density(self, u: Real) -> Real:
         """The log density of ``u``, up to a constant."""
         return -(self.distance(u) ** 2) / 2 + (u if self.family == "positive normal" else 0)
 
 
 def chosen_priors(
-    model: str, defaults: dict[str, CurvePrior], preset: str | None, given: Any
+    model: str, defaults: dict[str, CurvePrior], preset: str | None, given: object
 ) -> dict[str, CurvePrior]:
     """The defaults, overruled by a preset and then by the user. "k" stands for k_f and k_m."""
     if not isinstance(given, Mapping):
@@ -123,7 +122,7 @@ def without_sex(name: str) -> str:
     return name[:-2] if name.endswith(SEXES) else name
 
 
-def _changed(prior: CurvePrior, pair: Any, what: str) -> CurvePrior:
+def _changed(prior: CurvePrior, pair: object, what: str) -> CurvePrior:
     centre, sd = checks.pair(f"The {what}", pair, "(centre, sd)")
     return replace(
         prior,

@@ -1,13 +1,11 @@
 """Maturity and sex ratio at length (Ducharme-Barth and Vincent, section 1.2.2)."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit, log_expit
 
 from jags_models import biology as text
-from pyjabba.arrays import Array
+from pyjabba.arrays import Array, Real
 from pyjabba.biology.model import CurveModel, Values
 from pyjabba.biology.priors import CurvePrior
 from pyjabba.errors import InputError, warn
@@ -21,7 +19,7 @@ class Proportion(CurveModel):
 
     x = "length"
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, Real]:
         rows = self.parts[""]
         if rows[self.y].nunique() < 2:
             raise InputError(
@@ -37,7 +35,7 @@ class Proportion(CurveModel):
             "one": 1,
         }
 
-    def observed(self, values: Values, x: Any) -> Array:
+    def observed(self, values: Values, x: Array) -> Array:
         """The chance that a fish is recorded as 1."""
         return self.curve(values, x)
 
@@ -63,7 +61,7 @@ class Maturity(Proportion):
             return {"": rows}
         return {"": rows[rows["sex"] == 1]}
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, Real]:
         data = super().statistics()
         immature, mature = self.parts[""].groupby("maturity")["length"].mean()
         if mature <= immature:
@@ -86,15 +84,15 @@ class Maturity(Proportion):
     def derived(self, values: Values) -> dict[str, Array]:
         return {"L95": values["L50"] + np.log(19) / values["slope"]}
 
-    def curve(self, values: Values, x: Any, suffix: str = "") -> Array:
+    def curve(self, values: Values, x: Array, suffix: str = "") -> Array:
         return expit(values["slope"] * (x - values["L50"]))
 
-    def observed(self, values: Values, x: Any) -> Array:
+    def observed(self, values: Values, x: Array) -> Array:
         mature = self.curve(values, x)
         return values["sensitivity"] * mature + (1 - values["specificity"]) * (1 - mature)
 
     def allows(self, values: Values) -> bool:
-        return values["sensitivity"] + values["specificity"] > 1
+        return bool(values["sensitivity"] + values["specificity"] > 1)
 
 
 class SexRatio(Proportion):
@@ -119,10 +117,10 @@ class SexRatio(Proportion):
             "nu": CurvePrior("positive normal", 0, 1),
         }
 
-    def shifts(self, values: Values) -> dict[str, Any]:
+    def shifts(self, values: Values) -> dict[str, Real]:
         halving = np.log(2) / values["nu"]
         return {"delta": (halving + np.log(-np.expm1(-halving))) / values["kappa"]}
 
-    def curve(self, values: Values, x: Any, suffix: str = "") -> Array:
+    def curve(self, values: Values, x: Array, suffix: str = "") -> Array:
         rise = np.exp(values["nu"] * log_expit(values["kappa"] * (x - values["delta"])))
         return values["omega"] + (values["lambda"] - values["omega"]) * rise

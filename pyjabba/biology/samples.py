@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,7 +63,9 @@ class Fish:
     left_out: pd.DataFrame
 
 
-def fish_table(source: Any, label: str, columns: Any) -> FishTable:
+def fish_table(
+    source: object, label: str, columns: Mapping[str, checks.Choice] | None
+) -> FishTable:
     """Read a file, or take a table in memory. ``label`` reads like "the growth samples"."""
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns must be like {{'length': 'LJFL'}}, not {columns!r}.")
@@ -104,7 +105,9 @@ def usable_fish(source: FishTable, roles: tuple[str, ...], codes: Codes, purpose
     return Fish(source.name, rows[reasons.isna()], left_out)
 
 
-def _measurement(values: pd.Series, role: str, codes: Codes, place: str) -> tuple[pd.Series, Any]:
+def _measurement(
+    values: pd.Series, role: str, codes: Codes, place: str
+) -> tuple[pd.Series, np.ndarray]:
     """A column as numbers, and why each value that cannot be used cannot."""
     faults = {f"no {role}": values.isna() | (values.astype(str).str.strip() == "")}
     if role in STATES:

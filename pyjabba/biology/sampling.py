@@ -1,7 +1,6 @@
 """Sampling one biological model with JAGS, in coordinates that make the posterior round."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,7 @@ def sample(model: CurveModel, priors: Priors, schedule: Schedule, request: Reque
     """Draws of the parameters and what follows from them, chain after chain."""
     centre, spread = _laplace(model, priors)
 
-    def inits(rng: np.random.Generator) -> dict[str, Any]:
+    def inits(rng: np.random.Generator) -> dict[str, object]:
         z = _SCATTER * rng.standard_normal(len(priors))
         while z.any() and not model.allows(_values(priors, centre + spread @ z)):
             z /= 2

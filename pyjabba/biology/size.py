@@ -1,12 +1,10 @@
 """Weight at length, and length at age (Ducharme-Barth and Vincent, sections 1.2.1 and 1.2.3)."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from jags_models import biology as text
-from pyjabba.arrays import Array
+from pyjabba.arrays import Array, Real
 from pyjabba.biology.model import CurveModel, Values
 from pyjabba.biology.priors import CurvePrior
 
@@ -25,7 +23,7 @@ class LengthWeight(CurveModel):
     likelihood = text.LENGTH_WEIGHT
     sexed = ("alpha", "bW")
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, Real]:
         lines = pd.DataFrame([_log_line(rows) for rows in self.parts.values()])
         return {name: values.to_numpy() for name, values in lines.items()} | {
             "n.sexes": len(lines),
@@ -46,7 +44,7 @@ class LengthWeight(CurveModel):
         correction = np.exp(values["sigma"] ** 2 / 2)
         return {"aW" + suffix: values["alpha" + suffix] * correction for suffix in self.parts}
 
-    def curve(self, values: Values, x: Any, suffix: str = "") -> Array:
+    def curve(self, values: Values, x: Array, suffix: str = "") -> Array:
         return values["aW" + suffix] * x ** values["bW" + suffix]
 
     def log_likelihood(self, values: Values) -> float:
@@ -65,7 +63,7 @@ class Growth(CurveModel):
     likelihood = text.GROWTH
     sexed = ("Linf", "k", "t0")
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self) -> dict[str, Real]:
         parts = enumerate(self.parts.values(), 1)
         groups = pd.concat([self.grouped(rows).assign(sex=sex) for sex, rows in parts])
         return {name: groups[name].to_numpy() for name in ("x", "n", "sex")} | {
@@ -83,7 +81,7 @@ class Growth(CurveModel):
             priors["t0" + suffix] = CurvePrior("normal", 0, oldest / 4)
         return priors | {"sigma": CurvePrior("lognormal", self.fish.rows["length"].mean() / 10, 1)}
 
-    def curve(self, values: Values, x: Any, suffix: str = "") -> Array:
+    def curve(self, values: Values, x: Array, suffix: str = "") -> Array:
         return length_at(x, *(values[name + suffix] for name in self.sexed))
 
     def log_likelihood(self, values: Values) -> float:
@@ -93,7 +91,7 @@ class Growth(CurveModel):
         return _normal(squares, data, values["sigma"])
 
 
-def length_at(age: Any, Linf: Any, k: Any, t0: Any) -> Array:
+def length_at(age: Array, Linf: Real, k: Real, t0: Real) -> Array:
     """Von Bertalanffy's curve as a regression fits it: below 0 before t0."""
     return -Linf * np.expm1(-k * (age - t0))
 
@@ -112,5 +110,5 @@ def _log_line(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _normal(misfit: float, data: dict[str, Any], sigma: float) -> float:
+def _normal(misfit: float, data: dict[str, Array], sigma: Real) -> float:
     return -data["n"].sum() * np.log(sigma) - (misfit + data["sum.squares"]) / (2 * sigma**2)

@@ -73,7 +73,10 @@ def read_biology(document: Keys, folder: Path) -> BiologyPlan:
     with blamed_on(f"In [{SECTION}]"):
         if "amax" not in section:
             raise InputError("Give amax, the oldest age.")
-        assumptions, request = Assumptions(**given(_ASSUMED)), Request(**given(_MCMC))
+        assumed = given(_ASSUMED)
+        if "M_species" in assumed:
+            assumed["M_species"] = _path("M_species", assumed["M_species"], folder)
+        assumptions, request = Assumptions(**assumed), Request(**given(_MCMC))
         schedule_of(request)
         paths = {name: _path(name, value, folder) for name, value in given(_FILES).items()}
         prepared = prepare(paths.get("samples"), paths, *(section.get(x) for x in _READING))

@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from pyjabba.errors import InputError, warn
 from pyjabba.life.history import LifeHistory
 from pyjabba.model.inputs import ModelInput
 from pyjabba.priors.asem import AsemPrior
+from pyjabba.select.build import SelectInput
 
 MAX_MEMBERS, DEFAULT_MEMBERS = 5000, 100
 
@@ -29,7 +30,7 @@ _FIXED = 0.01
 _BMSYK_RANGE = (0.078, 0.774)
 
 #: For each level of a factor, the arguments of the model that it changes.
-Levels = dict[str, dict[str, Any]]
+Levels = dict[str, Mapping[str, object]]
 
 
 class Design(NamedTuple):
@@ -40,7 +41,9 @@ class Design(NamedTuple):
     factors: tuple[str, ...]
 
 
-def design_members(jbinput: Any, prior: Any, n: Any, grid: Any, seed: int) -> Design:
+def design_members(
+    jbinput: object, prior: object, n: int | None, grid: object, seed: int
+) -> Design:
     """Build, and so check, every member. The arguments are those of ``fit_ensemble``."""
     if not isinstance(jbinput, ModelInput):
         raise InputError(f"An ensemble needs the result of build_jabba, not {type(jbinput)}.")
@@ -66,7 +69,7 @@ def design_members(jbinput: Any, prior: Any, n: Any, grid: Any, seed: int) -> De
     return Design(inputs, table, tuple(factors))
 
 
-def grid_factors(grid: Any) -> dict[str, Levels]:
+def grid_factors(grid: object) -> dict[str, Levels]:
     """The levels of each factor, from lists of an argument's values or from named changes."""
     if grid is None:
         return {}
@@ -77,7 +80,7 @@ def grid_factors(grid: Any) -> dict[str, Levels]:
     return {str(name): _levels(str(name), given) for name, given in grid.items()}
 
 
-def _levels(factor: str, given: Any) -> Levels:
+def _levels(factor: str, given: object) -> Levels:
     if isinstance(given, Mapping):
         levels = {str(name): changes for name, changes in given.items()}
     else:
@@ -94,7 +97,7 @@ def _levels(factor: str, given: Any) -> Levels:
     return levels
 
 
-def _label(value: Any) -> str | None:
+def _label(value: object) -> str | None:
     """A short name for a value, if it has one."""
     if isinstance(value, AsemPrior):
         return f"(h {value.h:.3g}, amax {value.amax})"
@@ -110,7 +113,7 @@ def _label(value: Any) -> str | None:
     return None
 
 
-def _changes(factors: dict[str, Levels], cell: pd.Series) -> dict[str, Any]:
+def _changes(factors: dict[str, Levels], cell: pd.Series) -> dict[str, object]:
     return {k: v for name, levels in factors.items() for k, v in levels[cell[name]].items()}
 
 
@@ -125,10 +128,10 @@ def _refuse_overlap(factors: dict[str, Levels]) -> None:
 
 
 def _draws(
-    jbinput: Any, prior: Any, n: int, rng: np.random.Generator
+    jbinput: ModelInput, prior: object, n: int, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, Levels]:
     """The chosen draws of the biology, and the changes that fix a model at each."""
-    if jbinput.kind != "jabba":
+    if isinstance(jbinput, SelectInput):
         if prior is not None:
             raise InputError("JABBA-Select holds its own draws of the biology. Give n, not prior.")
         chosen = _stratified(jbinput.prior_draws, "Hmsy1", n, rng)
@@ -146,7 +149,7 @@ def _draws(
     return chosen, {str(i): fixed_biology(x["r"], x["BmsyK"]) for i, x in chosen.iterrows()}
 
 
-def fixed_biology(r: float, BmsyK: float) -> dict[str, Any]:
+def fixed_biology(r: float, BmsyK: float) -> dict[str, object]:
     """The arguments of ``build_jabba`` that hold r and the shape at one life history's."""
     return {"model_type": "Pella", "r_dist": "lnorm", "r_prior": (r, _FIXED), "BmsyK": BmsyK}
 

@@ -11,11 +11,11 @@ import pandas as pd
 from pyjabba.advice.sources import ensemble_fits, ensemble_thinning
 from pyjabba.ensembles import pooling, screening
 from pyjabba.ensembles.mvln import STATUS
-from pyjabba.ensembles.weights import BY_SKILL, given_weights, skill_weights
+from pyjabba.ensembles.weights import BY_SKILL, Weights, given_weights, skill_weights
 from pyjabba.errors import InputError, MissingResultError, warn
 from pyjabba.model.to_layout import label_entries
 from pyjabba.notebook import notebook_html
-from pyjabba.projections.draws import shared_labels
+from pyjabba.projections.draws import Run, shared_labels
 from pyjabba.projections.forecast import fw_jabba
 from pyjabba.projections.kobe import kobe_probabilities
 from pyjabba.results.readable import in_columns
@@ -40,14 +40,14 @@ class Ensemble:
         dropped: Why each dropped member was dropped.
     """
 
-    members: dict[str, Any]
+    members: dict[str, Run]
     design: pd.DataFrame
     factors: tuple[str, ...]
     diagnostics: pd.DataFrame
     given_weights: pd.Series
     dropped: pd.Series
 
-    def screened(self, **limits: Any) -> "Ensemble":
+    def screened(self, **limits: screening.Limit) -> "Ensemble":
         """A copy without the members that miss these limits, on top of those already dropped.
 
         Args:
@@ -63,7 +63,7 @@ class Ensemble:
             warn(f"Screening drops {len(failed)} of {len(candidates)} members:\n{names}{more}")
         return dataclasses.replace(self, dropped=pd.concat([self.dropped, failed]))
 
-    def weighted(self, weights: Any) -> "Ensemble":
+    def weighted(self, weights: Weights) -> "Ensemble":
         """A copy with other weights.
 
         Args:
@@ -183,7 +183,7 @@ class Ensemble:
         return notebook_html(lines[0], [lines[1], status, lines[-1]])
 
     @property
-    def _kept(self) -> dict[str, Any]:
+    def _kept(self) -> dict[str, Run]:
         return {name: self.members[name] for name in self.weights.index}
 
     @cached_property
@@ -196,7 +196,7 @@ class Ensemble:
         }
 
 
-def require_ensemble(given: Any) -> Ensemble:
+def require_ensemble(given: object) -> Ensemble:
     """Refuse anything but an ensemble."""
     if not isinstance(given, Ensemble):
         raise InputError(f"This needs the result of fit_ensemble, not a {type(given).__name__}.")

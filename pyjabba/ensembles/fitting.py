@@ -2,8 +2,8 @@
 
 import inspect
 import zlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,18 +15,24 @@ from pyjabba.ensembles.design import Design, design_members
 from pyjabba.ensembles.ensemble import Ensemble
 from pyjabba.ensembles.mvln import delta_mvln
 from pyjabba.ensembles.pooling import as_member
-from pyjabba.ensembles.weights import BY_SKILL, given_weights
+from pyjabba.ensembles.screening import Screen
+from pyjabba.ensembles.weights import BY_SKILL, Weights, given_weights
 from pyjabba.errors import InputError
 from pyjabba.fitting import fit_jabba
 from pyjabba.model.inputs import ModelInput
 from pyjabba.priors.asem import AsemPrior
-from pyjabba.projections.draws import named_runs
+from pyjabba.projections.draws import Run, named_runs
 from pyjabba.results.fit import JabbaFit
 from pyjabba.ss3.run import SS3Run
 
+#: Assessments that are already done.
+Finished: TypeAlias = Run | SS3Run | Sequence[Run | SS3Run] | Mapping[str, Run | SS3Run]
+
 
 @checks.suggests_arguments
-def pool_runs(runs: Any, *, weights: Any = None, screen: Any = None, seed: int = 123) -> Ensemble:
+def pool_runs(
+    runs: Finished, *, weights: Weights = None, screen: Screen | None = None, seed: int = 123
+) -> Ensemble:
     """Make an ensemble of assessments that are already done.
 
     Args:
@@ -45,10 +51,10 @@ def fit_ensemble(
     *,
     prior: AsemPrior | None = None,
     n: int | None = None,
-    grid: Mapping[str, Any] | None = None,
-    others: Mapping[str, Any] | None = None,
-    weights: Any = None,
-    screen: Mapping[str, Any] | None = None,
+    grid: Mapping[str, object] | None = None,
+    others: Mapping[str, Run | SS3Run] | None = None,
+    weights: Weights = None,
+    screen: Screen | None = None,
     peels: int = 0,
     seed: int = 123,
     **batch_arguments: Any,
@@ -83,7 +89,9 @@ def fit_ensemble(
     return run_design(design, finished, weights, screen, peels, seed, batch_arguments)
 
 
-def with_others(design: Design, others: Any, seed: int) -> tuple[Design, dict[str, Any]]:
+def with_others(
+    design: Design, others: Finished | None, seed: int
+) -> tuple[Design, dict[str, Run]]:
     """The design with a row for each finished run, and those runs as members."""
     finished = {} if others is None else _members(others, seed)
     for name in finished.keys() & design.inputs.keys():
@@ -91,7 +99,7 @@ def with_others(design: Design, others: Any, seed: int) -> tuple[Design, dict[st
     return design._replace(table=pd.concat([design.table, _rows(finished)])), finished
 
 
-def check_judging(design: Design, weights: Any, screen: Any, peels: Any) -> int:
+def check_judging(design: Design, weights: Weights, screen: Screen | None, peels: int) -> int:
     """Refuse weights and limits that could not be applied, and return the number of peels."""
     if peels := checks.integer("peels", peels, at_least=0):
         for jbinput in design.inputs.values():
@@ -109,10 +117,10 @@ def check_judging(design: Design, weights: Any, screen: Any, peels: Any) -> int:
 
 def run_design(
     design: Design,
-    finished: dict[str, Any],
-    weights: Any,
-    screen: Any,
-    peels: Any,
+    finished: dict[str, Run],
+    weights: Weights,
+    screen: Screen | None,
+    peels: int,
     seed: int,
     batch_arguments: dict[str, Any],
 ) -> Ensemble:
@@ -123,9 +131,10 @@ def run_design(
         for name, jbinput in design.inputs.items()
         for years in hidden
     }
-    arguments: dict[str, Any] = {"engine": "nuts", "on_error": "warn"} | batch_arguments
+    arguments = {"engine": "nuts", "on_error": "warn", **batch_arguments}
     fits = fit_many(inputs, seed=lambda name: zlib.crc32(f"{seed} {name}".encode()), **arguments)
-    members, diagnostics, failed = {}, {}, {}
+    members: dict[str, Run] = {}
+    diagnostics, failed = {}, {}
     for name in design.inputs:
         peel_names = {years: _peel_name(name, years) for years in hidden}
         if errors := [fits.failures[x] for x in (name, *peel_names.values()) if x not in fits]:
@@ -133,17 +142,17 @@ def run_design(
             continue
         members[name] = fits[name]
         hindcast = {years: fits[x] for years, x in peel_names.items()}
-        diagnostics[name] = screening.member_diagnostics(members[name], hindcast)
+        diagnostics[name] = screening.member_diagnostics(fits[name], hindcast)
     diagnostics |= _diagnostics(finished)
     return assemble(design, members | finished, diagnostics, screen, weights, failed)
 
 
 def assemble(
     design: Design,
-    members: dict[str, Any],
+    members: dict[str, Run],
     diagnostics: dict[str, pd.Series],
-    screen: Any,
-    weights: Any,
+    screen: Screen | None,
+    weights: Weights,
     failed: dict[str, str] | None = None,
 ) -> Ensemble:
     """The ensemble of these members, screened and then weighted."""
@@ -154,7 +163,7 @@ def assemble(
     return ensemble.screened(**_limits(screen)).weighted(weights)
 
 
-def _limits(screen: Any) -> dict[str, Any]:
+def _limits(screen: Screen | None) -> Screen:
     screening.checked_limits({} if screen is None else screen)
     return screening.CONVERGED | dict(screen or {})
 
@@ -163,19 +172,19 @@ def _peel_name(member: str, years: int) -> str:
     return f"{member} (peel {years})"
 
 
-def _rows(members: Mapping[str, Any]) -> pd.DataFrame:
+def _rows(members: Mapping[str, Run]) -> pd.DataFrame:
     return pd.DataFrame(index=pd.Index(list(members), name="member"))
 
 
-def _diagnostics(members: Mapping[str, Any]) -> dict[str, pd.Series]:
+def _diagnostics(members: Mapping[str, Run]) -> dict[str, pd.Series]:
     fits = {name: x for name, x in members.items() if isinstance(x, JabbaFit)}
     return {name: screening.member_diagnostics(fit) for name, fit in fits.items()}
 
 
-def _members(runs: Any, seed: int) -> dict[str, Any]:
+def _members(runs: Finished, seed: int) -> dict[str, Run]:
     """Fits and tables of draws by name. In a list, a table is known by the name of its run."""
 
-    def drawn(run: Any) -> Any:
+    def drawn(run: Run | SS3Run) -> Run:
         return delta_mvln(run, seed=seed) if isinstance(run, SS3Run) else run
 
     if isinstance(runs, Mapping):

@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyjabba.ensembles.dynamic import DYNAMIC
 from pyjabba.ensembles.mvln import STATUS
 from pyjabba.errors import InputError, MissingResultError, warn
-from pyjabba.projections.draws import assessed, status_draws
+from pyjabba.projections.draws import Run, assessed, status_draws
 from pyjabba.results.fit import JabbaFit
 from pyjabba.results.trajectories import TRAJECTORY_NODES, fitted_columns, long_table
 
@@ -17,7 +17,7 @@ from pyjabba.results.trajectories import TRAJECTORY_NODES, fitted_columns, long_
 POOLED_DRAWS = 20_000
 
 
-def as_member(run: Any, name: str) -> Any:
+def as_member(run: Run, name: str) -> Run:
     """A fit as it is, if it has trajectories; anything else as a checked table of draws."""
     if not isinstance(run, JabbaFit):
         return status_table(run, name)
@@ -31,7 +31,7 @@ def as_member(run: Any, name: str) -> Any:
     return run
 
 
-def status_table(member: Any, name: str) -> pd.DataFrame:
+def status_table(member: Run, name: str) -> pd.DataFrame:
     """A table of draws as a member: one run, with as many draws in each of its years."""
     table = assessed(status_draws(member, STATUS[:2])).dropna(subset=list(STATUS[:2]))
     if table["run"].nunique() != 1 or table["year"].value_counts().nunique() != 1:
@@ -42,17 +42,17 @@ def status_table(member: Any, name: str) -> pd.DataFrame:
     return table.sort_values("year", kind="stable")
 
 
-def years_of(member: Any) -> set[int]:
+def years_of(member: Run) -> set[int]:
     return set(map(int, member.yr if isinstance(member, JabbaFit) else member["year"].unique()))
 
 
-def draw_count(member: Any) -> int:
+def draw_count(member: Run) -> int:
     if isinstance(member, JabbaFit):
         return len(member.posteriors["K"])
     return len(member) // member["year"].nunique()
 
 
-def shared_years(members: Mapping[str, Any]) -> list[int]:
+def shared_years(members: Mapping[str, Run]) -> list[int]:
     """The years that every member covers."""
     covered = [years_of(member) for member in members.values()]
     years = sorted(set.intersection(*covered))
@@ -65,7 +65,7 @@ def shared_years(members: Mapping[str, Any]) -> list[int]:
     return years
 
 
-def spaced_draws(member: Any, count: int, years: Sequence[int]) -> pd.DataFrame:
+def spaced_draws(member: Run, count: int, years: Sequence[int]) -> pd.DataFrame:
     """``count`` of a member's draws, evenly spaced, in each of some years."""
     total = draw_count(member)
     rows = np.arange(count) * total // count
@@ -78,11 +78,11 @@ def spaced_draws(member: Any, count: int, years: Sequence[int]) -> pd.DataFrame:
         table = status_table(member, "") if isinstance(member, JabbaFit) else member
         by_year = table.groupby("year").indices.values()
         table = table.iloc[np.concatenate([at[rows * len(at) // total] for at in by_year])]
-    kept = ["year", *(x for x in TRAJECTORY_NODES if x in table)]
+    kept = ["year", *(x for x in (*TRAJECTORY_NODES, DYNAMIC) if x in table)]
     return table.loc[table["year"].isin(years), kept]
 
 
-def pooled(members: Mapping[str, Any], weights: pd.Series, years: Sequence[int]) -> pd.DataFrame:
+def pooled(members: Mapping[str, Run], weights: pd.Series, years: Sequence[int]) -> pd.DataFrame:
     """Draws in proportion to the weights, so that every row counts equally."""
     weights = weights[weights > 0]
     total = min(POOLED_DRAWS, *(draw_count(members[name]) / w for name, w in weights.items()))

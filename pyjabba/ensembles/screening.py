@@ -1,8 +1,8 @@
 """The diagnostics of an ensemble's members, and the limits that they must meet."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,14 +21,14 @@ from pyjabba.results.summary import DIVERGENCE_LIMIT
 class _Criterion(NamedTuple):
     label: str
     #: The range that a user's limit allows.
-    allowed: Callable[[str, Any], tuple[float, float]]
+    allowed: Callable[[str, object], tuple[float, float]]
 
 
-def _at_most(name: str, limit: Any) -> tuple[float, float]:
+def _at_most(name: str, limit: object) -> tuple[float, float]:
     return -np.inf, checks.number(name, limit, at_least=0)
 
 
-def _at_least(name: str, limit: Any) -> tuple[float, float]:
+def _at_least(name: str, limit: object) -> tuple[float, float]:
     return checks.number(name, limit, at_least=0), np.inf
 
 
@@ -47,6 +47,9 @@ FROM_PEELS = ("mohns_rho", "mase")
 CONVERGED = {"rhat": RHAT_WARNING, "ess": ESS_WARNING, "divergent": DIVERGENCE_LIMIT}
 
 Limits = dict[str, tuple[float, float]]
+#: One limit as the user gives it. False or None lifts it.
+Limit = float | Sequence[float] | None
+Screen = Mapping[str, Limit]
 
 
 def member_diagnostics(fit: JabbaFit, peels: Mapping[int, JabbaFit] | None = None) -> pd.Series:
@@ -68,7 +71,7 @@ def member_diagnostics(fit: JabbaFit, peels: Mapping[int, JabbaFit] | None = Non
     return found
 
 
-def checked_limits(screen: Any) -> Limits:
+def checked_limits(screen: object) -> Limits:
     """The range that each criterion allows. False or None lifts a limit."""
     if not isinstance(screen, Mapping):
         raise InputError(f"screen must give limits, as in {{'rhat': 1.01}}, not {screen!r}.")

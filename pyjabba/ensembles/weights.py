@@ -1,7 +1,6 @@
 """The weights of an ensemble's members."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,13 @@ from pyjabba.errors import InputError
 
 BY_SKILL = "mase"
 
+#: Numbers in order or by name.
+_Numbers = Sequence[float] | Mapping[str, float]
+#: For the members; for the levels of some factors; or ``BY_SKILL``. None means equal weights.
+Weights = _Numbers | Mapping[str, _Numbers | float] | str | None
 
-def given_weights(weights: Any, design: pd.DataFrame, factors: Sequence[str]) -> pd.Series:
+
+def given_weights(weights: Weights, design: pd.DataFrame, factors: Sequence[str]) -> pd.Series:
     """A weight for each row of ``design``: equal, by member, or by the levels of some factors."""
     members = design.index
     if weights is None:
@@ -39,7 +43,7 @@ def skill_weights(mase: pd.Series) -> pd.Series:
 
 
 def _by_level(
-    weights: Mapping[str, Any], design: pd.DataFrame, factors: Sequence[str]
+    weights: Mapping[str, object], design: pd.DataFrame, factors: Sequence[str]
 ) -> pd.Series:
     """The product of a member's levels' weights. A run from outside the grid needs its own."""
     crossed = design[list(factors)].dropna()
@@ -53,9 +57,11 @@ def _by_level(
     return pd.concat([pd.concat(by_factor, axis=1).prod(axis=1), outside]).reindex(design.index)
 
 
-def _for_each(given: Any, names: Any, what: str, other_names: Sequence[str] = ()) -> pd.Series:
+def _for_each(
+    given: object, names: Iterable[str], what: str, other_names: Sequence[str] = ()
+) -> pd.Series:
     names = list(names)
-    if hasattr(given, "keys"):
+    if isinstance(given, Mapping | pd.Series):
         by_name = {str(name): weight for name, weight in given.items()}
         checks.known_names(by_name, [*names, *other_names], f"{what} in weights")
         for name in (name for name in names if name not in by_name):

@@ -11,6 +11,7 @@ from pyjabba.arrays import Array
 from pyjabba.errors import InputError
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.jbio import Biology, jbio
+from pyjabba.life.recruitment import log_compensation
 
 _FASTEST = 50.0
 
@@ -43,8 +44,8 @@ def jbleslie(bio: Biology | LifeHistory) -> Leslie:
     r solves the Euler-Lotka equation, sum(l[a] f[a] exp(-r a)) = 1, where l is survival to age a
     and f is daughters per female. If ``bio`` comes from ``jbio`` with ``fec``, f is half of that.
     Otherwise f follows spawning output, scaled so that sum(l f) = 4 h / (1 - h), the slope of the
-    Beverton-Holt curve at the origin (Myers, Bowen and Barrowman 1999). A plus group's older
-    ages are summed exactly.
+    Beverton-Holt curve at the origin (Myers, Bowen and Barrowman 1999), or that of a survival-based
+    curve. A plus group's older ages are summed exactly.
     """
     life = _life_history(bio)
     births, ages = _lifetime_births(bio, life), life.ages
@@ -70,9 +71,9 @@ def _lifetime_births(bio: Biology | LifeHistory, life: LifeHistory) -> Array:
     if isinstance(bio, Biology) and bio.fec is not None:
         # Offspring are counted at birth, so they must first survive to amin.
         return output * np.exp(-stock.M[0, 0, 0] * life.amin) / 2
-    if life.h == 1:
+    if life.h == 1 and life.survival_beta is None:
         raise InputError("With a steepness of 1 the rate of increase is infinite. Lower h.")
-    return output / output.sum() * 4 * life.h / (1 - life.h)
+    return output / output.sum() * np.exp(log_compensation(life.h, life.survival_beta))
 
 
 def _life_history(bio: Biology | LifeHistory) -> LifeHistory:

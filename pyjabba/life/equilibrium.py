@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pyjabba.arrays import Array
+from pyjabba.life.recruitment import equilibrium_recruits
 from pyjabba.life.stock import Stock, total
 
 
@@ -54,10 +55,8 @@ class Equilibrium:
 
     @cached_property
     def recruits(self) -> Array:
-        """R / R0 = (4 h - (1 - h) / SPR) / (5 h - 1), or 0 where the stock collapses."""
-        h = self.stock.h
-        SPR = np.maximum(self.SPR, np.finfo(float).tiny)
-        return np.maximum(4 * h - (1 - h) / SPR, 0) / (5 * h - 1)
+        """R / R0, or 0 where the stock collapses."""
+        return equilibrium_recruits(self.SPR, self.stock.h, self.stock.survival_beta)
 
     @cached_property
     def numbers(self) -> Array:
@@ -103,8 +102,3 @@ class Equilibrium:
 def harvested_fraction(F: Array, Z: Array) -> Array:
     """Baranov's share of the fish at the start of a year that is caught: F (1 - exp(-Z)) / Z."""
     return -F * np.expm1(-Z) / Z
-
-
-def beverton_holt(depletion: Array, h: Array | float) -> Array:
-    """R / R0 = 4 h x / (1 - h + (5 h - 1) x), for spawning output x relative to unfished."""
-    return 4 * h * depletion / (1 - h + (5 * h - 1) * depletion)

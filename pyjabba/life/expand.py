@@ -19,7 +19,7 @@ def expand(life: Traits, drawn: Nodes) -> Stock:
     amax = np.rint(drawn.get("amax", np.full(n, float(life.amax))))
     amax[(amax < life.amin + MIN_AGES - 1) | (amax > MAX_AGE)] = np.nan
     ages = np.arange(life.amin, np.fmax.reduce(amax, initial=life.amax) + 1)
-    grid = _Grid(life, drawn, ages)
+    grid, beta = _Grid(life, drawn, ages), life.survival_beta
     with np.errstate(all="ignore"):
         length = grid.length()
         weight = grid.overlaid("weight", grid.weight(length))
@@ -40,6 +40,7 @@ def expand(life: Traits, drawn: Nodes) -> Stock:
             M=grid.overlaid("M", grid.mortality()),
             h=drawn.get("h", np.full(n, life.h)),
             amax=amax,
+            survival_beta=None if beta is None else drawn.get("survival_beta", np.full(n, beta)),
         )
 
 

@@ -51,7 +51,10 @@ class LifeHistory(Traits):
             says what they are: 0 for lengths, 1 for ages.
         mat_by: "length" (the default) or "age", in place of that third number.
         M: Natural mortality per year: a number, a pair, a vector at age or a pair of vectors.
-        h: Beverton-Holt steepness, above 0.2 and at most 1.
+        h: Steepness: recruitment at 20% of unfished spawning output, relative to unfished. It is
+            above 0.2, and for Beverton-Holt recruitment at most 1.
+        survival_beta: The shape of survival-based recruitment, in place of Beverton-Holt. Above
+            1, the survival of the young falls fastest near the unfished stock.
         amin, amax: The age of recruitment, and the oldest age.
         plus_group: Whether ``amax`` also holds all older fish.
         length_at_age, weight_at_age, maturity_at_age: Vectors at the start of the year, in
@@ -115,6 +118,8 @@ class LifeHistory(Traits):
         if inputs.is_vector(self.M):
             given["M"] = np.asarray(self.M).mean(axis=-1)
         found = {"h": self.h, "amax": float(self.amax)}
+        if self.survival_beta is not None:
+            found["survival_beta"] = self.survival_beta
         for name in ("M", *_BY_SEX):
             if name in given and name not in ("A1", "A2"):
                 found |= varying.levels(name, given[name], self.nsexes)
@@ -132,6 +137,7 @@ class LifeHistory(Traits):
         return LifeHistory(
             **{name: x[0][:, alive] for name, x in vectors.items() if x is not None},
             h=stock.h[0],
+            survival_beta=values.get("survival_beta", self.survival_beta),
             amin=self.amin,
             amax=stock.amax[0],
             plus_group=self.plus_group,
@@ -160,9 +166,12 @@ class LifeHistory(Traits):
 
     def _clean_scalars(self) -> None:
         self._set(amin=checks.integer("amin", self.amin, at_least=0))
+        if self.survival_beta is not None:
+            self._set(survival_beta=checks.number("survival_beta", self.survival_beta, above=0))
+        steepest = None if self.survival_beta else 1
         self._set(
             amax=self._checked_amax(self.amax),
-            h=checks.number("Steepness h", self.h, above=0.2, at_most=1),
+            h=checks.number("Steepness h", self.h, above=0.2, at_most=steepest),
             plus_group=checks.flag("plus_group", self.plus_group),
             female_fraction=checks.number(
                 "female_fraction", self.female_fraction, above=0, below=1

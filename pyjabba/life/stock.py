@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyjabba.arrays import Array
+from pyjabba.life.recruitment import recruits
 
 #: A stock whose maturity or selectivity stays below this "never" matures or is selected.
 NEVER = 0.05
@@ -24,6 +25,7 @@ class Stock:
     females' alone, so their sex axis has length 1. ``h`` and ``amax`` have one value per draw;
     no fish outlives its draw's ``amax``, unless that age is a plus group. ``sex_ratio`` is each
     sex's share of the recruits, and ``length`` is None for a stock given only by weight.
+    ``survival_beta`` has one value per draw, or is None for Beverton-Holt recruitment.
     """
 
     ages: Array
@@ -37,6 +39,7 @@ class Stock:
     M: Array
     h: Array
     amax: Array
+    survival_beta: Array | None = None
 
     def __len__(self) -> int:
         return len(self.h)
@@ -44,7 +47,7 @@ class Stock:
     def take(self, rows: Rows) -> "Stock":
         """Some of the draws."""
         names = ("length", "weight", "catch_weight", "maturity", "fecundity", "M", "h", "amax")
-        arrays = {name: getattr(self, name) for name in names}
+        arrays = {name: getattr(self, name) for name in (*names, "survival_beta")}
         if np.array_equal(rows, np.arange(len(self))):
             return self  # solvers mostly ask for all of them, and this keeps what is cached
         return dataclasses.replace(
@@ -66,6 +69,10 @@ class Stock:
         """The sum of fecundity over the females, which drives recruitment."""
         return total(self.fecundity, numbers[..., :1, :])
 
+    def recruitment(self, depletion: Array) -> Array:
+        """R / R0, for spawning output relative to unfished."""
+        return recruits(depletion, self.h, self.survival_beta)
+
     def spawning_biomass(self, numbers: Array) -> Array:
         """The weight of the mature females, or of all mature fish in a one-sex stock."""
         return total(self.maturity * self.weight[:, :1], numbers[..., :1, :])
@@ -83,7 +90,8 @@ class Stock:
         """Which draws are possible, can replace themselves, mature and are selected."""
         with np.errstate(all="ignore"):
             met = [
-                (self.h > 0.2) & (self.h <= 1),
+                self.h > 0.2,
+                self.h <= 1 if self.survival_beta is None else self.survival_beta > 0,
                 _throughout((self.M > 0) & np.isfinite(self.M)),
                 _throughout((self.maturity >= 0) & (self.maturity <= 1)),
                 _throughout((self.weight >= 0) & np.isfinite(self.weight)),

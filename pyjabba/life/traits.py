@@ -26,6 +26,7 @@ class Traits:
     mat_by: str | None = None
     M: BySex | AtAge = _UNSET
     h: float = _UNSET
+    survival_beta: float | None = None
     amin: int = 0
     amax: int = _UNSET
     plus_group: bool = False

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from pyjabba.ensembles.ensemble import Ensemble, require_ensemble
-from pyjabba.ensembles.majuro import LIMIT, majuro_probabilities
+from pyjabba.ensembles.majuro import LIMIT, depletion_column, majuro_probabilities, with_depletion
 from pyjabba.errors import InputError
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
@@ -20,33 +20,38 @@ from pyjabba.plots.options import Output
 from pyjabba.projections import draws
 from pyjabba.projections.draws import Runs
 from pyjabba.results.summary import percent
+from pyjabba.ss3.run import SS3Run
 
-_MAJURO = ["BB0", "harvest"]
 #: More members than this are too many to name on an axis.
 _MOST_NAMED = 30
 _KEPT, _DROPPED = style.colour(0), style.colour(1)
 
 
 @plot
-def jbplot_majuro(jabba: Runs, limit: float = LIMIT, **output: Unpack[Output]) -> Figure:
+def jbplot_majuro(
+    jabba: Runs | SS3Run, limit: float = LIMIT, dynamic: bool = False, **output: Unpack[Output]
+) -> Figure:
     """The Majuro plot: depletion against F/Fmsy, over the zones of a limit reference point.
 
     Args:
-        jabba: A fit, or a table of one run like ``fit.kbtrj`` or an ensemble's ``kbtrj``.
+        jabba: A fit, a Stock Synthesis run, or a table of one run like an ensemble's ``kbtrj``.
         limit: The limit reference point, as a fraction of B0.
+        dynamic: Whether B0 is each year's biomass without fishing; see ``dynamic_depletion``.
     """
+    depletion, jabba = depletion_column(dynamic), with_depletion(jabba, dynamic)
+    columns = [depletion, "harvest"]
     labels = draws.shared_labels(draws.named_runs(jabba).values())
-    table = draws.assessed(draws.status_draws(jabba, _MAJURO)).dropna(subset=_MAJURO)
+    table = draws.assessed(draws.status_draws(jabba, columns)).dropna(subset=columns)
     names = [str(name) for name in table["run"].unique()]
     if len(names) != 1:
         raise InputError("jbplot_majuro shows one run. Join several with pool_runs.")
     final = table[table["year"] == table["year"].max()]
-    run = Status(table.groupby("year")[_MAJURO].median(), final)
-    key = status_key(run, majuro_probabilities(final, limit))
+    run = Status(table.groupby("year")[columns].median(), final)
+    key = status_key(run, majuro_probabilities(final, limit, dynamic=dynamic))
 
     def draw(ax: Axes) -> None:
         top = axis_reach([run], "harvest")
-        right = 1.04 * max(1, run.path["BB0"].max(), final["BB0"].quantile(0.99))
+        right = 1.04 * max(1, run.path[depletion].max(), final[depletion].quantile(0.99))
         zones = {
             "red": ((0, 0), limit, top),
             "green": ((limit, 0), right, 1),
@@ -54,14 +59,17 @@ def jbplot_majuro(jabba: Runs, limit: float = LIMIT, **output: Unpack[Output]) -
         }
         for name, box in zones.items():
             ax.add_patch(Rectangle(*box, color=style.KOBE[name], alpha=ZONE_ALPHA, linewidth=0))
-        draw_status(ax, run, *_MAJURO)
+        draw_status(ax, run, *columns)
         ax.axvline(limit, **marks.REFERENCE)
         ax.plot([limit, right], [1, 1], **marks.REFERENCE)
         ax.set(xlim=(0, right), ylim=(0, top))
-        style.label(ax, *(subjects.axis_label(column, labels) for column in _MAJURO))
+        x = subjects.math("B/B_{F=0}") if dynamic else subjects.axis_label("BB0", labels)
+        style.label(ax, x, subjects.axis_label("harvest", labels))
 
     label = labels.file_label(names)
-    return Sheet("Majuro", label, {"all": draw}, key, (6, 4.8)).render(output)
+    return Sheet(
+        "MajuroDynamic" if dynamic else "Majuro", label, {"all": draw}, key, (6, 4.8)
+    ).render(output)
 
 
 @plot

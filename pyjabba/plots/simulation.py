@@ -23,34 +23,52 @@ from pyjabba.simulation.scores import CONVERGED, SimulationTest
 _PREFIX = "Simulation"
 _UNCONVERGED: Look = {"marker": "x", "color": style.KOBE["red"], "linestyle": "none"}
 _LINES_SHOWN = 20
+_TRUTH = {
+    "SB/SB0": "SB/SB0",
+    "catch": "Catch",
+    "F": "F",
+    "F/Fmsy": "F/Fmsy",
+    "recruits": "Recruits",
+    "deviation": "Recruitment deviation",
+}
+#: A production model's one biomass stands for both of these, so each is drawn beside the other.
+_TWINS = {"SB/SBmsy": "EB/EBmsy", "EB/EBmsy": "SB/SBmsy"}
+_TWIN: Look = {"color": style.INK, "linewidth": 1, "linestyle": ":"}
 
 
 @plot
 def jbplot_sim_truth(replicates: Replicates | SimulationTest, **output: Unpack[Output]) -> Figure:
-    """The true stock: the first 20 replicates, and the median and 90% range of them all.
+    """The stock and its indices: the first 20 replicates, and the median and 90% range of all.
 
     Args:
         replicates: The result of ``OperatingModel.simulate`` or of ``simulation_test``.
     """
     if not isinstance(replicates, Replicates):
         replicates = _checked(replicates).replicates
-    truth = replicates.truth
+    years, truth = replicates.years, replicates.truth
+    shown = {label: truth[name].unstack("replicate") for name, label in _TRUTH.items()}
+    for name, values in replicates.indices.items():
+        index = pd.DataFrame(values, years).dropna()
+        shown[f"{name}, over its mean"] = index / index.mean()
 
     def draw(name: str, ax: Axes) -> None:
-        paths = truth[name].unstack("replicate")
+        paths = shown[name]
         low, median, high = np.quantile(paths, [0.05, 0.5, 0.95], axis=1)
         marks.band(ax, paths.index, low, high)
         ax.plot(paths.iloc[:, :_LINES_SHOWN], color=style.colour(0), linewidth=0.5, alpha=0.5)
         ax.plot(paths.index, median, color=style.INK)
-        marks.year_axes(ax, name if "/" in name else name.capitalize(), paths.index)
-        marks.from_zero(ax)
+        marks.year_axes(ax, style.literal(name), years)
+        if name == _TRUTH["deviation"]:
+            marks.about_zero(ax, 0.1)
+        else:
+            marks.from_zero(ax)
 
     key = [
         marks.line_key("A replicate", color=style.colour(0), linewidth=0.5),
         marks.line_key("Median"),
         marks.patch_key("90% of replicates", style.BAND),
     ]
-    panels = _panels(draw, ["SB/SB0", "F/Fmsy", "catch", "recruits"])
+    panels = _panels(draw, list(shown))
     return Sheet(_PREFIX, "truth", panels, key).render(output)
 
 
@@ -148,25 +166,32 @@ def jbplot_sim_years(test: SimulationTest, **output: Unpack[Output]) -> Figure:
 
 @plot
 def jbplot_sim_fits(
-    test: SimulationTest, quantity: str | None = None, n: int = 4, **output: Unpack[Output]
+    test: SimulationTest,
+    quantity: checks.Choice | None = None,
+    n: int = 4,
+    **output: Unpack[Output],
 ) -> Figure:
     """Each estimator's trajectory and 95% interval against the truth, in the first replicates.
 
     Args:
         test: The result of ``simulation_test``.
-        quantity: One of the test's quantities; by default the first.
+        quantity: One of the test's quantities, or several side by side; by default the first.
         n: How many replicates to show.
     """
     quantities, names = _quantities(_checked(test)), list(test.convergence.index)
-    quantity = checks.choice("quantity", quantity or quantities[0], quantities)
+    asked = checks.sequence(quantity or quantities[0])
+    chosen = [checks.choice("quantity", each, quantities) for each in asked]
     n = min(checks.integer("n", n, at_least=1, at_most=50), len(test.replicates))
-    rows = test.estimates[test.estimates["quantity"] == quantity]
+    truth, rows = test.replicates.truth, test.estimates[test.estimates["replicate"] <= n]
 
-    def draw(replicate: int, i: int, ax: Axes) -> None:
+    def draw(replicate: int, i: int, quantity: str, ax: Axes) -> None:
         own = rows[(rows["replicate"] == replicate) & (rows["estimator"] == names[i])]
+        own = own[own["quantity"] == quantity]
         marks.band(ax, own["year"], own["lower95"], own["upper95"], style.colour(i), 0.25)
         ax.plot(own["year"], own["estimate"], color=style.colour(i))
-        ax.plot(test.replicates.truth[quantity][replicate], color=style.INK, linewidth=1)
+        ax.plot(truth[quantity][replicate], color=style.INK, linewidth=1)
+        if quantity in _TWINS:
+            ax.plot(truth[_TWINS[quantity]][replicate], **_TWIN)
         marks.year_axes(ax, quantity, test.replicates.years)
         marks.from_zero(ax)
         status = test.log["status"][names[i], replicate]
@@ -174,13 +199,17 @@ def jbplot_sim_fits(
         marks.heading(ax, title, "" if status == CONVERGED else status)
 
     panels = {
-        f"{name} {replicate}": partial(draw, replicate, i)
+        f"{name} {replicate}" + f" {each}" * (len(chosen) > 1): partial(draw, replicate, i, each)
         for replicate in range(1, n + 1)
         for i, name in enumerate(names)
+        for each in chosen
     }
     key = [marks.line_key("Truth", linewidth=1)]
+    if twins := [_TWINS[each] for each in chosen if each in _TWINS]:
+        key.append(marks.line_key(f"True {' or '.join(twins)}", **_TWIN))
     key += [marks.line_key(style.literal(x), color=style.colour(i)) for i, x in enumerate(names)]
-    return Sheet(_PREFIX, "fits", panels, key, size=(3.2, 2.1), ncols=len(names)).render(output)
+    ncols = len(panels) // n
+    return Sheet(_PREFIX, "fits", panels, key, size=(3.2, 2.1), ncols=ncols).render(output)
 
 
 def _checked(test: object) -> SimulationTest:

@@ -158,7 +158,8 @@ def asem_prior(
             gamma, h is beta, t0 is normal and the rest are lognormal. For a parameter that is not
             in ``cv``, any frozen SciPy distribution.
         draws: A table of joint draws, or its path, with a column for each parameter. Columns
-            such as ``M_0`` to ``M_20`` give a vector at age.
+            such as ``M_0`` to ``M_20`` give a vector at age. A table with FishLife's column
+            names is read on FishLife's scales.
         biomass: "EB" to match exploitable biomass, or "SB" to match spawning biomass.
         n: The number of draws: by default 5,000, or every row of ``draws``.
         seed: Makes the draws repeatable. None gives fresh ones.

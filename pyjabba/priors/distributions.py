@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from pyjabba.errors import InputError
 
@@ -13,6 +13,9 @@ RESILIENCE = {
     "Low": (0.05, 0.5),
     "Very low": (0.015, 0.1),
 }
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Prior:
         return f"{self.family} ({self.a:.4g}, {self.b:.4g})"
 
     @property
-    def distribution(self) -> Any:
+    def distribution(self) -> "rv_frozen":
         """The frozen SciPy distribution."""
         from scipy import stats  # slow to import, and a fit does not need it
 

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from pyjabba import checks
@@ -14,6 +13,8 @@ from pyjabba.errors import InputError
 from pyjabba.files import PathLike
 from pyjabba.life.history import LifeHistory
 from pyjabba.life.varying import SEXES, names_at_age
+from pyjabba.priors import fishlife
+from pyjabba.priors.numbers import finite_numbers
 from pyjabba.tables.read import read_table
 
 # Columns that only number the rows, as R, pandas and samplers write them.
@@ -24,7 +25,7 @@ _LABEL = re.compile(r"(chain|draw|iter|iteration|unnamed.*|)", re.IGNORECASE)
 Source: TypeAlias = pd.DataFrame | Mapping[str, Iterable[float]] | PathLike
 
 
-def read(source: Source, life: LifeHistory, parameters: Collection[str]) -> pd.DataFrame:
+def read(source: Source, life: LifeHistory, parameters: Mapping[str, float]) -> pd.DataFrame:
     """The numbers in a DataFrame, a mapping of columns or a file, checked against ``life``."""
     if isinstance(source, str | os.PathLike):
         place, table = os.fspath(source), read_table(source, by_year=False)
@@ -34,15 +35,11 @@ def read(source: Source, life: LifeHistory, parameters: Collection[str]) -> pd.D
     table = table.loc[:, [not _LABEL.fullmatch(name) for name in table.columns]]
     if table.empty:
         raise InputError(f"{place} has no draws. It needs a column for each parameter.")
+    if fishlife.is_export(table):
+        return fishlife.translated(table, parameters, place)
     at_age = _whole_vectors(list(table.columns), life, place)
     refuse_unknown([x for x in table.columns if x not in at_age], parameters, f"column in {place}")
-    numbers = table.apply(pd.to_numeric, errors="coerce").astype(float)
-    for row, column in np.argwhere(~np.isfinite(numbers.to_numpy()))[:1]:
-        raise InputError(
-            f"Draw {row + 1} of {table.columns[column]} in {place} is '{table.iat[row, column]}', "
-            "not a finite number. Correct it, or remove that draw."
-        )
-    return numbers
+    return finite_numbers(table, place)
 
 
 def refuse_unknown(names: Iterable[str], parameters: Collection[str], what: str) -> None:

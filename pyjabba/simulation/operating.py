@@ -41,7 +41,7 @@ class OperatingModel:
         first_year: The number of the first of them.
         R0: The mean number of recruits without fishing. It sets the scale of the catch.
         SB0: The mean spawning biomass without fishing, in place of ``R0``.
-        sigma_R: The log sd of recruitment about the Beverton-Holt curve, which is its mean.
+        sigma_R: The log sd of recruitment about the stock-recruit curve, which is its mean.
         effort: {"F1": ..., "rate": ..., "depletion": ...}, for an F that starts at ``F1`` and is
             multiplied each year by (SB / (depletion SB0))^rate.
         F: In place of ``effort``, the mean F: one number, or one for each year.
@@ -112,7 +112,9 @@ class OperatingModel:
             for stream, (name, index) in enumerate(self.index_settings.items(), _FIRST_INDEX)
         }
         se = {name: index.se for name, index in self.index_settings.items()}
-        return Replicates(np.array(self._years), population, observed, se)
+        return Replicates(
+            np.array(self._years), population, observed, se, np.log(strength[-len(self._years) :])
+        )
 
     def _observed(self, index: Index, population: Population, normal: Array) -> Array:
         own = None if index.selectivity is None else index.selectivity.of(self._fishery.stock)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyjabba.arrays import Array
-from pyjabba.life.equilibrium import Equilibrium, beverton_holt, harvested_fraction
+from pyjabba.life.equilibrium import Equilibrium, harvested_fraction
 from pyjabba.life.msy import find_fmsy
 from pyjabba.life.stock import Stock, total
 
@@ -98,7 +98,7 @@ class Population:
 def project(fishery: Fishery, R0: Array | float, strength: Array, fishing: Fishing) -> Population:
     """Run an unfished stock forward.
 
-    N[a, y] = N[a - 1, y - 1] exp(-M - s F), and recruits follow the Beverton-Holt curve times
+    N[a, y] = N[a - 1, y - 1] exp(-M - s F), and recruits follow the stock-recruit curve times
     their cohort's ``strength``, which has axes (cohort, replicate) and starts with the oldest.
     """
     stock, n_ages = fishery.stock, len(fishery.stock.ages)
@@ -147,4 +147,4 @@ def _expected_recruits(stock: Stock, numbers: Array, year: int) -> Array:
     spawned = year - int(stock.ages[0])
     if spawned < 0:
         return np.ones(numbers.shape[1])
-    return beverton_holt(stock.spawning_output(numbers[spawned]) / stock.unfished_output, stock.h)
+    return stock.recruitment(stock.spawning_output(numbers[spawned]) / stock.unfished_output)

@@ -23,6 +23,8 @@ class Replicates:
     #: Each index with axes (year, replicate), and the standard error that is reported with it.
     indices: Nodes
     se: Mapping[str, Any]
+    #: The log of recruitment over its stock-recruit curve, with axes (year, replicate).
+    deviations: Array
 
     def __len__(self) -> int:
         return self._catch.shape[1]
@@ -40,8 +42,9 @@ class Replicates:
 
     @cached_property
     def truth(self) -> pd.DataFrame:
-        """By replicate and year: catch, biomass, F, recruits, status and reference points."""
+        """By replicate and year: catch, biomass, F, recruitment, status, reference points."""
         quantities = {"catch": self._catch} | self.population.quantities()
+        quantities["deviation"] = self.deviations
         rows = pd.MultiIndex.from_product(
             [range(1, len(self) + 1), self.years], names=["replicate", "year"]
         )

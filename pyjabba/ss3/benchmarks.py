@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pyjabba.errors import MissingResultError
-from pyjabba.ss3 import series
+from pyjabba.life.recruitment import equilibrium_recruits
+from pyjabba.ss3 import recruits, series
 from pyjabba.ss3.output import Output
 
 # Each reference point's label in SS3 3.30, then in earlier versions. SSB_F01 is not among them:
@@ -34,6 +35,8 @@ _PROFIT = "a proxy: the highest profit (MEY)"
 _PEAK_TOLERANCE = 0.05
 #: No change of biology or recruitment is expected to move the unfished stock by this factor.
 _OTHER_SCALE = 5
+#: How far SSBmsy / SSB0 may be from where the run's stock-recruit curve puts it.
+_OFF_CURVE = 0.02
 
 
 def label(output: Output, name: str) -> str | None:
@@ -135,4 +138,24 @@ def cautions(output: Output) -> list[str]:
             f"In the run {output.name}, the benchmarks' unfished spawning output is {ratio:.3g} "
             "times the virgin one, so its B/Bmsy may compare two scales. Check its fecundity."
         )
-    return found
+    return found + off_the_curve(output)
+
+
+def off_the_curve(output: Output) -> list[str]:
+    """SS3 before 2026 misplaced the exponent beta in the survival-based function's equilibrium."""
+    if (beta := recruits.survival_beta(output)) is None:
+        return []
+    try:
+        SPR, h = _value(output, "SPRmsy"), recruits.steepness(output)
+    except MissingResultError:
+        return []
+    reported = _value(output, "SSBmsy") / _value(output, "SSB_unfished")
+    implied = SPR * equilibrium_recruits(np.asarray(SPR), h, beta)
+    if not abs(reported - implied) > _OFF_CURVE:
+        return []
+    return [
+        f"The benchmarks of the run {output.name} do not lie on its own survival-based recruitment "
+        f"curve: fishing at its Fmsy would leave {implied:.0%} of unfished spawning output, not "
+        f"{reported:.0%}. Stock Synthesis before 2026 has this fault unless beta is 1. Run it "
+        "again with a current version before relying on its MSY or status."
+    ]

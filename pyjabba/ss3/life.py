@@ -54,7 +54,8 @@ def run_stock(
 
     A fault in the arguments is an InputError; one in the run is a MissingResultError.
     """
-    h = None if h is None else checks.number("h", h, above=0.2, at_most=1)
+    steepest = None if recruits.survival_beta(output) else 1
+    h = None if h is None else checks.number("h", h, above=0.2, at_most=steepest)
     _, terms = selectivity.weighted_by_fleet(output, years)
     if output.changes_sex:
         raise MissingResultError(
@@ -83,6 +84,7 @@ def _life_history(output: Output, terms: pd.DataFrame, h: float) -> LifeHistory:
         maturity_at_age=females["maturity"].to_numpy(),
         fecundity_at_age=females["fecundity"].to_numpy(),
         h=h,
+        survival_beta=recruits.survival_beta(output),
         amax=len(females) - 1,
         plus_group=True,
         female_fraction=ages.female_fraction(output),
@@ -117,12 +119,13 @@ def assumptions(output: Output, stock: RunStock, own_steepness: bool) -> list[st
         )
     if not own_steepness:
         return notes
-    if model not in ("Beverton-Holt", "flat-topped Beverton-Holt", "Shepherd"):
+    followed = ("Beverton-Holt", "flat-topped Beverton-Holt", "Shepherd")
+    if model not in followed and stock.life.survival_beta is None:
         notes.append(
             f"Recruitment is {model}. The prior uses Beverton-Holt with the same recruitment at "
             f"20% of unfished spawning output, h = {stock.life.h:.3g}."
         )
-    return [*notes, *_disagreements(output, stock.at_msy())]
+    return [*notes, *_disagreements(output, stock.at_msy()), *benchmarks.off_the_curve(output)]
 
 
 def _disagreements(output: Output, ours: Mapping[str, float]) -> list[str]:

@@ -1,4 +1,4 @@
-"""A run's stock-recruit function, and its Beverton-Holt steepness if it has one."""
+"""A run's stock-recruit function, and its steepness if it has one."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def steepness(output: Output) -> float:
         return 1.0
     if output.parameter(f"SR_(BH|surv|steep|Shepherd).*{_OVER_TIME}") is not None:
         raise MissingResultError("The run's steepness changes over time. Give h.")
-    Sfrac, beta = output.parameter("SR_surv_[Sz]frac"), output.parameter("SR_surv_Beta")
+    Sfrac, beta = output.parameter("SR_surv_[Sz]frac"), survival_beta(output)
     if Sfrac is not None and beta is not None:
         values = output.quantities["Value"].reindex(["SSB_Virgin", "Recr_Virgin"])
         z0 = np.log(values["SSB_Virgin"] / values["Recr_Virgin"])
@@ -43,6 +43,11 @@ def steepness(output: Output) -> float:
             f"Recruitment is {model(output)}, with no Beverton-Holt steepness. Give h."
         )
     return h
+
+
+def survival_beta(output: Output) -> float | None:
+    """The shape of the survival-based function, if the run has that one."""
+    return output.parameter("SR_surv_Beta") if "parameters" in output.elements else None
 
 
 def has_regimes(output: Output) -> bool:

@@ -65,6 +65,16 @@ class SS3Run:
         return series.catch(self.output)
 
     @property
+    def fishing_mortality(self) -> pd.DataFrame:
+        """F by year and fleet, at a selectivity of 1. Under Pope's method it is a harvest rate."""
+        return series.fishing_mortality(self.output)
+
+    @property
+    def dynamic_b0(self) -> pd.DataFrame:
+        """Spawning output by year: fished, unfished with the same recruitment deviations, ratio."""
+        return series.dynamic_b0(self.output)
+
+    @property
     def timeseries(self) -> pd.DataFrame:
         """Total and summary biomass at the start of each year, spawning output and dead catch."""
         return series.timeseries(self.output)
@@ -126,7 +136,7 @@ class SS3Run:
 
     @property
     def steepness(self) -> float | None:
-        """Steepness, or None if the stock-recruit function has no one Beverton-Holt equivalent."""
+        """Steepness, or None if the stock-recruit function has none that pyjabba can use."""
         self.output.table("parameters")  # a table that is missing is an error, as elsewhere
         try:
             return recruits.steepness(self.output)

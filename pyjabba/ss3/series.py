@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pyjabba.errors import MissingResultError
 from pyjabba.ss3.output import Output
 
 INDEX_COLUMNS = ["Fleet", "Fleet_name", "Yr", "Seas", "Obs", "Exp", "SE", "Use"]
@@ -80,6 +81,34 @@ def catch(output: Output) -> pd.DataFrame:
         if f"dead(B):_{number}" in totals and _FLEET_TYPES.get(kinds[number]) != "predator"
     }
     return pd.DataFrame(columns, index=output.years).rename_axis(columns="fleet")
+
+
+def fishing_mortality(output: Output) -> pd.DataFrame:
+    """Each fleet's F in its own area, summed over the seasons.
+
+    SS3 gives a season's F as an annual rate, and Pope's harvest rate as a share of the stock.
+    """
+    rows = output.in_data_years("timeseries")
+    duration = np.asarray(output.elements["seasdurations"])[rows["Seas"] - 1]
+    numbers = {name: number for number, name in output.fleet_names.items()}
+
+    def of_fleet(name: str) -> pd.Series:
+        for label, weight in ("F", duration), ("Hrate", 1):
+            if (column := f"{label}:_{numbers[name]}") in rows:
+                return (rows[column] * weight).groupby(rows["Yr"]).sum().set_axis(output.years)
+        raise MissingResultError(f"The TIME_SERIES table of {output.name} has no F for {name}.")
+
+    return catch(output).apply(lambda fleet: of_fleet(fleet.name))
+
+
+def dynamic_b0(output: Output) -> pd.DataFrame:
+    """Spawning output with and without fishing, and their ratio."""
+    rows = output.in_data_years("Dynamic_Bzero").drop_duplicates("Yr").set_index("Yr")
+    table = rows.reindex(index=output.years, columns=["SSB", "SSB_nofishing"])
+    table = table.set_axis(["fished", "unfished"], axis=1)
+    if not (table["unfished"] > 0).all() or table["fished"].isna().any():
+        raise MissingResultError(f"The Dynamic_Bzero table of {output.name} lacks some years.")
+    return table.assign(depletion=table["fished"] / table["unfished"])
 
 
 def discarded_dead(output: Output) -> float:

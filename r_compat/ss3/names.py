@@ -34,6 +34,7 @@ _TABLES = {
     ),
     "mean_body_wt": ("MEAN_BODY_WT", "Morph Yr Seas"),
     "equil_yield": ("SPR/YPR_Profile", "F_std SSB SSB/Bzero Tot_Catch"),
+    "Dynamic_Bzero": ("Dynamic_Bzero", "Yr"),
     "CoVar": ("covar.sso", "label.i label.j corr"),
 }
 

@@ -9,12 +9,16 @@ import pandas as pd
 from r_compat.errors import FormatError
 from r_compat.ss3 import names
 from r_compat.ss3.definitions import read_definitions
+from r_compat.ss3.dynamic import read_dynamic_b0
 from r_compat.ss3.names import Elements
 from r_compat.ss3.tables import Row, Section, find_sections, number, to_frame
 from r_compat.ss3.text import TRUNCATED, read_text, start_time, supported_version
 
 _NEEDED = ("DEFINITIONS", "DERIVED_QUANTITIES", "TIME_SERIES")
-_IN_REPORT = {name: keyword for name, (keyword, _) in names.TABLES.items() if name != "CoVar"}
+_READ_APART = ("CoVar", "Dynamic_Bzero")
+_IN_REPORT = {
+    name: keyword for name, (keyword, _) in names.TABLES.items() if name not in _READ_APART
+}
 _RAGGED = ("parameters", "derived_quants", "recruit")
 
 
@@ -34,6 +38,7 @@ def read_report(path: Path) -> Elements:
     for element, keyword in _IN_REPORT.items():
         if keyword in sections and (table := _table(element, sections[keyword], run)) is not None:
             run[element] = table
+    run["Dynamic_Bzero"] = read_dynamic_b0(text)
     return {name: value for name, value in run.items() if value is not None}
 
 

@@ -10,8 +10,9 @@ from scipy.optimize import brentq
 
 from pyjabba.errors import InputError
 from pyjabba.life import msy
-from pyjabba.life.equilibrium import Equilibrium, beverton_holt
+from pyjabba.life.equilibrium import Equilibrium
 from pyjabba.life.history import LifeHistory
+from pyjabba.life.recruitment import recruits
 from pyjabba.life.selectivity import Selectivity
 from pyjabba.life.tables import asem_refpts, life_table, yield_curve
 from pyjabba.priors.asem import solve_draws
@@ -74,8 +75,8 @@ def test_recruitment_lies_on_the_beverton_holt_curve():
     stock = MARLIN.at_age()
     state = Equilibrium(stock, Selectivity(*LONGLINE).of(stock), np.array([0, 0.1, 0.3]))
     depletion = state.spawning_output / state.unfished.spawning_output
-    assert_allclose(beverton_holt(depletion, 0.6), state.recruits)
-    assert beverton_holt(np.array(0.2), 0.6) == pytest.approx(0.6)
+    assert_allclose(recruits(depletion, 0.6), state.recruits)
+    assert recruits(np.array(0.2), 0.6) == pytest.approx(0.6)
 
 
 @pytest.mark.parametrize("h", [0.20001, 0.3, 0.7, 0.99])

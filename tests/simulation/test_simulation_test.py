@@ -165,3 +165,14 @@ def test_a_stock_without_an_msy_is_refused(model, life):
 def test_an_estimator_that_returns_something_else_is_named(model):
     with pytest.warns(JabbaWarning), pytest.raises(InputError, match="not a DataFrame"):
         simulation_test(model, {"A": lambda **tables: pd.DataFrame()}, 1, **HERE)
+
+
+def test_the_white_marlin_papers_figures(mixed):
+    test, _ = mixed
+    truth, asked = test.replicates.truth.loc[1], ["SB/SBmsy", "SB"]
+    status, biomass = plots.jbplot_sim_fits(test, asked, n=1).axes[:2]
+    drawn = [line.get_ydata() for line in (*status.lines[1:], *biomass.lines[1:])]
+    np.testing.assert_allclose(drawn, truth[["SB/SBmsy", "EB/EBmsy", "SB"]].T)
+    *_, deviations, index = plots.jbplot_sim_truth(test).axes
+    np.testing.assert_allclose(deviations.lines[0].get_ydata(), truth["deviation"])
+    assert index.lines[0].get_ydata().mean() == pytest.approx(1)

@@ -119,7 +119,7 @@ class Run:
                 *("0 0.9 0.1 -5 -0.1 -3", "1 0.2 0.5 2000 0.4 300", "1 0 1 5000 1 0"),
                 "Finish SPR/YPR profile",
             ],
-            "Dynamic_Bzero": ["2001 TIME 5000"],
+            "Dynamic_Bzero": self.dynamic_b0(),
         }
         parts = [f"{self.banner}StartTime: {STARTED}\n\nY TIME_SERIES\nY Dynamic_Bzero\n"]
         for keyword, lines in tables.items():
@@ -192,14 +192,22 @@ class Run:
         yield "# a comment above the header"
         yield (
             "Area Yr Era Seas Bio_all Bio_smry SpawnBio SmryBio_SX:2_GP:1 "
-            "dead(B):_1 obs_cat:_1 dead(B):_2 obs_cat:_2"
+            "dead(B):_1 obs_cat:_1 dead(B):_2 obs_cat:_2 F:_1 Hrate:_2"
         )
         for area, (year, era), season in itertools.product((1, 2), self.eras(), (1, 2)):
             stock = (biomass(year, area, 1) + biomass(year, area, 2)) / season
             spawners = spawning_output(year, area) if season == 2 else "_"
             first, second = (dead_catch(year, season, fleet) * (fleet == area) for fleet in (1, 2))
             sizes = stock.sum(), stock[1:].sum(), spawners, 1
-            yield line(area, year, era, season, *sizes, first, first, second, 7 * second)
+            rates = 0.2 * season * (area == 1), 0.01 * season * (area == 2)
+            yield line(area, year, era, season, *sizes, first, first, second, 7 * second, *rates)
+
+    def dynamic_b0(self):
+        """Without fishing, each area's spawning output stays as it was before the first year."""
+        for title, latest in ("2 With_fishery", 2009), ("1 No_fishery", 2000):
+            yield from (f"Spawning_Biomass_Report_{title}", "Yr Area: 1 2", "xxxx GP: 1 1")
+            for year, era in self.eras():
+                yield line(year, era, *(spawning_output(min(year, latest), x) for x in (1, 2)))
 
     def recruitment(self):
         yield "3 # SR_Function"

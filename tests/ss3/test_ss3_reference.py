@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pyjabba.errors import JabbaWarning
+from pyjabba.life.recruitment import log_compensation
 from pyjabba.ss3.life import run_stock
 from pyjabba.ss3.run import read_ss3
 from validation.studies.ss3 import ROUNDING, TABLES, at_msy, largest_difference, own_msy
@@ -91,3 +92,29 @@ def test_mako_steepness_follows_its_recruitment_curve(real):
     assert_allclose(
         points["R0"] * x * np.exp(z * (1 - x**3)), mako.recruitment["expected"], PRINTED
     )
+
+
+def test_makos_equilibria_follow_a_misplaced_exponent_and_the_user_is_told(real):
+    """Its SS3 has 1 + log(SPR) / z^(1 / beta), where (1 + log(SPR) / z)^(1 / beta) belongs."""
+    mako = real("mako_r4ss_3.30.08")
+    life, curve = run_stock(mako.output).life, mako.yield_curve
+    z = log_compensation(life.h, life.survival_beta)
+    assert_allclose(1 + np.log(curve["SPR"]) / z ** (1 / 3), curve["depletion"], atol=1e-4)
+    with pytest.warns(JabbaWarning, match="do not lie on its own survival-based"):
+        _ = mako.reference_points
+
+
+@pytest.mark.parametrize("name", ["simple_3.30.25", "simple_3.24", "mako_r4ss_3.30.08"])
+def test_F_by_fleet_accounts_for_the_deaths_of_a_cohort(real, name):
+    run, age = real(name), 6
+    year, numbers = run.years[-2], run.numbers_at_age.xs("female", level="sex")
+    selected = run.selectivity_at_age[age].xs(("female", year), level=("sex", "year"))
+    Z = (run.fishing_mortality.loc[year] * selected).sum() + run.biology.loc[("female", age), "M"]
+    assert pytest.approx(np.log(numbers.at[year, age] / numbers.at[year + 1, age + 1]), 1e-3) == Z
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_dynamic_b0_has_the_runs_spawning_output(real, name):
+    run = real(name)
+    assert_allclose(run.dynamic_b0["fished"], run.timeseries["spawning_output"], rtol=PRINTED)
+    assert run.dynamic_b0["depletion"].iloc[-1] < 1

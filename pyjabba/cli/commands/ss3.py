@@ -1,8 +1,13 @@
 """``pyjabba ss3``: from a Stock Synthesis run to a JABBA assessment."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from pyjabba.ss3.run import SS3Run
 
 
 @click.command("ss3")
@@ -30,6 +35,9 @@ import click
 @click.option(
     "--select", is_flag=True, help="Make it JABBA-Select, which keeps each fleet's selectivity."
 )
+@click.option(
+    "--report", is_flag=True, help="Also fit it, and write a report on the run with that fit."
+)
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 def command(
     run: Path,
@@ -38,6 +46,7 @@ def command(
     years: tuple[int, int] | None,
     steepness: float | None,
     select: bool,
+    report: bool,
     force: bool,
 ) -> None:
     """Make a JABBA assessment from a Stock Synthesis run.
@@ -46,16 +55,32 @@ def command(
     """
     from pyjabba.files import safe_name
     from pyjabba.ss3.convert import SS3Conversion, ss3_to_jabba
+    from pyjabba.ss3.run import read_ss3
     from pyjabba.ss3.to_select import SelectConversion, ss3_to_select
 
     if select and years:
         raise click.UsageError("--select averages no fleets, so --years has no use. Leave it out.")
+    ss3 = read_ss3(run)
     conversion: SelectConversion | SS3Conversion = (
-        ss3_to_select(run, indices=indices or None, h=steepness)
+        ss3_to_select(ss3, indices=indices or None, h=steepness)
         if select
-        else ss3_to_jabba(run, indices=indices or None, years=years, h=steepness)
+        else ss3_to_jabba(ss3, indices=indices or None, years=years, h=steepness)
     )
     folder = output or Path(f"{safe_name(conversion.name)}_{'select' if select else 'jabba'}")
     assessment = conversion.write(folder, force=force)
     click.echo(conversion.summary())
+    if report:
+        remarks = (
+            conversion.remarks if isinstance(conversion, SelectConversion) else conversion.remarks()
+        )
+        click.echo(f"Wrote {_report(ss3, assessment, remarks)}")
     click.echo(f"Wrote {assessment}. Next:\n  pyjabba run {assessment} -o {folder / 'results'}")
+
+
+def _report(run: "SS3Run", assessment: Path, remarks: Sequence[str]) -> Path:
+    from pyjabba.config.assessment import read_assessment
+    from pyjabba.fitting import fit_jabba
+    from pyjabba.report.ss3 import write_ss3_report
+
+    fit = fit_jabba(read_assessment(assessment).input, engine="nuts", verbose=False)
+    return write_ss3_report(run, assessment.parent / "report", fit=fit, remarks=remarks)

@@ -1,0 +1,136 @@
+"""``write_ss3_report``: a Stock Synthesis run's dynamics, with a JABBA fit beside them."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from pyjabba import checks
+from pyjabba.errors import InputError
+from pyjabba.files import PathLike
+from pyjabba.plots.gallery import Exhibit
+from pyjabba.plots.ss3 import jbplot_ss3
+from pyjabba.report.assembling import as_far_as_known
+from pyjabba.report.blocks import Block, Bullets, DataFile, Paragraph, Section, Table
+from pyjabba.report.comparison import compare
+from pyjabba.report.document import Document, report_names
+from pyjabba.report.notes import Notes
+from pyjabba.results import readable
+from pyjabba.results.fit import JabbaFit
+from pyjabba.results.summary import convergence_problem
+from pyjabba.ss3 import age_groups, selectivity
+from pyjabba.ss3.run import SS3Run, read_ss3
+from pyjabba.staging import prepare, staged
+
+_NAMES = ["Stock Synthesis", "JABBA"]
+_CAPTIONS = {
+    "life": "The life history in the run's last year.",
+    "selectivity": "Selectivity against maturity. Each fleet's years are weighted by its catch.",
+    "fishing": "Dead catch and fishing mortality by fleet.",
+    "indices": "The indices, and the run's fit to them.",
+    "recruitment": "Recruitment deviations, with their runs test.",
+    "biomass": "Biomass of the stock (left), and of ever wider age groups (right). A production "
+    "model follows the ages that its indices see, and takes their trend for the spawners'.",
+    "yield": "Equilibrium yield. The run's B is spawning output.",
+}
+_LAG_HEADINGS = {
+    "catch_share": "Share of the catch",
+    "age_half_selected": "Half selected at",
+    "age_fully_selected": "Fully selected at",
+    "age_half_mature": "Half mature at",
+    "lag": "Lag (years)",
+}
+
+
+@checks.suggests_arguments
+def write_ss3_report(
+    run: SS3Run | PathLike,
+    output_dir: PathLike,
+    *,
+    fit: JabbaFit | None = None,
+    remarks: Sequence[str] = (),
+    format: str = "html",
+) -> Path:
+    """Write a report on a Stock Synthesis run, with its PNG and CSV files, and return its path.
+
+    A figure that needs a table which the run lacks is left out, and the report says so.
+
+    Args:
+        run: The run, or a path for ``read_ss3``.
+        output_dir: The folder, which is made if need be. Files of the same names are replaced.
+        fit: A JABBA fit of the same stock, to set beside the run.
+        remarks: Sentences for the report's notes, such as those of ``ss3_to_jabba``.
+        format: "html" for report.html, or "docx" for report.docx as well.
+    """
+    if not isinstance(fit, JabbaFit | None):
+        raise InputError(f"fit must be the result of fit_jabba, not a {type(fit).__name__}.")
+    prepare(output_dir, report_names(format))
+    notes = Notes()
+    with notes.listening(), staged(output_dir) as new:
+        run, document = run if isinstance(run, SS3Run) else read_ss3(run), Document(new)
+        for title, parts in _sections(run, fit).items():
+            document.add(Section(title, (x for part in parts for x in as_far_as_known(part))))
+        said = list(dict.fromkeys([*map(str, checks.sequence(remarks)), *notes.messages]))
+        document.add(Section("Notes", [Bullets(said)] if said else []))
+        subtitle = f"Version {run.version}, {run.years[0]} to {run.years[-1]}"
+        written = document.write(f"Stock Synthesis run: {run.name}", format, subtitle)
+    return Path(output_dir, written.name)
+
+
+def _sections(run: SS3Run, fit: JabbaFit | None) -> dict[str, list[Iterator[Block]]]:
+    """Each part is drawn only when it is reached, and can fail without the others."""
+    return {
+        "JABBA beside the run": [] if fit is None else [_beside(run, fit)],
+        "Biology and selectivity": [_lag(run), _figure(run, "selectivity"), _figure(run, "life")],
+        "Fishing and indices": [_fishing(run), _figure(run, "indices")],
+        "Recruitment and biomass": [_figure(run, "recruitment"), _biomass(run), _unfished(run)],
+        "Productivity": [_figure(run, "yield", fit)],
+    }
+
+
+def _figure(run: SS3Run, kind: str, fit: JabbaFit | None = None) -> Iterator[Block]:
+    figure = jbplot_ss3(run, kind, None if fit is None else {_NAMES[1]: fit})
+    yield Exhibit(f"SS3{kind.capitalize()}", _CAPTIONS[kind], figure)
+
+
+def _beside(run: SS3Run, fit: JabbaFit) -> Iterator[Block]:
+    if problem := convergence_problem(fit):
+        yield Paragraph(problem, "warning")
+    both = compare(run, fit, names=_NAMES)
+    tables = {name: both.table.xs(name, level="run") for name in _NAMES}
+    caption = f"Estimates and 95% intervals, with the ratios in {both.year}."
+    yield Table(caption, readable.side_by_side(tables))
+    yield DataFile("Comparison", caption, both.table)
+    yield from map(Paragraph, both.remarks)
+    figures = both.figures()
+    yield Exhibit(
+        "Compare", "Both models' trajectories and 95% intervals.", figures["trajectories"]
+    )
+    yield Exhibit("Kobe", "Stock status in both models.", figures["kobe"])
+
+
+def _lag(run: SS3Run) -> Iterator[Block]:
+    table = selectivity.lag(run.output)
+    if message := selectivity.lag_warning(table):
+        yield Paragraph(message, "warning")
+    caption = "The ages at which females are caught, and at which they mature."
+    yield Table(caption, table.round(2).rename(columns=_LAG_HEADINGS).rename_axis("Fleet"))
+    yield DataFile("SS3Lag", caption, table)
+
+
+def _fishing(run: SS3Run) -> Iterator[Block]:
+    yield from _figure(run, "fishing")
+    yield DataFile("SS3FishingMortality", "Fishing mortality by fleet.", run.fishing_mortality)
+
+
+def _biomass(run: SS3Run) -> Iterator[Block]:
+    yield from _figure(run, "biomass")
+    table = age_groups.by_age_group(run).combine_first(age_groups.stock_biomass(run))
+    yield DataFile("SS3Biomass", "Biomass by age group.", table)
+
+
+def _unfished(run: SS3Run) -> Iterator[Block]:
+    table = run.dynamic_b0
+    yield Paragraph(
+        f"In {run.years[-1]}, spawning output is {table['depletion'].iloc[-1]:.0%} of what it "
+        "would have been without fishing, under the same recruitment deviations."
+    )
+    yield DataFile("SS3DynamicB0", "Spawning output with and without fishing.", table)
