@@ -1,7 +1,7 @@
 """A true stock with ages, which ``simulation/population.py`` steps forward.
 
 Status is spawning output and F, each relative to the equilibrium at MSY under the selectivity of
-the years to come. Recruits are lognormal about the Beverton-Holt curve, which is their mean:
+the years to come. Recruits are lognormal about the stock-recruit curve, which is their mean:
 
     e[t] = rho e[t-1] + sqrt(1 - rho^2) sigma z[t],    strength = exp(e[t] - sigma^2 / 2)
 """
