@@ -63,7 +63,7 @@ def test_catch_only_fit_matches_rejection_sampling(build):
 
 
 def test_the_chance_of_collapse_matches_rejection_sampling():
-    found = collapse.compare(collapse.rising_catch(), 4000, range(1))
+    found = collapse.compare(collapse.rising_catch(), 4000)
     assert abs(found["z"]) < STANDARD_ERRORS
     assert found["NUTS error"] < 0.1 * found["exact"]
     assert found["diverged"] < 0.001

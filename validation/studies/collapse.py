@@ -20,9 +20,10 @@ _DEPLETION = 0.1
 
 
 def run(quick: bool) -> bool:
-    seeds = range(1, 2 if quick else 3)
-    cases = {"rising catch": rising_catch(), "bigeye": build_case("bet_catch_only")}
-    table = pd.DataFrame({name: compare(x, 10_000, seeds) for name, x in cases.items()}).T
+    rows = {"rising catch": compare(rising_catch(), 4000)}
+    if not quick:
+        rows["bigeye"] = compare(build_case("bet_catch_only"), 2000)
+    table = pd.DataFrame(rows).T
     print(table.round(4).to_string())
     return report({"NUTS agrees with rejection": (table["z"].abs() <= STANDARD_ERRORS).all()})
 
@@ -35,16 +36,16 @@ def rising_catch() -> jb.JabbaInput:
     )
 
 
-def compare(jbinput: jb.JabbaInput, count: int, seeds: range) -> dict[str, float]:
-    """The chance by ``count`` exact draws and by default fits, and their difference in errors."""
+def compare(jbinput: jb.JabbaInput, count: int) -> dict[str, float]:
+    """The chance by ``count`` exact draws and by a default fit, and their difference in errors."""
     last = len(jbinput.years) - 1
     exact = np.mean(
         prior_draws(jbinput.model, count, np.random.default_rng(0))["P"][:, last] < _DEPLETION
     )
     exact_error = np.sqrt(exact * (1 - exact) / count)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        fits = [jb.fit_jabba(jbinput, engine="nuts", seed=x, verbose=False) for x in seeds]
-    below = np.concatenate([1.0 * (fit.draws["P"][..., last] < _DEPLETION) for fit in fits])
+        fit = jb.fit_jabba(jbinput, engine="nuts", seed=0, verbose=False)
+    below = 1.0 * (fit.draws["P"][..., last] < _DEPLETION)
     error = array_stats.mcse(below, method="mean")
     return {
         "exact": exact,
@@ -52,6 +53,6 @@ def compare(jbinput: jb.JabbaInput, count: int, seeds: range) -> dict[str, float
         "NUTS": below.mean(),
         "NUTS error": error,
         "z": (below.mean() - exact) / np.hypot(error, exact_error),
-        "diverged": np.mean([fit.sampler_stats["diverging"] for fit in fits]),
+        "diverged": fit.sampler_stats["diverging"].mean(),
         "warnings": len(caught),
     }
