@@ -6,7 +6,7 @@ PIP_ARGS ?=
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed-$(EXTRAS)
 
-.PHONY: demo test lint parity
+.PHONY: docs demo test lint parity
 
 demo: $(INSTALLED)
 	$(BIN)/pyjabba example demo --force
@@ -24,6 +24,11 @@ lint: $(INSTALLED)
 # Exit status 2 means that the reference data are absent, which is no failure.
 parity: $(INSTALLED)
 	$(BIN)/python -m validation parity --quick || [ $$? = 2 ]
+
+# A broken link, or any other warning, fails the build.
+docs: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[docs]" $(PIP_ARGS)
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs build/docs
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
