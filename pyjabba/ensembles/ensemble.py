@@ -161,7 +161,7 @@ class Ensemble:
             **arguments: Those of ``fw_jabba``. By default, ``thin`` keeps about 20,000 draws.
         """
         fits, thin = ensemble_fits(self), ensemble_thinning(self, "weights" in arguments)
-        defaults = {"thin": thin, "run": RUN}
+        defaults: dict[str, Any] = {"thin": thin, "run": RUN}
         forecast = fw_jabba(fits, weights=list(self.weights), **defaults | arguments)
         forecast.attrs.update(scenario=RUN)
         return forecast
