@@ -16,9 +16,9 @@ import numba
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import c_function, call, floats, kernel, matrix
+from pyjabba.engines.density.compiling import c_function, call, copy, floats, kernel, matrix
 from pyjabba.engines.laplace import band
-from pyjabba.engines.laplace.states import FRAME, copy, exact_density, state_part
+from pyjabba.engines.laplace.states import FRAME, exact_density, state_part
 
 #: A move turns z about a quarter circle, in this many steps.
 _LEAPS, _QUARTER = 4, math.pi / 2

@@ -10,6 +10,7 @@ from pyjabba.engines.density.compiling import (
     ARRAY,
     Struct,
     call,
+    copy,
     floats,
     kernel,
     layout,
@@ -107,12 +108,6 @@ def state_part(frame: np.record, vector: Array) -> Array:
 def finite(value: float) -> bool:
     """numba's own test subtracts a value from itself, which reordered arithmetic takes for 0."""
     return abs(value) < math.inf
-
-
-@kernel
-def copy(source: Array, destination: Array) -> None:
-    for i in range(len(source)):
-        destination[i] = source[i]
 
 
 @kernel
