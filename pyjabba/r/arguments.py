@@ -73,14 +73,19 @@ def _priors(years: Years, jagsdata: Entries, settings: Entries) -> dict[str, obj
         priors["psi_prior"] = settings["psi.prior.raw"]
     else:
         priors["psi_prior"] = (psi, _cv(psi_sd))
-    if settings["q1.dist"] == "lnorm":
-        q, q_sd = jagsdata["q1.pr"]
-        priors["q1_prior"] = (q * math.exp(q_sd**2 / 2), _cv(q_sd))
-    elif not np.array_equal(jagsdata["q1.pr"], jagsdata["q_bounds"]):
-        priors["q1_prior"] = jagsdata["q1.pr"]
     if "m.CV" in jagsdata:
         priors["shape_CV"] = jagsdata["m.CV"]
+    priors |= q1_arguments(jagsdata, settings)
     return priors | {"b_prior": b_prior_argument(years, jagsdata)}
+
+
+def q1_arguments(jagsdata: Entries, settings: Entries) -> dict[str, object]:
+    """The prior on the first q, or nothing if it has only ``q_bounds``."""
+    if settings["q1.dist"] == "lnorm":
+        q, q_sd = jagsdata["q1.pr"]
+        return {"q1_dist": "lnorm", "q1_prior": (q * math.exp(q_sd**2 / 2), _cv(q_sd))}
+    own_range = not np.array_equal(jagsdata["q1.pr"], jagsdata["q_bounds"])
+    return {"q1_prior": jagsdata["q1.pr"]} if own_range else {}
 
 
 def b_prior_argument(years: Years, jagsdata: Entries) -> tuple[float, float, int, str] | None:

@@ -94,9 +94,21 @@ def short_input(example_input):
     return jb.build_jabba(catch, cpue, add_catch_CV=False, scenario='a"b', verbose=False)
 
 
+def neutral_options(jbinput):
+    first = jbinput.model.series[0].name
+    return jbinput.rebuild(lag=0, index_timing=0, q_creep=0, q_priors={first: (0.002, 0.4)})
+
+
+def test_r_is_given_none_of_the_arguments_that_it_lacks(small_fit):
+    given = input_step(neutral_options(small_fit.input))["build"]
+    assert not given.keys() & {"lag", "proc.rho", "index.timing", "q.creep", "q.priors", "q.dist"}
+    assert {"q1.dist", "q1.prior"} <= given.keys()
+
+
 def test_r_builds_the_same_input(rpy2, needs, small_fit):
     needs("JABBA")
     ours = small_fit.input.rebuild(r_prior="Low", sets_q=[1, 1], imp_yr=2026, sigma_proc=0.1)
+    ours = neutral_options(ours)
     theirs = build_in_r(ours)
     assert theirs.jagsdata.keys() == ours.jagsdata.keys()
     for name, value in ours.jagsdata.items():
