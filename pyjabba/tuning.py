@@ -3,17 +3,13 @@
 import atexit
 import gc
 import os
-import sys
 
 #: New objects between collections. At Python's own rate, imports and figures set off hundreds.
 _GARBAGE_THRESHOLD = 100_000
 
 
-def tune_process(*, needs_dask: bool) -> None:
+def tune_process() -> None:
     """Call this before the numerical libraries are imported."""
     gc.set_threshold(_GARBAGE_THRESHOLD)
     atexit.register(gc.freeze)  # spares the last collection, of memory that is about to be freed
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would spin beside the chains
-    if not needs_dask:  # xarray imports it wherever it is installed, to save any file
-        for name in ("dask", "distributed"):
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]

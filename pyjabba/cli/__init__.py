@@ -27,7 +27,7 @@ class _Commands(click.Group):
 
     def __call__(self, *args: object, **kwargs: object) -> object:
         """The command as a program, which has its process to itself."""
-        tune_process(needs_dask=any(word.startswith("--scheduler") for word in sys.argv))
+        tune_process()
         return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -12,7 +12,7 @@ def main() -> None:
     folder = Path(sys.argv[1])
     try:
         end_with_r(folder, int(sys.argv[2]))
-        tune_process(needs_dask=False)
+        tune_process()
         from pyjabba.r_service.answering import answer  # slow, so R may end meanwhile
 
         serve(folder, answer)

@@ -102,7 +102,7 @@ def _paint_strictly(figure: bytes) -> Painted:
 
 def _warm_up() -> None:
     """Load Matplotlib, its fonts and its parser of mathematics."""
-    tune_process(needs_dask=False)
+    tune_process()
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from pyjabba.plots import style
 
