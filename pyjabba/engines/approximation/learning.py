@@ -20,8 +20,9 @@ _BENDING = (K, RATE, M, PSI)
 #: The drift slows a gradient by a fifth, so it must save this much variance of z in all.
 _LEAST_GAIN = 0.5
 _IDLE_DRAWS = 3
-#: The parameters drag the states along, so they are made to move this much faster.
-_HASTE, _VARIANCE_HASTE = 1.25, 1.5
+#: The parameters drag the states along, so they are made to move this much faster. The series'
+#: variances are not: their priors rise so steeply that the step size would have to fall.
+_HASTE, _PROCESS_HASTE = 1.25, 1.5
 
 
 def refined_whitening(plain: Posterior, previous: Whitening, u: Array, x: Array) -> Whitening:
@@ -52,7 +53,8 @@ def _balanced(posterior: Posterior, u: Array, x: Array) -> Whitening:
     root = _power(of_z, 0.5)
     balanced = root @ _power(root @ of_gradient @ root, -0.5) @ root
     haste = np.full(k, _HASTE)
-    haste[posterior.variances] = _VARIANCE_HASTE
+    haste[posterior.variances] = 1
+    haste[posterior.links["at"] == posterior.target.process_variance] = _PROCESS_HASTE
     factor = _power(balanced, 0.5) @ posterior.whitening.factor * haste
     return dataclasses.replace(posterior.whitening, factor=factor)
 

@@ -29,7 +29,8 @@ DOUBLINGS, MOST_GRADIENTS = 4, 400_000
 #: A model with fewer unknowns than this is allowed more gradients, in proportion.
 _SMALL_MODEL = 120
 #: The acceptance rate that the step size is tuned to, in the first run and in those that extend it.
-_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.87
+#: Both are lower than is usual, since a step that is too long is halved and does not diverge.
+_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.7, 0.78
 #: Fewer iterations than this cannot tune a step size.
 _LEAST_BURN_IN = 20
 
