@@ -83,7 +83,7 @@ def fit_jabba(
         engine: "jags", the default where pyjags is installed; "nuts"; or "laplace", which finds
             the mode and corrects draws about it by importance sampling. It keeps as many draws
             as the chains would, so ``ni`` alone is their number. The default is 1,000, or
-            4,000 where intervals are wide.
+            up to 12,000 where the intervals need more.
         cores: The most chains to run at once; by default one for each core.
 
     Raises:

@@ -15,7 +15,7 @@ from pyjabba.diagnostics.retrospective import rho_table
 from pyjabba.diagnostics.runs import LEVEL, jbrunstest, process_runstest
 from pyjabba.diagnostics.skill import prediction_skill
 from pyjabba.diagnostics.verdicts import Check, graded, p_value, skipped
-from pyjabba.engines.laplace.record import K_LIMIT, LEAST_WORTH, LaplaceRecord
+from pyjabba.engines.laplace.record import K_LIMIT, LEAST_WORTH, WIDTH_ERROR_LIMIT, LaplaceRecord
 from pyjabba.engines.mixing import (
     DIVERGENCE_LIMIT,
     ESS_GOAL,
@@ -72,6 +72,10 @@ def _approximation(record: LaplaceRecord) -> Iterator[Check]:
         good=record.effective >= least,
         bad=record.effective < least,
     )
+    if (error := record.width_error) is not None:
+        sure, limit = error <= WIDTH_ERROR_LIMIT, f"fail above {WIDTH_ERROR_LIMIT:.0%}"
+        name = "Error of the intervals' widths"
+        yield graded(name, error, f"{error:.1%}", limit, advice, good=sure, bad=not sure)
 
 
 def _mixing(table: pd.DataFrame, others: pd.DataFrame) -> Iterator[Check]:

@@ -75,6 +75,13 @@ def test_pareto_k_is_the_shape_of_the_weights_tail(shape):
     assert weights.argmax() == log_ratios.argmax()
 
 
+@pytest.mark.parametrize("alive", [1, 2, 5])
+def test_weights_that_fall_on_a_few_draws_still_sum_to_one(alive):
+    weights, k = importance.smoothed_weights(np.r_[-300.0 * np.arange(alive), np.full(240, -1e7)])
+    assert weights.sum() == pytest.approx(1)
+    assert k > 0.7
+
+
 def test_a_proposal_that_is_too_narrow_warns(example_input, monkeypatch):
     def narrow(marginal, modes):
         return about(marginal, [dataclasses.replace(modes[0], covariance=modes[0].covariance / 99)])

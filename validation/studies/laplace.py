@@ -23,7 +23,9 @@ from validation.trials import load_engine, report
 
 #: The most that a median may differ, in sds of the log, and that an interval's width may.
 SHIFT, WIDTH = 0.2, 0.15
-_QUIET_SHARE, _SAMPLED_STOCKS = 0.8, 30
+_QUIET_SHARE = 0.8
+#: Of the bank in a random order. The engine was tuned on the 90 stocks before these.
+_UNSEEN = slice(90, 190)
 _OPTIONS: dict[str, dict[str, object]] = {
     "lag": {"lag": 4},
     "proc_rho": {"proc_rho": "estimate"},
@@ -55,7 +57,7 @@ def run(quick: bool) -> bool:
 
 def groups() -> dict[str, Builders]:
     """The stocks are a random sample of the bank."""
-    stocks = np.random.default_rng(0).permutation(list(catalogue().index))[:_SAMPLED_STOCKS]
+    stocks = np.random.default_rng(0).permutation(list(catalogue().index))[_UNSEEN]
     return {
         "Reference cases": {name: partial(build_case, name) for name in CASE_NAMES},
         "JABBA-Select": {x: partial(build_select_case, x) for x in ("kob_sim", "swordfish")},
@@ -81,7 +83,7 @@ def compared(jbinput: ModelInput) -> dict[str, float]:
         return row
     found = _differences(fit, _fit(jbinput, "nuts"))
     if found["shift"] > SHIFT or abs(found["width"]) > WIDTH:
-        found = _differences(fit, _fit(jbinput, "nuts", ni=5500, nb=500)) | {"longer": 1}
+        found = _differences(fit, _fit(jbinput, "nuts", ni=11_000, nb=1000)) | {"longer": 1}
     return row | found
 
 

@@ -9,6 +9,7 @@ search      the climb to a mode
 modes       the modes that carry weight
 proposal    a distribution of the parameters that learns from weighted draws
 importance  weighted draws of the whole posterior
+intervals   how many draws the intervals need
 optimum     the model's quantities at the mode, with standard errors
 record      what is reported besides the draws
 engine      from a model to its draws

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyjabba.arrays import Array
 from pyjabba.engines.density import joint
+from pyjabba.engines.laplace import intervals
 from pyjabba.engines.laplace.importance import weighted_draws
 from pyjabba.engines.laplace.marginal import Marginal
 from pyjabba.engines.laplace.modes import find_modes
@@ -19,14 +20,9 @@ from pyjabba.engines.threads import one_blas_thread
 from pyjabba.errors import SamplerError
 from pyjabba.model.model import Model
 
-#: The default number of draws, for a narrow posterior and for any other.
-DRAWS, MOST_DRAWS = 1000, 4000
 #: The weighted draws are to be worth this share of those that are kept.
 _WORTH = 0.7
-#: The relative Monte Carlo error of an interval's width that the default number of draws aims at.
-_WIDTH_ERROR, _FEW_PARAMETERS = 0.043, 8
 _MOST_THREADS = 4
-_KEY_QUANTITIES = ("K", "r", "MSY", "BtoBmsy_last", "HtoHmsy_last")
 
 
 class Approximation(NamedTuple):
@@ -37,17 +33,22 @@ class Approximation(NamedTuple):
 
 
 def sample(model: Model, request: Request) -> LaplaceSample:
-    """As many draws as chains of the requested length would keep."""
-    _schedule(request, DRAWS).require_memory(4 * len(model.years))
+    """As many draws as chains of the requested length would keep, or as the intervals need."""
+    _schedule(request, intervals.DRAWS).require_memory(4 * len(model.years))
     rng = np.random.default_rng(request.seed)
     marginal = Marginal(joint.target(model, request.inits, rng), request.threads(_MOST_THREADS))
     with one_blas_thread():
         modes = find_modes(marginal, rng)
         found = optimum(model, marginal, modes[0])
-        schedule = _schedule(request, _enough_draws(found, len(marginal.start)))
-        draws, record, _ = _corrected(marginal, modes, schedule.nc * schedule.draws_per_chain, rng)
+        for count, goal in intervals.attempts(found, len(marginal.start)).items():
+            schedule = _schedule(request, count)
+            kept = schedule.nc * schedule.draws_per_chain
+            draws, record, _ = _corrected(marginal, modes, kept, rng)
+            error = None if request.ni else intervals.worst_width_error(model, draws)
+            if error is None or error <= goal or record.is_hopeless:
+                break
     chains = {name: x.reshape(schedule.nc, -1, *x.shape[1:]) for name, x in draws.items()}
-    return LaplaceSample(chains, schedule, record=replace(record, optimum=found))
+    return LaplaceSample(chains, schedule, record=replace(record, optimum=found, width_error=error))
 
 
 def approximate(
@@ -76,19 +77,6 @@ def approximate(
 def _schedule(request: Request, draws: int) -> Schedule:
     nt, nb, nc = request.nt or 1, request.nb or 0, request.nc or 1
     return Schedule(ni=request.ni or nb + nt * math.ceil(draws / nc), nt=nt, nb=nb, nc=nc)
-
-
-def _enough_draws(found: dict[str, list[float]], parameters: int) -> int:
-    """More where an interval is wide, since its length then rests on its upper end alone.
-
-    From n draws, a normal's 97.5% quantile has an error of 2.67 / sqrt(n) sds. Many parameters
-    make the weights less even in the tails, which takes up to twice the draws.
-    """
-    values, errors = np.array([found[name] for name in _KEY_QUANTITIES]).T
-    log_sd = min(np.nan_to_num(errors[values > 0] / values[values > 0]).max(), 2) or 0.1
-    error = 2.67 * log_sd * math.sqrt(2 * math.cosh(3.92 * log_sd)) / 2 / math.sinh(1.96 * log_sd)
-    needed = (error / _WIDTH_ERROR) ** 2 / _WORTH * np.clip(parameters / _FEW_PARAMETERS, 1, 2)
-    return DRAWS if needed <= DRAWS else MOST_DRAWS
 
 
 def _corrected(

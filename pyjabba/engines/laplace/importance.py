@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from pyjabba.arrays import Array
 from pyjabba.engines.laplace.marginal import Marginal
@@ -26,7 +27,7 @@ _STRETCH = 8
 #: And only while the budget holds this many times that round.
 _RESERVE = 6
 #: The work allowed, in plain draws: for each effective one that is asked for, and at the extremes.
-_PATIENCE, _BUDGETS = 50, (4000, 100_000)
+_PATIENCE, _BUDGETS = 50, (4000, 150_000)
 #: The share of the goal that will do.
 _NEARLY = 0.9
 #: Where a round is worth less than this share of its draws, so many pairs of draws test the states.
@@ -88,7 +89,9 @@ def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
     floored = np.maximum(log_ratios - log_ratios.max(), -700)
     with np.errstate(all="ignore"):
         log_weights, k = array_stats.psislw(-floored)  # ArviZ expects a log likelihood
-    return np.exp(log_weights) * (floored > -700), float(k) if np.isfinite(k) else math.inf
+    if not np.isfinite(log_weights.sum() + k):  # too few draws have weight for a tail to be fitted
+        return special.softmax(log_ratios), math.inf
+    return np.exp(log_weights) * (floored > -700), float(k)
 
 
 def weighted_draws(

@@ -27,7 +27,9 @@ _MEAN_BY_LEAN = 0.22
 #: What a warp's earlier scale and lean count for, in effective draws.
 _SCALE_DRAWS, _SKEW_DRAWS = 10, 30
 #: The first parameters, K and r, set the intervals' ends, so their tails are drawn more often.
-_LEADING, _WIDER = 2, 1.15
+_LEADING, _WIDER = 2, 1.3
+#: A learnt proposal knows only where it has been, so this share of its draws spreads further.
+_EXPLORING, _FURTHER = 0.25, 1.7
 #: How many sds from the mode the marginal is probed.
 _PROBE = 1.5
 
@@ -99,6 +101,14 @@ class Mixture:
         scatter = (gaps * parts[:, :, None]).mT @ gaps + borrowed * prior
         return type(self)(sizes / sizes.sum(), means, scatter / (sizes + borrowed)[:, None, None])
 
+    def defended(self) -> Self:
+        """With a wider copy of each component, which bounds the weights in the tails."""
+        return type(self)(
+            np.r_[(1 - _EXPLORING) * self.shares, _EXPLORING * self.shares],
+            np.r_[self.means, _FURTHER * self.means],
+            np.r_[self.scales, _FURTHER**2 * self.scales],
+        )
+
     @property
     def _freedom(self) -> int:
         return _FREEDOM + self.means.shape[1]
@@ -139,12 +149,12 @@ class Proposal:
         y, entries = warp.to_y(u), k * (k + 3) / 2
         count = min(math.ceil(effective / entries / _DRAWS_PER_ENTRY), _MOST_COMPONENTS)
         if count == 1:
-            return type(self)(warp, Mixture.standard(k))
+            return type(self)(warp, Mixture.standard(k).defended())
         seeds = y[rng.choice(len(y), count, replace=False, p=weights)]
         mixture = Mixture(np.full(count, 1 / count), seeds / 2, np.tile(np.eye(k), (count, 1, 1)))
         for _ in range(_EM_STEPS):
             mixture = mixture.improved(y, effective * weights, mixture.scales.mean(axis=0))
-        return type(self)(warp, mixture)
+        return type(self)(warp, mixture.defended())
 
     def _warp(self, u: Array, weights: Array, effective: float) -> Warp:
         old, k = self.warp, u.shape[1]
