@@ -12,12 +12,11 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from pyjabba.file_labels import claimed
 from pyjabba.files import PathLike, safe_name
 from pyjabba.plots import marks, page, style
-from pyjabba.plots.fonts import supply_fonts
+from pyjabba.plots.fonts import supply_fonts, texts
 from pyjabba.plots.options import USUAL_CEX, Options, Output, Panels
 from pyjabba.plots.style import Look
 from pyjabba.printing import say
@@ -147,7 +146,7 @@ def _room(axes: list[Axes], width: float, height: float, usual: tuple[float, flo
 def _scale_text(axes: list[Axes], scale: float) -> None:
     for ax in axes if abs(scale - 1) > 0.01 else ():
         tick_size = float(ax.xaxis.get_major_ticks(1)[0].label1.get_fontsize())
-        for text in ax.findobj(Text):
+        for text in texts(ax):
             text.set_fontsize(scale * float(text.get_fontsize()))
         ax.tick_params(labelsize=scale * tick_size)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from matplotlib import font_manager, get_data_path
 from matplotlib.artist import Artist
+from matplotlib.axis import Axis
 from matplotlib.text import Text
 
 from pyjabba.errors import warn
@@ -18,7 +19,7 @@ _REGIONS = {"HIRAGANA": " JP", "KATAKANA": " JP", "HANGUL": " KR"}
 
 def supply_fonts(artist: Artist) -> None:
     """Back each text's font with fonts of this system that have the characters that it lacks."""
-    for text in artist.findobj(Text):
+    for text in texts(artist):
         if text.get_text().isascii():
             continue
         families = tuple(text.get_fontfamily())
@@ -30,6 +31,18 @@ def supply_fonts(artist: Artist) -> None:
                 f"No font on this system has {lacking!r}, which plots will show as boxes. "
                 "Install one, such as Noto Sans CJK."
             )
+
+
+def texts(artist: Artist) -> Iterator[Text]:
+    """Like ``findobj``, which would make every tick: a slow step that drawing does anyway."""
+    if isinstance(artist, Text):
+        yield artist
+    if isinstance(artist, Axis):
+        children = [artist.label, artist.offsetText, *artist.majorTicks]
+    else:
+        children = artist.get_children()
+    for child in children:
+        yield from texts(child)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -10,6 +10,7 @@ from pyjabba.diagnostics.comparison import compare_fits
 from pyjabba.diagnostics.convergence import convergence_table
 from pyjabba.diagnostics.display import retrospective_errors
 from pyjabba.diagnostics.goodness import ppc_table, rmse_table
+from pyjabba.diagnostics.ices import residual_checks
 from pyjabba.diagnostics.prior_influence import prior_posterior_table
 from pyjabba.diagnostics.retrospective import jbretro
 from pyjabba.diagnostics.runs import jbrunstest
@@ -69,8 +70,7 @@ def _p_value(p: float) -> str:
 
 def _one_step_ahead(analysis: Analysis) -> Iterator[Block]:
     """With many series a table stands in for the figure, which has three panels for each."""
-    made = analysis.checklist.query("point == 3 and status != 'skipped'")
-    if made.empty:
+    if all(check.status == "skipped" for check in residual_checks(analysis.fit)):
         return
     from pyjabba.diagnostics.osa import osa_tests  # needs numba
 

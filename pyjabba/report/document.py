@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,8 +46,13 @@ class Document:
 
     def add(self, section: Section) -> None:
         """Add a section. One that shows nothing is left out, though its files are written."""
-        elements = [x for block in section.blocks for x in self._set(block)]
-        self._sections.append((section.title, elements))
+        self.reserve(section.title)(section.blocks)
+
+    def reserve(self, title: str) -> Callable[[Iterable[Block]], None]:
+        """Keep the place of a section, and return what fills it later."""
+        elements: list[Element | _Pending] = []
+        self._sections.append((title, elements))
+        return lambda blocks: elements.extend(x for block in blocks for x in self._set(block))
 
     def list_file(self, name: str, description: str) -> Path:
         """Enter a file in the guide to the folder, and return the path at which to write it.

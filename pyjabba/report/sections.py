@@ -21,6 +21,9 @@ from pyjabba.report.projections import projection_blocks
 from pyjabba.report.record import record_blocks
 from pyjabba.report.summary import summary_blocks
 
+#: These have no figures and take long, so they are set while the last figures are being drawn.
+_SET_LAST = ("Summary", "Diagnostics")
+
 
 def compose(
     folder: Path, findings: Findings, notes: Notes, format: str, background: Iterable[Section] = ()
@@ -30,8 +33,10 @@ def compose(
     for name, description in findings.saved.items():
         document.list_file(name, description)
     with notes.about("The report"):
-        for section in [*_results(findings, notes), *background, *_details(findings)]:
-            document.add(section)
+        sections = [*_results(findings, notes), *background, *_details(findings)]
+        places = [(section, document.reserve(section.title)) for section in sections]
+        for section, fill in sorted(places, key=lambda place: place[0].title in _SET_LAST):
+            fill(section.blocks)
         document.add(Section("Record of the run", record_blocks(findings, notes, document)))
     title = ": ".join(filter(None, ["Stock assessment", findings.assessment]))
     return document.write(title, format, _subtitle(findings))

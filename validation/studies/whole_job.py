@@ -26,7 +26,6 @@ from validation.reference import reference_path, require_r_jabba
 SCRIPT_RATIO, JOB_RATIO, MOST_MB = 20, 25, 600
 
 _SCRIPT = Path(__file__).with_suffix(".R")
-_RUN = (sys.executable, "-m", "pyjabba", "run", "assessment.toml", "--force", "--quiet")
 Lap = dict[str, float]
 
 
@@ -61,12 +60,18 @@ def _measure(quick: bool) -> tuple[pd.DataFrame, float]:
     rows = {("script", "R JABBA"): script | {"ESS": _least_ess()}}
     rows["job", "R JABBA"] = job | {"peak MB": end["peak MB"]}
     if not quick:
-        _laps(_RUN)
-    together = _peak_of_all(_RUN)
-    rows["job", "pyjabba"] = _median([_laps(_RUN)[-1] for _ in repeats])
+        _laps(_fresh_run())
+    together = _peak_of_all(_fresh_run())
+    rows["job", "pyjabba"] = _median([_laps(_fresh_run())[-1] for _ in repeats])
     prefixed = _median([_laps([*rscript, str(_SCRIPT), *words])[0] for _ in repeats])
     rows["script", "pyjabba"] = prefixed | {"ESS": _least_ess()}
     return pd.DataFrame(rows).T.sort_index(), together
+
+
+def _fresh_run() -> list[str]:
+    """The command, once the last results are gone: it would otherwise reuse their peels."""
+    shutil.rmtree("results", ignore_errors=True)
+    return [sys.executable, "-m", "pyjabba", "run", "assessment.toml", "--quiet"]
 
 
 def _write_inputs(peels: int) -> None:
