@@ -97,7 +97,7 @@ class SideBySide:
     def __repr__(self) -> str:
         first = next(iter(self._subjects))
         medians = self.table["mu"].map(rounded).unstack(sort=False)
-        changes = self.table["difference"].map(" ({:+.1%})".format).unstack(sort=False)
+        changes = self.table["difference"].map(" ({:+z.1%})".format).unstack(sort=False)
         shown = medians + changes.where(changes != " (+nan%)").assign(**{first: ""}).fillna("")
         parts = [f"Estimates, with ratios in {self.year}, and differences from {first}:"]
         parts[0] += "\n" + shown.fillna("").rename_axis(index=None, columns=None).to_string()

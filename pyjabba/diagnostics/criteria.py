@@ -48,7 +48,8 @@ def convergence_checks(fit: JabbaFit) -> Iterator[Check]:
     everything = convergence_table(fit)
     table = everything.loc[list(key_quantities(fit.posteriors, len(fit.yr)))]
     name = Words(fit.model, fit.labels).name
-    yield from _mixing(table.rename(index=name), everything.drop(table.index).rename(index=name))
+    others = everything.drop(table.index).filter(fit.model.priors, axis=0)  # no dummy index's q
+    yield from _mixing(table.rename(index=name), others.rename(index=name))
     yield _stationarity(table.rename(index=name))
     if "diverging" in fit.sampler_stats:
         yield _divergences(np.asarray(fit.sampler_stats["diverging"], dtype=bool))
@@ -217,7 +218,7 @@ def consistency_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
         yield graded(
             f"Mohn's rho of {label}",
             rho,
-            f"mean {rho:+.3f} over {len(fits) - 1} peel{'s' * (len(fits) > 2)}",
+            f"mean {rho:+z.3f} over {len(fits) - 1} peel{'s' * (len(fits) > 2)}",
             f"fail outside {low} to {high}",
             "Look for a recent change in catchability, catch reporting or productivity.",
             good=low <= rho <= high,

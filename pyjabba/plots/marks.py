@@ -113,11 +113,11 @@ def note(ax: Axes, text: str) -> None:
     ax.set_title(text, loc="right", fontsize=8.5, y=1)
 
 
-def heading(ax: Axes, name: str, statistic: str = "") -> None:
-    """A panel's name and a statistic; on separate lines where one line might not hold both."""
+def heading(ax: Axes, name: str, statistic: str = "", letters: int = 32) -> None:
+    """A panel's name and a statistic; on separate lines if they have more letters than this."""
     note(ax, statistic)
     title = ax.set_title(name, loc="left", fontsize=9.5, y=1)
-    if statistic and len(name) + len(statistic) > 32:
+    if statistic and len(name) + len(statistic) > letters:
         line = ScaledTranslation(0, 12 / 72, ax.figure.dpi_scale_trans)
         title.set_transform(title.get_transform() + line)
 

@@ -20,16 +20,18 @@ def advice_in_words(cases: Sequence[Case]) -> str:
     if ruled := [(x, x.advice) for x in cases if x.advice is not None]:
         (case, advice), *others = ruled
         text = f"{advice.headline} {advice.reason}{_interim(advice, case.terms)}"
-        rest = [f"{x.name}, {x.terms.amount(rounded(own.catch))}" for x, own in others]
+        rest = [f"{x.terms.amount(rounded(own.catch))} under {x.name}" for x, own in others]
+        lead = "The advice would be"
     elif projected := [x for x in cases if x.projections]:
         case = projected[0]
         text = _from_projection(case.projections[0], case.terms)
-        rest = [f"{x.name}, {_largest_in_words(x)}" for x in projected[1:]]
+        rest = [f"{_largest_in_words(x)} under {x.name}" for x in projected[1:]]
+        lead = f"The largest catch that reaches {GOAL}% is"
     else:
-        case, rest = cases[0], []
+        case, rest, lead = cases[0], [], ""
         text = _from_status(case)
     whose = f"Under {case.name}: " * (several and case is not cases[0])
-    return whose + text + f" Under the others: {'; '.join(rest)}." * bool(rest)
+    return whose + text + f" {lead} {joined(rest)}." * bool(rest)
 
 
 def _ranked(projection: Projection, terms: Terms) -> pd.Series:
@@ -102,7 +104,7 @@ def rule_blocks(case: Case, advice: Advice) -> Iterator[Block]:
     names = {"B/Bmsy": terms.stock, "F/Fmsy": terms.harvest, "catch": terms.in_unit("Catch")}
     basis = advice.basis.rename(columns=names).rename_axis("Year")
     yield Table("The medians on which the advice rests. Biomass is at the year's start.", basis)
-    change, chance = "{:+.0%}".format, lambda share: percent(share, 0)
+    change, chance = "{:+z.0%}".format, lambda share: percent(share, 0)
     shown = {
         terms.in_unit(f"Catch in {year}"): table["catch"],
         f"{terms.harvest} in {year}": table["F/Fmsy"],

@@ -1,5 +1,6 @@
 """Fits with the NUTS engine, against exact posteriors and R's long runs."""
 
+import dataclasses
 import threading
 
 import numpy as np
@@ -161,6 +162,17 @@ def test_a_run_that_falls_short_is_doubled_and_keeps_its_draws(build, monkeypatc
     result = fit(build())
     assert (result.run.nt, result.run.ni) == (8, result.run.nb + 800)
     np.testing.assert_equal(result.draws["K"][:, :25], judged[0].draws["K"][:, 3::4])
+
+
+def test_an_extension_that_runs_over_its_budget_is_dropped(build, monkeypatch):
+    def with_less(run, stage):
+        return advance(run, dataclasses.replace(stage, budget=stage.budget / 1e4))
+
+    advance = engine.Run.advance
+    monkeypatch.setattr(engine.Run, "advance", with_less)
+    monkeypatch.setattr(engine, "DRAWS", 10)
+    with pytest.warns(jb.ConvergenceWarning, match="stopped at its cap of 60 iterations"):
+        assert sample(build(), nb=40).draws["K"].shape == (4, 10)
 
 
 def test_it_warns_at_the_cap(build, monkeypatch):

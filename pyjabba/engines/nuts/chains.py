@@ -28,6 +28,10 @@ class Density(Protocol):
         """The log density and its gradient at each row of z."""
 
 
+class OverBudget(Exception):
+    """A chain has strayed to where its steps are very costly."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Stage:
     """A stretch of every chain: ``tune`` iterations of adaptation, then ``draws`` kept ones."""
@@ -37,6 +41,8 @@ class Stage:
     thin: int = 1
     #: The acceptance rate that the step size is tuned to.
     acceptance: float
+    #: A chain that takes more gradients than this raises ``OverBudget``.
+    budget: float = math.inf
 
     @property
     def iterations(self) -> int:
@@ -49,7 +55,7 @@ class Chain:
     def __init__(
         self, density: Density, start: Array, step_size: float, stage: Stage, seed: int
     ) -> None:
-        self.step_size, self.iterations = step_size, 0
+        self.step_size, self.iterations, self._gradients = step_size, 0, 0
         self.z, self.stats = np.empty((stage.draws, len(start))), np.zeros(stage.draws, STATS)
         self._stage, self._sampler = stage, _Sampler(density, start, np.random.default_rng(seed))
 
@@ -80,7 +86,11 @@ class Chain:
 
     def _advance(self, count: int) -> tuple[Array, np.ndarray]:
         self.iterations += count
-        return self._sampler.iterate(count, self.step_size)
+        z, stats = self._sampler.iterate(count, self.step_size)
+        self._gradients += stats["n_steps"].sum()
+        if self._gradients > self._stage.budget:
+            raise OverBudget
+        return z, stats
 
 
 class _Sampler:

@@ -14,7 +14,7 @@ from pyjabba.engines.approximation.modes import find_modes
 from pyjabba.engines.density.target import Target
 from pyjabba.engines.mcmc import MIN_DRAWS, Request, Sample, Schedule
 from pyjabba.engines.mixing import shortfall, warn_at_cap
-from pyjabba.engines.nuts.chains import Stage
+from pyjabba.engines.nuts.chains import OverBudget, Stage
 from pyjabba.engines.nuts.run import Draws, Run
 from pyjabba.engines.nuts.second_modes import modes_problem
 from pyjabba.engines.threads import one_blas_thread
@@ -80,12 +80,18 @@ def _ever_longer(run: Run, schedule: Schedule, bar: tqdm) -> Iterator[tuple[Draw
     yield draws, schedule
     cap = MOST_GRADIENTS * max(1, _SMALL_MODEL / draws.x.shape[-1])
     for _ in range(DOUBLINGS):
-        if 2 * draws.stats["n_steps"].mean() * stage.draws * schedule.nt > cap:
+        spent = draws.stats["n_steps"].mean() * stage.draws * schedule.nt
+        if 2 * spent > cap:
             return
         run.learn_from(draws)
-        stage = dataclasses.replace(stage, thin=schedule.nt, acceptance=_CAREFUL_ACCEPTANCE)
+        stage = dataclasses.replace(
+            stage, thin=schedule.nt, acceptance=_CAREFUL_ACCEPTANCE, budget=cap
+        )
         bar.total += schedule.nc * stage.iterations
-        draws = draws.followed_by(run.advance(stage))
+        try:
+            draws = draws.followed_by(run.advance(stage))
+        except OverBudget:
+            return
         schedule = Schedule(run.iterations, 2 * schedule.nt, schedule.nb + stage.tune, schedule.nc)
         yield draws, schedule
 
