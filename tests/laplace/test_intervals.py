@@ -4,6 +4,7 @@ from scipy import stats
 
 import pyjabba as jb
 from pyjabba.engines.laplace import intervals
+from pyjabba.engines.laplace.modes import highest_mode
 
 
 def test_the_error_of_a_normal_interval_is_its_closed_form():
@@ -43,3 +44,12 @@ def test_an_interval_that_stays_unsure_warns(example_input, monkeypatch):
 def test_a_given_number_of_draws_is_kept(example_input):
     fit = jb.fit_jabba(example_input, 200, engine="laplace")
     assert (fit.run.ni, fit.run.laplace.width_error) == (200, None)
+
+
+def test_a_catchability_near_its_bound_keeps_a_straight_ridge_with_K(example_input):
+    """A curved one hid the tail of K from the proposal."""
+    marginal, mode = highest_mode(example_input.model)
+    q = np.flatnonzero(marginal.links["slope"] == 1)[0]
+    u = mode.u.copy()
+    u[q] = marginal.links["upper"][q] - 2.5
+    assert marginal.at(u, mode.x).x[0, marginal.links["at"][q]] == pytest.approx(u[q], abs=1e-4)

@@ -36,6 +36,8 @@ LINK = layout(
 _OUT_OF_REACH = 37.0
 #: Beyond a cliff the link has this slope, which it reaches over this share of the prior's sd.
 _CLIFF_SLOPE, _CLIFF_BEND = 0.1, 0.6
+#: A flat prior is a catchability's. A wider bend would curve its thin ridge with K.
+_FLAT_BEND = 0.25
 
 
 def link_table(parameters: Sequence[Parameter]) -> tuple[np.ndarray, Array]:
@@ -51,15 +53,16 @@ def link_table(parameters: Sequence[Parameter]) -> tuple[np.ndarray, Array]:
 
 def _bounds(parameter: Parameter) -> dict[str, float]:
     (lower, upper), prior = parameter.bounds, parameter.prior
+    bend = 1.0
     if prior is not None and prior.family in ("uniform", "log-uniform"):
-        lower, upper = max(lower, prior.a), min(upper, prior.b)
+        lower, upper, bend = max(lower, prior.a), min(upper, prior.b), _FLAT_BEND
     if prior is not None and parameter.cliff is not None:
         bend = _CLIFF_BEND * min(prior.b, 1.0)
         upper = math.log(parameter.cliff)
         return {"lower": -math.inf, "upper": upper, "far_slope": _CLIFF_SLOPE, "bend": bend}
     log_lower = math.log(lower) if lower > 0 else -math.inf
     softness = dict.fromkeys(("softness", "far_slope"), parameter.softness)
-    return {"lower": log_lower, "upper": math.log(upper), "bend": 1.0} | softness
+    return {"lower": log_lower, "upper": math.log(upper), "bend": bend} | softness
 
 
 def _prior(parameter: Parameter) -> dict[str, float]:
