@@ -40,12 +40,12 @@ def summarised(result: jb.MseResult) -> pd.DataFrame:
 
 def run(quick: bool) -> bool:
     stocks = {
-        "White marlin": (marlin.OPERATING_MODEL, marlin.estimators()["EB"], 100),
-        "Mako": (mako.OPERATING_MODEL, mako.estimator(), 30),  # a lag of 20 is slow to fit
+        "White marlin": (marlin.OPERATING_MODEL, marlin.estimators()["EB"]),
+        "Mako": (mako.OPERATING_MODEL, mako.estimator()),
     }
     reliable = True
-    for name, (truth, estimator, n) in stocks.items():
-        result = tested(truth, estimator, 3 if quick else n)
+    for name, (truth, estimator) in stocks.items():
+        result = tested(truth, estimator, 3 if quick else 100)
         table, start = summarised(result), result.arrays(PLAIN)["stock"][:, 0]
         print(f"\n{name}: median B/Bmsy {pd.Series(start).median():.2f} at the start")
         print(pd.DataFrame({x: table[x].map("{:.4g}".format) for x in SHOWN}))

@@ -3,6 +3,7 @@
 The test is 100 replicates of 30 years of bigeye tuna, with an assessment every third year.
 """
 
+import gc
 import subprocess
 import tempfile
 import time
@@ -22,6 +23,8 @@ from validation.experiments.claims import all_hold
 from validation.studies.spict import has_spict
 
 CORES, SECONDS, TIMES_SPICT = 2, 30, 10
+#: Less than the draws of biomass of a single fit.
+MOST_BYTES = 50_000
 ICES = jb.Procedure(jb.HarvestRule.ices(), interval=3)
 
 _SPICT = """
@@ -78,12 +81,20 @@ def spict_seconds(fit: jb.JabbaFit) -> float:
     return 1000 * float(done.stdout.split()[-1])
 
 
-def peak_bytes(fit: jb.JabbaFit, n: int) -> int:
+def growth(fit: jb.JabbaFit, n: int) -> float:
+    """The bytes that each replicate adds to what is held. A peak would measure the hardest fit."""
+    held: list[int] = []
+
+    def look(data: Data) -> float:
+        gc.collect()
+        held.append(tracemalloc.get_traced_memory()[0])
+        return 0.0
+
     tracemalloc.start()
-    jb.run_mse(fit, {"ICES": ICES}, 30, n, cores=1, verbose=False)
-    peak = tracemalloc.get_traced_memory()[1]
+    procedures = {"ICES": ICES, "look": jb.Procedure(look, interval=30)}
+    jb.run_mse(fit, procedures, 30, n, cores=1, verbose=False)
     tracemalloc.stop()
-    return peak
+    return float(np.median(np.diff(held)))
 
 
 def run(quick: bool) -> bool:
@@ -98,12 +109,12 @@ def run(quick: bool) -> bool:
     for name, timing in {"Local processes": local, "Dask": dask}.items():
         print(f"{name}: {timing.wall:.1f} s, and {timing.cpu:.1f} CPU seconds, for 1,000 fits")
     print(f"Fallbacks: {local.result.summary()['fallback'].item():.1%}")
-    few, many = (peak_bytes(fit, count) for count in (2, 12))
-    print(f"Peak memory: {few / 1e6:.1f} MB for 2 replicates, and {many / 1e6:.1f} MB for 12")
+    added = growth(fit, 12)
+    print(f"Memory grows by {added / 1e3:.1f} kB a replicate")
     claims = {
         f"It takes at most {SECONDS} s": local.wall <= SECONDS,
         "Dask gives the same numbers": np.array_equal(local.result.paths, dask.result.paths),
-        "Six times the replicates take under 1.5 times the memory": many < 1.5 * few,
+        f"A replicate adds under {MOST_BYTES / 1e3:.0f} kB": added < MOST_BYTES,
     }
     if has_spict():
         spict = spict_seconds(fit)

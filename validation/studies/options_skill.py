@@ -29,7 +29,7 @@ OPTIONS: dict[str, dict[str, object]] = {
 
 
 def run(quick: bool) -> bool:
-    catalogue = stocks.catalogue()
+    catalogue = stocks.catalogue(with_gaps=True)
     names = catalogue.index[catalogue["index_kind"].isin(["survey", "cpue"])]
     predictions = pd.concat(map(stock_predictions, names[: QUICK_STOCKS if quick else None]))
     table = scores(predictions)
