@@ -34,7 +34,17 @@ def run(quick: bool) -> bool:
     predictions = pd.concat(map(stock_predictions, names[: QUICK_STOCKS if quick else None]))
     table = scores(predictions)
     print(f"{predictions['stock'].nunique()} stocks\n{table.round(3).to_string()}")
-    return all_hold({"Every prediction is finite": np.isfinite(predictions["error"]).all()})
+    return all_hold(claims(predictions))
+
+
+def claims(predictions: pd.DataFrame) -> dict[str, bool]:
+    """Which option is best is an open question. These show that the predictions are sound."""
+    table = scores(predictions)
+    return {
+        "Every prediction is finite": np.isfinite(predictions["error"]).all(),
+        "No option errs half as much again as last year's value": (table["MASE"] < 1.5).all(),
+        "The 95% intervals hold three values in four or more": (table["in 95%"] >= 0.75).all(),
+    }
 
 
 def stock_predictions(name: str) -> pd.DataFrame:

@@ -13,9 +13,6 @@ from validation.reference import reference_path
 
 _QUICK_CASES = ("bet_fox", "bet_schaefer_fixed", "swos_pella")
 
-#: Without an index, JAGS needs longer chains before its own Monte Carlo error can be trusted.
-_LONG_JAGS_RUNS = {"bet_catch_only": 155_000, "pollack_effort": 255_000}
-
 
 def run(quick: bool) -> bool:
     names = _QUICK_CASES if quick else [name for name, case in cases().items() if case["ni"]]
@@ -33,9 +30,7 @@ def run(quick: bool) -> bool:
 
 
 def _compare(name: str, engine: str, quick: bool) -> pd.DataFrame:
-    lengths: dict[str, Any] = {}
-    if engine == "jags":
-        lengths = {"ni": 12_000, "nb": 2000} if quick else {"ni": _LONG_JAGS_RUNS.get(name)}
+    lengths: dict[str, Any] = {"ni": 12_000, "nb": 2000} if quick and engine == "jags" else {}
     with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
         fit = jb.fit_jabba(build_case(name), engine=engine, verbose=False, **lengths)
     summary = pd.read_csv(reference_path("jabba", name, "posterior.csv"))
