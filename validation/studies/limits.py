@@ -20,9 +20,9 @@ MOST_SECONDS, MOST_MB = 900, 2000
 
 def run(quick: bool, engines: Sequence[str] = ENGINES) -> bool:
     rows = {
-        (engine, *corner): in_fresh_process(measure, engine, *corner)
+        (engine, years, indices, ni or "any"): in_fresh_process(measure, engine, years, indices, ni)
         for engine in engines
-        for corner in CORNERS[engine][: 1 if quick else None]
+        for years, indices, ni in CORNERS[engine][: 1 if quick else None]
     }
     table = pd.DataFrame.from_dict(rows, orient="index")
     print(table.rename_axis(["engine", "years", "indices", "ni"]).round(2).to_string())
