@@ -23,11 +23,15 @@ class ProcessOptions:
     lagged: bool = False
     #: The correlation of each error with the one before.
     rho: Literal["fixed", "estimated"] | None = None
+    #: How many of the last states are sampled by their deviations, since no data hold them.
+    unseen: int = 0
 
 
 def biomass(options: ProcessOptions) -> list[Block]:
     """The path of P = B / K. It needs K, m, psi and sigma2, and by year r.y, C and estC."""
     blocks = [_dynamics(options), _past("P", "N", options)]
+    if options.unseen:
+        blocks.append(_unseen_years(options.unseen))
     if options.quiet_start:
         blocks += [_quiet_years(options), _past("exact", "(stI - 1)", options)]
     return blocks
@@ -62,6 +66,7 @@ def _dynamics(options: ProcessOptions) -> Block:
     scaling += " / (1 - rho^2 * (t > stI))" if options.rho else ""
     # Indices fix the shape of the path far better than its level.
     level = "+ level * max(0, min((i - stI) / 5, 1))"
+    held = f"stI:(N + 1 - {options.unseen})" if options.unseen else "stI:(N + 1)"
     return Block(
         f"""
         # Depletion P = B / K: log P is normal about Pmean, with next to no error before year stI.
@@ -69,8 +74,10 @@ def _dynamics(options: ProcessOptions) -> Block:
           iPV[t] <- 10000
           Proc.Dev[t] <- logP[t] - Pmean[t]
         }}
-        for (t in stI:(N + 1)) {{
+        for (t in {held}) {{
           logP[t] <- x[t]
+        }}
+        for (t in stI:(N + 1)) {{
           iPV[t] <- 1 / sigma2
           Proc.Dev[t] <- logP[t] - Pmean[t]{" + sigma2 / 2" if options.bias_corrected else ""}
         }}
@@ -88,7 +95,21 @@ def _dynamics(options: ProcessOptions) -> Block:
         }}
         """,
         "P.zero <- rep(0, N + 1)",
-        (Coordinate("x", over="stI:(N + 1)", role="path", level=level, swells=True),),
+        (Coordinate("x", over=held, role="path", level=level, swells=True),),
+    )
+
+
+def _unseen_years(count: int) -> Block:
+    years = f"(N + 2 - {count}):(N + 1)"
+    return Block(
+        f"""
+        # No data hold the last years. Near a collapse their P is too sharp a function of the years
+        # before for a chain to get in or out, so their deviations are sampled in its place.
+        for (t in {years}) {{
+          logP[t] <- Pmean[t] + unseen[t]
+        }}
+        """,
+        coordinates=(Coordinate("unseen", over=years),),
     )
 
 

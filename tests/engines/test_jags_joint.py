@@ -10,6 +10,7 @@ from scipy import stats
 
 import pyjabba as jb
 from pyjabba.comparison.agreement import agreement_table, compared_logs
+from pyjabba.engines.approximation.modes import weighty_modes
 from pyjabba.engines.jags.program import jags_model, monitored
 from pyjabba.engines.jags.runner import Chains, load_pyjags, shaped
 from pyjabba.engines.jags.starting import dispersed_point, starting_values
@@ -138,3 +139,14 @@ def test_the_engines_agree_with_the_options_beyond_jabba(options):
         logs.append({name: np.log1p(x) for name, x in last.items()} | compared_logs(fit))
     table = agreement_table(*logs, None)
     assert table["agrees"].all(), table
+
+
+def test_a_chain_starts_on_a_modes_path_in_the_years_without_data(example_input):
+    model, request = example_input.peeled(5).model, Request(verbose=False)
+    (mode,) = weighty_modes(model, {}, np.random.default_rng(0))
+    start = starting_values(model, mode)
+    assert np.isfinite(start["unseen.own"]).sum() == 5
+    assert len(start["x.own"]) + 5 == len(mode["P"])
+    chains = Chains(1, request, request.progress_bar(0))
+    chains.compile(jags_model(model).text(), sampler_data(model), [start])
+    assert chains.run(0, 1, 1, ["P"])["P"][0, 0, -2] == pytest.approx(mode["P"][-2], rel=0.5)

@@ -63,10 +63,11 @@ def test_catch_only_fit_matches_rejection_sampling(build):
         assert_distribution(ours, stats.ecdf(theirs).cdf.evaluate)
 
 
-def test_the_chance_of_collapse_matches_rejection_sampling():
-    found = collapse.compare(collapse.rising_catch(), 4000)
+@pytest.mark.parametrize("engine", ["nuts", "jags"])
+def test_the_chance_of_collapse_matches_rejection_sampling(engine):
+    found = collapse.compare(collapse.rising_catch(), 4000, engine)
     assert abs(found["z"]) < STANDARD_ERRORS
-    assert found["NUTS error"] < 0.1 * found["exact"]
+    assert found["fit error"] < 0.1 * found["exact"]
     assert found["diverged"] < 0.001
     assert not found["warnings"]
 

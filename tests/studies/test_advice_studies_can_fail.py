@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import pyjabba as jb
+from validation.experiments import marlin
 from validation.studies import (
     advice_speed,
+    marlin_bound,
     mse_speed,
     mse_ss3,
     options,
@@ -73,3 +75,10 @@ def test_advice_speed_with_a_slow_projection(monkeypatch, seconds):
     monkeypatch.setattr(advice_speed, "sized_fit", lambda case: None)
     monkeypatch.setattr(advice_speed, "measure", lambda *_, **__: pd.Series({"wall s": seconds}))
     assert advice_speed.run(quick=True) == (seconds < 1)
+
+
+def test_the_marlins_bound_with_a_prior_that_is_far_too_productive():
+    wrong = marlin.estimators()["EB"] | {"r_prior": (0.8, 0.05), "model_type": "Schaefer"}
+    errors = marlin_bound.log_errors({"default": wrong}, 8)["default"]
+    z = pd.Series({"default": errors.median() / errors.sem() / 1.25, "their difference": 0})
+    assert not any(marlin_bound.claims(z).values())

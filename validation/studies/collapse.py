@@ -1,7 +1,7 @@
-"""The chance that a stock ends below a tenth of K: NUTS against exact, independent draws.
+"""The chance that a stock ends below a tenth of K: both engines against exact, independent draws.
 
 A catch-only posterior is the prior less the paths that break a bound or ``b_prior``, so rejection
-sampling draws from it exactly. These fits are the hardest for NUTS, since no index holds the path.
+sampling draws from it exactly. These fits are the hardest, since no index holds the path.
 """
 
 import warnings
@@ -16,16 +16,17 @@ from validation.cases import build_case
 from validation.studies.calibration import prior_draws
 from validation.trials import report
 
-_DEPLETION = 0.1
+_DEPLETION, _ENGINES = 0.1, ("nuts", "jags")
 
 
 def run(quick: bool) -> bool:
-    rows = {"rising catch": compare(rising_catch(), 4000)}
+    cases = {"rising catch": rising_catch()}
     if not quick:
-        rows["bigeye"] = compare(build_case("bet_catch_only"), 2000)
+        cases["bigeye"] = build_case("bet_catch_only")
+    rows = {(name, x): compare(case, 4000, x) for name, case in cases.items() for x in _ENGINES}
     table = pd.DataFrame(rows).T
     print(table.round(4).to_string())
-    return report({"NUTS agrees with rejection": (table["z"].abs() <= STANDARD_ERRORS).all()})
+    return report({"both agree with rejection": (table["z"].abs() <= STANDARD_ERRORS).all()})
 
 
 def rising_catch() -> jb.JabbaInput:
@@ -36,7 +37,7 @@ def rising_catch() -> jb.JabbaInput:
     )
 
 
-def compare(jbinput: jb.JabbaInput, count: int) -> dict[str, float]:
+def compare(jbinput: jb.JabbaInput, count: int, engine: str = "nuts") -> dict[str, float]:
     """The chance by ``count`` exact draws and by a default fit, and their difference in errors."""
     last = len(jbinput.years) - 1
     exact = np.mean(
@@ -44,15 +45,15 @@ def compare(jbinput: jb.JabbaInput, count: int) -> dict[str, float]:
     )
     exact_error = np.sqrt(exact * (1 - exact) / count)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        fit = jb.fit_jabba(jbinput, engine="nuts", seed=0, verbose=False)
+        fit = jb.fit_jabba(jbinput, engine=engine, seed=0, verbose=False)
     below = 1.0 * (fit.draws["P"][..., last] < _DEPLETION)
     error = array_stats.mcse(below, method="mean")
     return {
         "exact": exact,
         "exact error": exact_error,
-        "NUTS": below.mean(),
-        "NUTS error": error,
+        "fit": below.mean(),
+        "fit error": error,
         "z": (below.mean() - exact) / np.hypot(error, exact_error),
-        "diverged": fit.sampler_stats["diverging"].mean(),
+        "diverged": np.mean(fit.sampler_stats.get("diverging", 0)),
         "warnings": len(caught),
     }

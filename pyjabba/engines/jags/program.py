@@ -1,5 +1,7 @@
 """Which blocks of JAGS code a model calls for."""
 
+import numpy as np
+
 from jags_models.catch import CatchOptions
 from jags_models.coordinates import StateSpaceModel
 from jags_models.jabba import JabbaOptions, jabba_model
@@ -8,6 +10,9 @@ from jags_models.process import ProcessOptions
 from pyjabba.model.catch import Catch
 from pyjabba.model.fleet_production import FleetProduction
 from pyjabba.model.model import Model
+
+#: Each such state is computed from those before it, so the cost grows with their square.
+_MOST_UNSEEN = 8
 
 
 def monitored(model: Model) -> dict[str, str]:
@@ -44,7 +49,16 @@ def _process_options(model: Model) -> ProcessOptions:
         bias_corrected=process.bias_corrected,
         lagged=model.production.lag > 0,
         rho=None if process.rho is None else "estimated" if "rho" in model.sampled else "fixed",
+        unseen=unseen_states(model),
     )
+
+
+def unseen_states(model: Model) -> int:
+    """How many of the last states no series holds. An index may see into the following year."""
+    seen = [np.flatnonzero(~np.isnan(x.fitted)) for x in model.series if x.kind != "dummy"]
+    last_held = max(model.process.quiet_years + 1, *(x[-1] + 1 for x in seen if len(x)), 0)
+    count = min(len(model.years) - int(last_held), _MOST_UNSEEN)
+    return count if count > 1 and model.catch.walk is None else 0
 
 
 def _catch_options(catch: Catch) -> CatchOptions:

@@ -5,7 +5,7 @@ from scipy.special import logit
 from threadpoolctl import threadpool_limits
 
 from pyjabba.arrays import Array, Nodes
-from pyjabba.engines.jags.program import jags_model
+from pyjabba.engines.jags.program import jags_model, unseen_states
 from pyjabba.engines.mcmc import Inits
 from pyjabba.engines.starts import starting_point
 from pyjabba.errors import SamplerError
@@ -60,11 +60,15 @@ def starting_values(model: Model, point: Nodes) -> dict[str, Array]:
     """Of the plain text's nodes, from a point. Those left out start at their prior's centre."""
     logs = {name: np.log(x) for name, x in point.items() if np.all(x > 0)}
     K, noisy = logs["K"], np.arange(len(point["P"])) >= model.process.quiet_years
+    held = len(point["P"]) - unseen_states(model)
     values = {
         "logK": K,
         "logit.psi": logit(np.minimum(point["psi"], 0.99)),
-        "x": np.where(noisy, logs["P"], np.nan),
+        "x": np.where(noisy, logs["P"], np.nan)[:held],
     }
+    if "estC" in point:  # a mode, whose path has deviations
+        deviations = model.derive({name: x[None] for name, x in point.items()})["Proc.Dev"][0]
+        values["unseen"] = np.r_[np.full(held, np.nan), deviations[held:], 0]
     for name, (node, times) in _LOGS.items():
         if node in logs:
             values[name] = logs[node] + times * K
