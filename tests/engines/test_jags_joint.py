@@ -142,7 +142,7 @@ def test_the_engines_agree_with_the_options_beyond_jabba(options):
 
 
 def test_a_chain_starts_on_a_modes_path_in_the_years_without_data(example_input):
-    model, request = example_input.peeled(5).model, Request(verbose=False)
+    model, request = example_input.peeled(5).model, Request()
     (mode,) = weighty_modes(model, {}, np.random.default_rng(0))
     start = starting_values(model, mode)
     assert np.isfinite(start["unseen.own"]).sum() == 5

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 import pyjabba as jb
-from pyjabba.engines.laplace.engine import approximate
 from pyjabba.results.summary import convergence_problem
 from validation.experiments.claims import all_hold
 from validation.reference import ReferenceMissing
@@ -70,7 +69,8 @@ def side_by_side(folder: Path, stock: str) -> pd.DataFrame:
 
 def at_the_mode(fit: jb.JabbaFit) -> dict[str, float]:
     """SPiCT reports a mode, and pyjabba a median. This row shows how much that explains."""
-    record = approximate(fit.model, 100, np.random.default_rng(1)).record
+    record = jb.fit_jabba(fit.input, engine="laplace", verbose=False).run.laplace
+    assert record is not None
     names = {"K": "K", "r": "r", "MSY": "MSY", "stock": "BtoBmsy_last", "harvest": "HtoHmsy_last"}
     return {x: record.optimum[names[x]][0] for x in names} | {"converged": record.converged}
 
