@@ -10,10 +10,14 @@ import pyjabba as jb
 from pyjabba.engines.mixing import key_quantities
 
 ENGINES = ("nuts", "jags")
+_LOW = 0.05
 
 
 def trial(jbinput: jb.JabbaInput, engine: str, seed: int = 123) -> dict[str, float | str]:
-    """For each key quantity, the median of its log and that median's Monte Carlo "error"."""
+    """For each key quantity, the median of its log and that median's Monte Carlo "error".
+
+    "low" is the log of the last B/Bmsy's 5% quantile, and "low se" its error.
+    """
     started = time.process_time()
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
@@ -31,6 +35,9 @@ def trial(jbinput: jb.JabbaInput, engine: str, seed: int = 123) -> dict[str, flo
         logs = np.log(draws).reshape(fit.chains, -1)
         row[name] = float(np.median(logs))
         row[f"{name} error"] = float(array_stats.mcse(logs, method="median"))
+    status = np.log(fit.kobe["stock"].to_numpy()).reshape(fit.chains, -1)
+    row["low"] = float(np.quantile(status, _LOW))
+    row["low se"] = float(array_stats.mcse(status, method="quantile", prob=_LOW))
     return row
 
 

@@ -32,6 +32,13 @@ def test_the_bank_with_a_troubled_stock(fault):
     assert all(bank.judge(table, "nuts").values()) == (not fault)
 
 
+@pytest.mark.parametrize("fault", [{}, {"K": 6}, {"low": -6}])
+def test_the_bank_with_engines_that_differ(fault):
+    row = SOUND | {"K": 0, "K error": 1, "low": 0, "low se": 1}
+    (agree,) = bank.agreement(pd.DataFrame([row]), pd.DataFrame([row | fault])).values()
+    assert agree == (not fault)
+
+
 @pytest.mark.parametrize(("spread", "gap"), [(1, 0), (2, 0), (0.5, 0), (1, 2)])
 def test_hard_cases_with_a_false_error_or_engines_that_differ(spread, gap):
     z = np.random.default_rng(0).standard_normal(20)

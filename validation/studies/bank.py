@@ -6,8 +6,10 @@ A full run rewrites the table of each engine, beside docs/validation/stocks.md.
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from pyjabba.comparison.agreement import STANDARD_ERRORS
 from validation.stocks import build_stock, catalogue
 from validation.trials import ENGINES, load_engine, report, trial
 
@@ -25,6 +27,8 @@ def run(quick: bool, engines: Sequence[str] = ENGINES) -> bool:
         if not quick:
             publish(table, engine)
         targets |= judge(table, engine)
+        if engine == "jags":
+            targets |= agreement(table, fit_stocks(table.index, "nuts"))
     return report(targets)
 
 
@@ -33,6 +37,21 @@ def fit_stocks(names: Iterable[str], engine: str) -> pd.DataFrame:
     load_engine(build_stock(catalogue().index[0]), engine)
     rows = {name: trial(build_stock(name), engine) for name in names}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("stock")
+
+
+def agreement(jags: pd.DataFrame, nuts: pd.DataFrame) -> dict[str, bool]:
+    """Where neither engine warns, the medians and the lower tail differ by chance alone."""
+    errors = {str(x).removesuffix(" error"): x for x in jags if str(x).endswith(" error")}
+    z = pd.DataFrame(
+        {
+            name: (jags[name] - nuts[name]) / np.hypot(jags[error], nuts[error])
+            for name, error in (errors | {"low": "low se"}).items()
+        }
+    )[(jags["warning"] == "") & (nuts["warning"] == "")]
+    worst, spread = z.abs().max(axis=1).nlargest(3), np.sqrt((z**2).mean())
+    print(f"\nJAGS less NUTS, in standard errors. Root mean square:\n{spread.round(2).to_string()}")
+    print(f"The largest:\n{worst.round(1).to_string()}")
+    return {f"the engines agree on {len(z)} stocks": worst.max() <= STANDARD_ERRORS}
 
 
 def publish(table: pd.DataFrame, engine: str) -> None:
