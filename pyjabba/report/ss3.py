@@ -6,6 +6,7 @@ from pathlib import Path
 from pyjabba import checks
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike
+from pyjabba.model.wording import Words
 from pyjabba.plots.gallery import Exhibit
 from pyjabba.plots.ss3 import jbplot_ss3
 from pyjabba.report.assembling import as_far_as_known
@@ -20,6 +21,11 @@ from pyjabba.ss3 import age_groups, selectivity
 from pyjabba.ss3.run import SS3Run, read_ss3
 from pyjabba.staging import prepare, staged
 
+_OWN_ROWS = {
+    "SSB0": "Unfished spawning output",
+    "SSBmsy": "Spawning output at MSY",
+    "Fmsy": "Fmsy, on the run's basis",
+}
 _NAMES = ["Stock Synthesis", "JABBA"]
 _CAPTIONS = {
     "life": "The life history in the run's last year.",
@@ -97,7 +103,9 @@ def _beside(run: SS3Run, fit: JabbaFit) -> Iterator[Block]:
     both = compare(run, fit, names=_NAMES)
     tables = {name: both.table.xs(name, level="run") for name in _NAMES}
     caption = f"Estimates and 95% intervals, with the ratios in {both.year}."
-    yield Table(caption, readable.side_by_side(tables))
+    words = Words(fit.model, fit.labels)
+    table = readable.side_by_side(tables).rename(index=lambda x: _OWN_ROWS.get(x) or words.name(x))
+    yield Table(caption, table.rename_axis("Quantity"))
     yield DataFile("Comparison", caption, both.table)
     yield from map(Paragraph, both.remarks)
     figures = both.figures()
