@@ -83,7 +83,7 @@ def silver_kob(quick: bool) -> dict[str, bool]:
         found = {"No fit fails": not test.convergence["failed"].any()}
         points = figure_8(test)
         print(f"\nFigure 8: the last year of each selectivity\n{points.round(3)}")
-        if name in ("CSM", "ISM3") and not quick:  # the other two are biased; see the manual
+        if name in ("CSM", "ISM3") and not quick:  # for the other two, see the manual
             found["JABBA-Select's Hmsy is unbiased under both selectivities"] = finds_Hmsy(points)
         if name == "CSM":
             found |= correct_model(table.loc["SB/SB0"], quick)
