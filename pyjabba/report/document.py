@@ -70,6 +70,7 @@ class Document:
         """Write the report, which ends with the guide to its folder, and return its path."""
         names = report_names(format)
         guide = dict.fromkeys(names, "This report") | self._guide
+        self._collect_figures()
         chapters = [(name, list(_finished(elements))) for name, elements in self._sections]
         shown = [Chapter(name, elements) for name, elements in chapters if elements]
         content = Content(title, subtitle, _numbered([*shown, _guide_chapter(guide)]))
@@ -79,6 +80,13 @@ class Document:
 
             _write_bytes(word_document(content), self.folder / WORD_REPORT)
         return self.folder / names[-1]
+
+    def _collect_figures(self) -> None:
+        """From the end, so this process draws the last while the other is on the first."""
+        for _, elements in reversed(self._sections):
+            for element in reversed(elements):
+                if isinstance(element, _Pending):
+                    element.painted()
 
     def _set(self, block: Block) -> Iterator[Element | _Pending]:
         if isinstance(block, Exhibit):

@@ -84,7 +84,13 @@ def paint(figure: "Figure") -> Callable[[], Painted]:
             unfinished.clear()
 
     future.add_done_callback(release)
-    return lambda: _paint(*unfinished) if future.exception() else future.result()
+
+    @functools.cache
+    def fetch() -> Painted:
+        """A figure that is still waiting its turn is taken back."""
+        return _paint(*unfinished) if future.cancel() or future.exception() else future.result()
+
+    return fetch
 
 
 def _paint(figure: "Figure") -> Painted:

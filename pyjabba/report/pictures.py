@@ -73,16 +73,19 @@ class Drawing:
 def _in_256_colours(image: Image.Image) -> Image.Image:
     """The commonest colours stay exact, or pale bands would change their hue. Edges may shift."""
     rough = image.quantize(256 - _EXACT, Image.Quantize.FASTOCTREE)
-    pixels = np.asarray(image.convert("RGBA")).view(np.uint32)[..., 0]
-    colours, counts = np.unique(pixels[::3, ::3], return_counts=True)
-    common = np.sort(colours[np.argsort(counts)[-_EXACT:]])
-    place = np.searchsorted(common, pixels).clip(max=len(common) - 1)
-    codes = np.where(common[place] == pixels, 256 - _EXACT + place, np.asarray(rough))
+    pixels = np.frombuffer(image.tobytes("raw", "RGBX"), "<u4") & 0xFFFFFF
+    colours, counts = np.unique(pixels[::11], return_counts=True)
+    common = colours[np.argsort(counts)[-_EXACT:]]
+    exact_codes = np.zeros(2**24, np.uint8)  # by colour; they lie above all the rough ones
+    exact_codes[common] = 256 - _EXACT + np.arange(len(common))
+    codes = np.maximum(exact_codes[pixels].reshape(image.height, -1), np.asarray(rough))
     palette = np.zeros((256, 3), np.uint8)
     own = np.reshape(rough.getpalette() or [], (-1, 3))[: 256 - _EXACT]
     palette[: len(own)] = own
-    palette[256 - _EXACT :][: len(common)] = common.view(np.uint8).reshape(-1, 4)[:, :3]
-    result = Image.fromarray(codes.astype(np.uint8))
+    palette[256 - _EXACT :][: len(common)] = (
+        common.astype("<u4").view(np.uint8).reshape(-1, 4)[:, :3]
+    )
+    result = Image.fromarray(codes)
     result.putpalette(palette.tobytes())
     return result
 

@@ -1,6 +1,9 @@
 """Figures that a second process draws."""
 
+import time
 import warnings
+from concurrent.futures import wait
+from functools import partial
 
 import pytest
 from matplotlib.ticker import FuncFormatter
@@ -19,8 +22,22 @@ def drawn_here(monkeypatch):
         yield figures
 
 
+def painted_in_turn(figure):
+    fetch = painter.paint(figure)
+    wait(painter._painter.get()._sent)
+    return fetch()
+
+
+def test_a_figure_that_still_waits_its_turn_is_taken_back(example_fit, drawn_here):
+    painter._painter.get()._process.submit(partial(time.sleep, 60))
+    figure = jb.jbplot_catch(example_fit)
+    fetch = painter.paint(figure)
+    assert fetch() == fetch()
+    assert drawn_here == [figure]
+
+
 def test_the_other_process_draws_the_same_pixels(example_fit, drawn_here):
-    there = painter.paint(jb.jbplot_kobe(example_fit))()
+    there = painted_in_turn(jb.jbplot_kobe(example_fit))
     assert not drawn_here
     assert there == painter._paint(jb.jbplot_kobe(example_fit))
 
@@ -30,5 +47,5 @@ def test_a_figure_that_warns_there_is_drawn_here(example_fit, drawn_here):
     doubtful = FuncFormatter(lambda *_: warnings.warn("doubtful", stacklevel=1) or "x")
     figure.axes[0].xaxis.set_major_formatter(doubtful)
     with pytest.warns(UserWarning, match="doubtful"):
-        painter.paint(figure)()
+        painted_in_turn(figure)
     assert drawn_here == [figure]
