@@ -58,12 +58,12 @@ def acceptance(fit: JabbaFit, hindcast: Hindcast | None = None) -> Checklist:
         (1, "convergence", criteria.convergence_checks(fit)),
         (2, "finite variances", ices.variance_checks(fit)),
         (3, "residuals", ices.residual_checks(fit)),
-        (4, "retrospective consistency", criteria.consistency_checks(peels)),
+        (4, "retrospective consistency", criteria.consistency_checks(fit, peels)),
         (5, "production curve", ices.curve_checks(fit)),
         (6, "uncertainty", ices.uncertainty_checks(fit)),
         (7, "starting values", ices.start_checks(fit)),
         (None, "fit", criteria.fit_checks(fit)),
-        (None, "prediction skill", criteria.skill_checks(peels)),
+        (None, "prediction skill", criteria.skill_checks(fit, peels)),
     ]
     rows = [(criterion, *check, point) for point, criterion, made in groups for check in made]
     return Checklist(

@@ -204,10 +204,16 @@ def _process(name: str, fit: JabbaFit) -> Check:
     return graded(name, p, result, f"fail below {LEVEL}", advice, good=p >= LEVEL, bad=p < LEVEL)
 
 
-def consistency_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
+def _without_hindcast(name: str, fit: JabbaFit) -> Check:
+    if all(series.kind == "dummy" for series in fit.model.series):
+        return skipped(name, "a catch-only fit has no observations to hide")
+    return skipped(name, "no hindcast", NO_HINDCAST)
+
+
+def consistency_checks(full: JabbaFit, fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
     """Do the estimates hold as years are added? ``fits`` is a hindcast by peel."""
     if fits is None:
-        yield skipped("Mohn's rho", "no hindcast", NO_HINDCAST)
+        yield _without_hindcast("Mohn's rho", full)
         return
     low, high = _RHO_RANGE
     means = rho_table(fits, ["B", "BBmsy", "FFmsy"], ahead=0).iloc[-1]
@@ -251,10 +257,10 @@ def consistency_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
         )
 
 
-def skill_checks(fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
+def skill_checks(full: JabbaFit, fits: dict[int, JabbaFit] | None) -> Iterator[Check]:
     """Does the model predict observations that it has not seen?"""
     if fits is None:
-        yield skipped("MASE", "no hindcast", NO_HINDCAST)
+        yield _without_hindcast("MASE", full)
         return
     table = prediction_skill(fits).mase.set_index("Index")
     joint, each = table.iloc[-1], table["MASE"].iloc[:-1]

@@ -43,6 +43,8 @@ def input_tables(jbinput: ModelInput) -> dict[str, pd.DataFrame]:
     """By the names of their files."""
     others = {name: jbinput.arguments.get(name) for name in ("catch_cv", "draws")}
     tables = {_FILE_NAMES.get(x, x): y for x, y in (vars(jbinput.tables) | others).items()}
+    if jbinput.model.indices.catch_only:  # its index is a stand-in
+        tables |= {"cpue": None, "se": None}
     return {name: x for name, x in tables.items() if isinstance(x, pd.DataFrame)}
 
 

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+import pyjabba as jb
 from pyjabba.diagnostics.checklist import acceptance, check_fit
 from pyjabba.diagnostics.convergence import convergence_table
 from pyjabba.errors import InputError
@@ -121,3 +122,10 @@ def test_each_point_of_ices_can_fail(made_up_fit, scaled_peel, example_input):
     with np.errstate(all="ignore"):
         found = statuses(fit, {"full": fit, "peel": scaled_peel(fit, 1, 30)})
     assert list(found[checks]) == ["fail", "fail", "fail", "fail", "warn", "fail"]
+
+
+def test_a_catch_only_fit_is_not_told_to_make_a_hindcast(example_input):
+    jbinput = jb.build_jabba(example_input.tables.catch, b_prior=(0.5, 0.2), verbose=False)
+    checks = jb.fit_jabba(jbinput, engine="nuts", verbose=False).check().set_index("check")
+    assert (checks.loc[["Mohn's rho", "MASE"], "advice"] == "").all()
+    assert "Dummy" not in checks.to_csv()
