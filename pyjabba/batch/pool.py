@@ -24,6 +24,8 @@ _IDLE_SECONDS = 60
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
+#: A worker imports libraries as it needs them. loky would take 300 MB of them for a leak.
+_ROOM_TO_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
 
 _idle: list[ProcessPoolExecutor] = []
 _lock = threading.Lock()
@@ -94,9 +96,8 @@ class LocalPool(Executor):
 
 
 def _new_worker() -> ProcessPoolExecutor:
-    return _Worker(
-        1, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
-    )
+    env = _ONE_THREAD | _ROOM_TO_GROW
+    return _Worker(1, timeout=_IDLE_SECONDS, env=env, initializer=_serve, initargs=(os.getpid(),))
 
 
 def _serve(caller: int) -> None:
