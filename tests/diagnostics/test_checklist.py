@@ -86,7 +86,9 @@ def test_what_cannot_be_checked_is_skipped_and_says_so(made_up_fit, example_inpu
     checklist = check_fit(made_up_fit(example_input.rebuild(cpue=None, se=None), n=50))
     unmade = checklist["criterion"].isin(["residuals", "fit", "retrospective consistency"])
     assert set(checklist["status"][unmade]) == {"skipped"}
-    assert "Prediction skill\n  skipped MASE: no hindcast. Pass hindcast=" in repr(checklist)
+    assert "Prediction skill\n  skipped MASE: a catch-only fit has no" in repr(checklist)
+    indexed = check_fit(made_up_fit(example_input, n=50))
+    assert "skipped MASE: no hindcast. Pass hindcast=" in repr(indexed)
 
 
 def test_another_fits_hindcast_is_refused(made_up_fit, scaled_peel):
