@@ -205,7 +205,7 @@ def _process(name: str, fit: JabbaFit) -> Check:
 
 
 def _without_hindcast(name: str, fit: JabbaFit) -> Check:
-    if all(series.kind == "dummy" for series in fit.model.series):
+    if not fit.model.data_series:
         return skipped(name, "a catch-only fit has no observations to hide")
     return skipped(name, "no hindcast", NO_HINDCAST)
 

@@ -88,7 +88,7 @@ def _pointwise_loo(fit: JabbaFit) -> pd.DataFrame:
     if len(fit.posteriors["K"]) < _LEAST_DRAWS_FOR_LOO:
         raise MissingResultError(f"PSIS-LOO needs at least {_LEAST_DRAWS_FOR_LOO} draws. Raise ni.")
     rows = []
-    for series in (series for series in fit.model.series if series.kind != "dummy"):
+    for series in fit.model.data_series:
         years = fit.yr[~np.isnan(series.fitted)]
         for year, draws in zip(years, fit.posteriors.log_likelihood(series).T, strict=True):
             chains = draws.reshape(fit.chains, -1)

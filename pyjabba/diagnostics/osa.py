@@ -51,7 +51,7 @@ def osa_residuals(fit: JabbaFit, index: SeriesChoice = None) -> pd.DataFrame:
         MissingResultError: For a catch-only fit, or if the search for the mode does not converge.
     """
     table = _at_the_mode(require_fit(fit).model)
-    names = checks.chosen("index", index, [x.name for x in fit.model.series if x.kind != "dummy"])
+    names = checks.chosen("index", index, [x.name for x in fit.model.data_series])
     return table[table["series"].isin(names)].reset_index(drop=True)
 
 
@@ -100,7 +100,7 @@ _TESTS = {
 
 @functools.lru_cache(maxsize=4)  # a report asks for them in its checklist and in its plot
 def _at_the_mode(model: Model) -> pd.DataFrame:
-    if all(series.kind == "dummy" for series in model.series):
+    if not model.data_series:
         raise MissingResultError("A catch-only fit has no index to compare the model with.")
     marginal, mode = converged_mode(model)
     return residuals_given(model, marginal, mode.u, mode.x)

@@ -65,7 +65,7 @@ def prior_sensitivity(fit: JabbaFit, priors: str | Sequence[str] | None = None) 
     if not names:
         raise InputError("priors is empty. Leave it out to scale every prior.")
     scaled = dict.fromkeys(checks.choice("priors", name, known) for name in names)
-    data = [series for series in fit.model.series if series.kind != "dummy"]
+    data = fit.model.data_series
     densities = {
         "prior": sum(_unbounded_log_density(*known[name]) for name in scaled),
         "likelihood": sum(fit.posteriors.log_likelihood(series).sum(axis=1) for series in data),

@@ -95,9 +95,7 @@ class _Held:
         if not mode.converged:
             return {TOTAL: math.nan}, (u, x)
         nodes = nodes_at(self._model, marginal, mode.x)
-        terms = {
-            x.name: self._likelihood(nodes, x) for x in self._model.series if x.kind != "dummy"
-        }
+        terms = {x.name: self._likelihood(nodes, x) for x in self._model.data_series}
         terms |= self._priors(marginal, mode, nodes)
         total = mode.value + (0 if self._at is None else terms[f"prior on {self._parameter}"])
         return {TOTAL: total} | terms | {REST: total - sum(terms.values())}, (mode.u, mode.x)

@@ -157,7 +157,7 @@ def _refitted(
 
 def _peel(jbinput: ModelInput, years: int) -> ModelInput:
     peeled = jbinput.peeled(years)
-    data = [series for series in peeled.model.series if series.kind != "dummy"]
+    data = peeled.model.data_series
     if not data:
         raise InputError("A catch-only fit has no observations to peel.")
     if all(np.isnan(series.fitted).all() for series in data):

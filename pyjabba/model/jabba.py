@@ -63,7 +63,7 @@ class JabbaInput(ModelInput):
     def __repr__(self) -> str:
         model, labels = self.model, self.labels
         production, priors = model.production, model.priors
-        used = [series.name for series in model.series if series.kind != "dummy"]
+        used = [series.name for series in model.data_series]
         shape = "about " if "m" in priors else ""
         lines = [
             f"JABBA input {labels.assessment}, scenario {labels.scenario}",

@@ -127,6 +127,11 @@ class Model(Frozen):
         """The indices, followed by the auxiliary series."""
         return self.indices.series + (() if self.auxiliary is None else self.auxiliary.series)
 
+    @property
+    def data_series(self) -> list[Series]:
+        """The series that the user gave: ``series`` without a catch-only fit's dummy index."""
+        return [series for series in self.series if series.kind != "dummy"]
+
     def observations_of(self, series: Series) -> Observations:
         """The part that a series belongs to."""
         return self.auxiliary if self.auxiliary and series.kind == "auxiliary" else self.indices

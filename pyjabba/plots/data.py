@@ -25,7 +25,7 @@ from pyjabba.results.fit import JabbaFit
 
 def observations(jbinput: ModelInput, name: str) -> pd.DataFrame:
     """By year, a series' values (obs), and the 95% intervals that their input errors imply."""
-    series = next(x for x in jbinput.model.series if x.name == name and x.kind != "dummy")
+    series = next(x for x in jbinput.model.data_series if x.name == name)
     spread = np.exp(1.96 * np.sqrt(series.variance))
     obs = series.observed
     table = pd.DataFrame({"obs": obs, "lci": obs / spread, "uci": obs * spread}, jbinput.years)

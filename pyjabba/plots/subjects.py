@@ -25,7 +25,7 @@ def as_input(given: object) -> ModelInput:
 
 def series_names(jbinput: ModelInput, index: SeriesChoice = None) -> list[str]:
     """The indices and auxiliary series that ``index`` picks; by default all."""
-    names = [series.name for series in jbinput.model.series if series.kind != "dummy"]
+    names = [series.name for series in jbinput.model.data_series]
     if not names:
         raise NotApplicable("This model has only catches, so there is no index to plot.")
     return checks.chosen("index", index, names)

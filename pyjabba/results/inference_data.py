@@ -59,7 +59,7 @@ def _posterior(model: Model, posteriors: Posteriors, chains: int) -> xr.Dataset:
 
 
 def _observations(model: Model, posteriors: Posteriors, chains: int) -> dict[str, xr.Dataset]:
-    used = [series for series in model.series if series.kind != "dummy"]
+    used = model.data_series
     if not used:
         return {}
     values = np.array([series.fitted for series in used])

@@ -12,21 +12,24 @@ from arviz_stats.base import array_stats
 
 import pyjabba as jb
 from pyjabba.comparison.agreement import STANDARD_ERRORS
+from validation import trials
 from validation.cases import build_case
 from validation.studies.calibration import prior_draws
-from validation.trials import report
 
-_DEPLETION, _ENGINES = 0.1, ("nuts", "jags")
+_DEPLETION = 0.1
 
 
 def run(quick: bool) -> bool:
     cases = {"rising catch": rising_catch()}
     if not quick:
         cases["bigeye"] = build_case("bet_catch_only")
-    rows = {(name, x): compare(case, 4000, x) for name, case in cases.items() for x in _ENGINES}
+    rows = {
+        (name, x): compare(case, 4000, x) for name, case in cases.items() for x in trials.ENGINES
+    }
     table = pd.DataFrame(rows).T
     print(table.round(4).to_string())
-    return report({"both agree with rejection": (table["z"].abs() <= STANDARD_ERRORS).all()})
+    agree = (table["z"].abs() <= STANDARD_ERRORS).all()
+    return trials.report({"both agree with rejection": agree})
 
 
 def rising_catch() -> jb.JabbaInput:

@@ -55,8 +55,8 @@ def _process_options(model: Model) -> ProcessOptions:
 
 def unseen_states(model: Model) -> int:
     """How many of the last states no series holds. An index may see into the following year."""
-    seen = [np.flatnonzero(~np.isnan(x.fitted)) for x in model.series if x.kind != "dummy"]
-    last_held = max(model.process.quiet_years + 1, *(x[-1] + 1 for x in seen if len(x)), 0)
+    seen = [np.flatnonzero(~np.isnan(x.fitted)) for x in model.data_series]
+    last_held = max([model.process.quiet_years + 1, *(x[-1] + 1 for x in seen if len(x))])
     count = min(len(model.years) - int(last_held), _MOST_UNSEEN)
     return count if count > 1 and model.catch.walk is None else 0
 
