@@ -76,7 +76,8 @@ def fit_jabba(
         save_jabba: Whether to save the fit as ASSESSMENT_SCENARIO_jabba.nc in ``output_dir``.
         save_csvs: Whether to write R JABBA's four CSV files there.
         output_dir: An existing folder.
-        quickmcmc: With JAGS, default to ni = 8000, nb = 2000 and nt = 2. NUTS needs no shortcut.
+        quickmcmc: With JAGS, default to ni = 8000, nb = 2000 and nt = 2. With NUTS, keep 1,000
+            draws in place of 4,000, and still run until they have converged.
         seed: One seed gives the same draws on any number of cores. None picks a fresh one.
         jagsdir: A folder in which to leave the model's text, as JABBA.jags.
         verbose: Whether to show a progress bar.
@@ -100,12 +101,15 @@ def fit_jabba(
         )
     engine = choice.engine_name(engine)
     lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
-    if checks.flag("quickmcmc", quickmcmc) and engine == "jags":
+    quick = checks.flag("quickmcmc", quickmcmc)
+    if quick and engine == "jags":
         lengths = _quick(lengths, _QUICK)
     inits = _inits(checks.flag("init_values", init_values), init_K, init_r, init_q)
     progress = checks.flag("verbose", verbose)
     seed = secrets.randbits(31) if seed is None else seed
-    request = Request(**lengths, seed=seed, cores=cores, progress=progress, inits=inits)
+    request = Request(
+        **lengths, quick=quick, seed=seed, cores=cores, progress=progress, inits=inits
+    )
     saving = checks.flag("save_jabba", save_jabba) | checks.flag("save_csvs", save_csvs)
     if saving and not Path(output_dir).is_dir():
         raise InputError(f"output_dir {output_dir} is not a folder. Create it first.")

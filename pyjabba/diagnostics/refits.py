@@ -40,8 +40,8 @@ def hindcast_jabba(
         nt: The thinning interval.
         nb: The burn-in.
         nc: The number of chains.
-        quickmcmc: Whether those four default to a short JAGS run, or to NUTS's own stopping
-            rule. Otherwise they default to those of ``fit``.
+        quickmcmc: Whether those four default to a short run, as in ``fit_jabba``. Otherwise they
+            default to those of ``fit``.
         init_values: Whether to start every chain from the full fit's K, r and q, as R does by
             default. Dispersed starts make R-hat a sharper test, and owe nothing to hidden data.
         peels: How many years each peel hides. As in R, a single number is a single peel.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyjabba import checks
+from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import Hindcast, fits_by_peel
 from pyjabba.results.fit import JabbaFit
 
@@ -71,8 +72,14 @@ def rho_table(fits: dict[int, JabbaFit], quantities: Sequence[str], ahead: int) 
 def _error(peel: JabbaFit, full: JabbaFit, quantity: str, ahead: int) -> float:
     if quantity == "SP":
         return np.nan if ahead else peel.refpts["msy"].iloc[0] / full.refpts["msy"].iloc[0] - 1
-    place = {"year": full.yr[-1] - peel.input.peels + ahead, "stat": "mu", "quantity": quantity}
-    estimate, reference = (float(fit.timeseries.sel(place)) for fit in (peel, full))
+    position = len(full.yr) - 1 - peel.input.peels + ahead
+    estimate, reference = (_medians(fit, quantity)[position].item() for fit in (peel, full))
     if quantity == "procB":
         return np.expm1(estimate - reference)
     return estimate / reference - 1 if reference else np.nan  # F is 0 in a closure
+
+
+def _medians(fit: JabbaFit, quantity: str) -> Array:
+    """By year. ``sel`` would take a hundred times as long."""
+    series = fit.timeseries
+    return series.to_numpy()[:, 0, series.indexes["quantity"].get_loc(quantity)]

@@ -33,6 +33,8 @@ class Request:
     nt: int | None = None
     nb: int | None = None
     nc: int | None = None
+    #: Whether NUTS, left to choose its own length, starts with a short run.
+    quick: bool = False
     seed: int = 123
     cores: int | None = None
     progress: bool = False

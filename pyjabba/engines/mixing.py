@@ -1,8 +1,7 @@
-"""R-hat and effective sample size, and the rule by which the engines stop and a fit warns.
+"""How well chains have mixed, and the rule by which the engines stop and a fit warns.
 
-Both are the rank-normalised forms of Vehtari et al. (2021), Bayesian Analysis 16: 667-718,
-computed by ArviZ. R-hat compares the spread of the chains as well as their location, and the tail
-ESS is the lesser of those of the 5% and 95% quantiles.
+R-hat compares the spread of the chains as well as their location, and the tail ESS is the lesser of
+those of the 5% and 95% quantiles (Vehtari et al. 2021).
 """
 
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ import pandas as pd
 
 from pyjabba.arrays import Array, Nodes
 from pyjabba.engines.mcmc import Sample, Schedule
+from pyjabba.engines.rank_statistics import bulk_ess, halves, quantile_ess, rhat
 from pyjabba.errors import ConvergenceWarning, warn
 from pyjabba.model.model import Model
 
@@ -41,15 +41,11 @@ def key_quantities(nodes: Nodes, n_years: int) -> dict[str, Array]:
 
 def mixing_table(draws: Mapping[str, Array], chains: int) -> pd.DataFrame:
     """R-hat and the bulk and tail ESS of each quantity, whose draws run chain after chain."""
-    from arviz_stats.base import array_stats  # slow to import
-
     stacked = np.stack([values.reshape(chains, -1) for values in draws.values()])
-    # A single chain is compared with itself, as two halves.
-    for_rhat = stacked if chains > 1 else _halves(stacked[:, 0])
     columns = {
-        "rhat": array_stats.rhat(for_rhat),
-        "ess_bulk": array_stats.ess(stacked),
-        "ess_tail": array_stats.ess(stacked, method="tail", prob=_TAILS),
+        "rhat": rhat(stacked if chains > 1 else halves(stacked)),  # one chain is set against itself
+        "ess_bulk": bulk_ess(stacked),
+        "ess_tail": np.minimum(*(quantile_ess(stacked, level) for level in _TAILS)),
     }
     return pd.DataFrame(columns, index=list(draws))
 
@@ -141,8 +137,3 @@ def _suspects(rows: Array, chains: int) -> dict[str, Array]:
 
     in_tails = np.maximum(*map(unevenness, _TAILS))
     return {str(i): rows[i] for i in (unevenness(0.5).argmax(), in_tails.argmax())}
-
-
-def _halves(chains: Array) -> Array:
-    half = chains.shape[-1] // 2
-    return np.stack([chains[:, :half], chains[:, -half:]], axis=1)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -163,6 +164,21 @@ def test_a_run_that_falls_short_is_doubled_and_keeps_its_draws(build, monkeypatc
     result = fit(build())
     assert (result.run.nt, result.run.ni) == (8, result.run.nb + 800)
     np.testing.assert_equal(result.draws["K"][:, :25], judged[0].draws["K"][:, 3::4])
+
+
+def test_a_quick_run_keeps_fewer_draws_under_the_same_rule(build):
+    result = fit(build(), quickmcmc=True)
+    assert result.draws["K"].shape == (4, 250)
+    assert result.mixing[["ess_bulk", "ess_tail"]].min(axis=None) > 400
+
+
+def test_a_quick_run_may_grow_as_long_as_any_other(build, monkeypatch):
+    monkeypatch.setattr(engine, "DRAWS", 40)
+    monkeypatch.setattr(engine, "QUICK_DRAWS", 10)
+    monkeypatch.setattr(engine, "shortfall", lambda model, result: "too few draws")
+    with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
+        quick, usual = (fit(build(), quickmcmc=x).run.ni for x in (True, False))
+    assert quick == usual
 
 
 def test_an_extension_that_runs_over_its_budget_is_dropped(build, monkeypatch):

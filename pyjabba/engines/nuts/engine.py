@@ -21,11 +21,12 @@ from pyjabba.engines.threads import one_blas_thread
 from pyjabba.errors import ConvergenceWarning, InputError, warn
 from pyjabba.model.model import Model
 
-CHAINS, BURN_IN, DRAWS = 4, 200, 1000
+CHAINS, BURN_IN, DRAWS, QUICK_DRAWS = 4, 200, 1000, 250
 #: Without ``ni``. An iteration costs less than deriving and judging a draw, so some are skipped.
 THINNING = 2
 #: The run is doubled at most this often, and only while a chain's gradients stay within the cap.
-DOUBLINGS, MOST_GRADIENTS = 4, 400_000
+#: A quick run may grow as long as any other.
+DOUBLINGS, QUICK_DOUBLINGS, MOST_GRADIENTS = 4, 6, 400_000
 #: A model with fewer unknowns than this is allowed more gradients, in proportion.
 _SMALL_MODEL = 120
 #: The acceptance rate that the step size is tuned to, in the first run and in those that extend it.
@@ -42,7 +43,8 @@ def sample(model: Model, request: Request) -> Sample:
         plain, modes = find_modes(model, request.inits, rng)
         first.require_memory(len(modes[0].normal.x))
         run = Run(plain, modes, first.nc, request.threads(first.nc), rng, bar)
-        for draws, schedule in _ever_longer(run, first, bar):
+        doublings = QUICK_DOUBLINGS if request.quick else DOUBLINGS
+        for draws, schedule in _ever_longer(run, first, doublings, bar):
             result = _as_sample(plain.target, draws, schedule, rng)
             unweighed = modes_problem(model, plain.target, modes, draws.u)
             missed = None if request.ni else shortfall(model, result)
@@ -60,7 +62,8 @@ def nuts_schedule(request: Request) -> Schedule:
     nt, nb = request.nt or (1 if request.ni else THINNING), request.nb
     if nb is None:
         nb = BURN_IN if request.ni is None else min(request.ni // 2, max(BURN_IN, request.ni // 10))
-    schedule = Schedule(ni=request.ni or nb + DRAWS * nt, nt=nt, nb=nb, nc=request.nc or CHAINS)
+    draws = QUICK_DRAWS if request.quick else DRAWS
+    schedule = Schedule(ni=request.ni or nb + draws * nt, nt=nt, nb=nb, nc=request.nc or CHAINS)
     if nb < _LEAST_BURN_IN:
         raise InputError(
             f"NUTS tunes itself during the burn-in, and nb = {nb} is too short for that. Give nb "
@@ -69,7 +72,9 @@ def nuts_schedule(request: Request) -> Schedule:
     return schedule
 
 
-def _ever_longer(run: Run, schedule: Schedule, bar: tqdm) -> Iterator[tuple[Draws, Schedule]]:
+def _ever_longer(
+    run: Run, schedule: Schedule, doublings: int, bar: tqdm
+) -> Iterator[tuple[Draws, Schedule]]:
     """The run as scheduled, and then doubled again and again, up to the cap.
 
     The earlier draws stay. A run that strays into a slow tail is the likeliest to fall short, so
@@ -79,7 +84,7 @@ def _ever_longer(run: Run, schedule: Schedule, bar: tqdm) -> Iterator[tuple[Draw
     draws = run.advance(stage)
     yield draws, schedule
     cap = MOST_GRADIENTS * max(1, _SMALL_MODEL / draws.x.shape[-1])
-    for _ in range(DOUBLINGS):
+    for _ in range(doublings):
         spent = draws.stats["n_steps"].mean() * stage.draws * schedule.nt
         if 2 * spent > cap:
             return

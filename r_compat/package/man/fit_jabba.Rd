@@ -20,7 +20,8 @@ fit_jabba(jbinput, ni = NULL, nt = NULL, nb = NULL, nc = NULL,
 \item{save.all}{Accepted for JABBA's scripts. The result always holds \code{posteriors}.}
 \item{save.jabba, save.csvs, output.dir}{Whether to write \file{ASSESSMENT_SCENARIO_jabba.rdata} and
   JABBA's four CSV files, and an existing folder for them.}
-\item{quickmcmc}{With JAGS, default to a short run.}
+\item{quickmcmc}{With JAGS, default to a short run. With NUTS, keep 1,000 draws in place of 4,000,
+  and still run until they have converged.}
 \item{seed}{One seed gives the same draws on any number of cores. \code{NULL} picks a fresh one.}
 \item{jagsdir}{A folder in which to leave the model's JAGS text.}
 \item{verbose}{Whether to report progress in messages.}

@@ -10,7 +10,7 @@ hindcast_jabba(jbinput, fit, ni = NULL, nt = NULL, nb = NULL, nc = NULL,
 \arguments{
 \item{jbinput, fit}{An input, and its fit by either package. The peels have the options of \code{fit}.}
 \item{ni, nt, nb, nc, verbose, cores, \dots}{As in \code{\link{fit_jabba}}.}
-\item{quickmcmc}{Whether the lengths default to a short JAGS run, or to NUTS's own stopping rule.
+\item{quickmcmc}{Whether the lengths default to a short run, as in \code{\link{fit_jabba}}.
   Otherwise they default to those of \code{fit}.}
 \item{init.values}{Whether every chain starts from the estimates of \code{fit}, which is JABBA's
   default. Dispersed starts are a sharper test of convergence.}
