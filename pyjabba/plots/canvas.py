@@ -9,9 +9,11 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from pyjabba.file_labels import claimed
 from pyjabba.files import PathLike, safe_name
@@ -145,10 +147,14 @@ def _room(axes: list[Axes], width: float, height: float, usual: tuple[float, flo
 
 def _scale_text(axes: list[Axes], scale: float) -> None:
     for ax in axes if abs(scale - 1) > 0.01 else ():
-        tick_size = float(ax.xaxis.get_major_ticks(1)[0].label1.get_fontsize())
+        tick_size = FontProperties(size=_tick_size(ax)).get_size_in_points()
         for text in texts(ax):
             text.set_fontsize(scale * float(text.get_fontsize()))
         ax.tick_params(labelsize=scale * tick_size)
+
+
+def _tick_size(ax: Axes) -> float | str:
+    return ax.xaxis.get_tick_params().get("labelsize", rcParams["xtick.labelsize"])
 
 
 def _legend_below(figure: Figure, key: Sequence[Artist], options: Options) -> float:

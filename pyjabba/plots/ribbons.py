@@ -39,6 +39,8 @@ class Ribbons:
     """The runs of a table, ready to draw. The fields are arguments of ``jbplot_ensemble``."""
 
     table: pd.DataFrame
+    #: Those that will be drawn.
+    columns: Sequence[str]
     cols: Colours
     intervals: bool
     fmax: float
@@ -52,10 +54,10 @@ class Ribbons:
 
     def draw(self, column: str, ylabel: str, ax: Axes) -> None:
         """One column's panel."""
-        levels = [0.5, *checks.interval("quantiles", self.quantiles, at_least=0, at_most=1)]
         first, last = marks.year_window(self.xlim, self.table["year"])
-        summaries = quantiles_by_year(self.table, [column], levels)
-        summaries = {run: summary.loc[first:last] for run, summary in summaries.items()}
+        summaries = {
+            run: summary[column].loc[first:last] for run, summary in self._summaries.items()
+        }
         for run, summary in summaries.items():
             self._draw_run(ax, run, summary)
         marks.year_axes(ax, ylabel, (first, last))
@@ -74,6 +76,11 @@ class Ribbons:
         if len(names) == 1 and not self._forecasts:
             return []
         return [marks.line_key(names[run], **look) for run, look in self._looks.items()]
+
+    @cached_property
+    def _summaries(self) -> dict[str, pd.DataFrame]:
+        levels = [0.5, *checks.interval("quantiles", self.quantiles, at_least=0, at_most=1)]
+        return quantiles_by_year(self.table, self.columns, levels)
 
     @cached_property
     def _future(self) -> pd.DataFrame:
@@ -126,7 +133,12 @@ class Ribbons:
         if medians and (last_fitted := self._future["year"].min() - 1) > first:
             ax.axvline(last_fitted, color=style.MUTED, linewidth=0.7, linestyle=":")
         if len(medians) > 1:
-            same = (pd.concat(medians, axis=1).nunique(axis=1, dropna=False) == 1).cummin()
+            same = (
+                (runs := pd.concat(medians, axis=1))
+                .eq(runs.iloc[:, 0], axis=0)
+                .all(axis=1)
+                .cummin()
+            )
             ax.plot(medians[0].reindex(same.index[same]), color=style.INK, linewidth=1.5)
 
     def _cap(self, column: str) -> float:

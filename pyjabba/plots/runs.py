@@ -89,9 +89,8 @@ def jbplot_ensemble(
         table = table.assign(BBfrac=limit_ratio(table, bfrac, bref))
     limit = ylab_bref or subjects.math(f"B/({subjects.limit_name(bfrac, bref, labels)})")
     ylabels = {x: limit if x == "BBfrac" else axis_label(x, labels) for x in columns}
-    ribbons = Ribbons(
-        table, col, plotCIs, fmax, quantiles, xlim, reflines, lty, lwd, shadealpha, bref_col
-    )
+    looks = lty, lwd, shadealpha, bref_col
+    ribbons = Ribbons(table, columns, col, plotCIs, fmax, quantiles, xlim, reflines, *looks)
     names = subjects.own_names(legendlabels, strategy_names(table, labels))
     panels = {
         x: partial(ribbons.draw, x, y) for x, y in subjects.own_labels(ylabs, ylabels).items()
@@ -129,7 +128,7 @@ def jbplot_prj(
     columns = {name: by_type[name] for name in checks.chosen("type", type, list(by_type))}
     table = draws.status_draws(jabba, list(columns.values()))
     table = table[table["run"].isin(draws.projected(table, ())["run"].unique())]
-    ribbons = Ribbons(table, cols, CIs, flim)
+    ribbons = Ribbons(table, list(columns.values()), cols, CIs, flim)
     panels = {name: partial(ribbons.draw, x, axis_label(x, labels)) for name, x in columns.items()}
     names = strategy_names(table, labels)
     prefix = "prj" + (next(iter(panels)) if len(panels) == 1 else "")

@@ -11,6 +11,7 @@ import pandas as pd
 from pyjabba import checks
 from pyjabba.files import atomic_path, write_csv, write_text
 from pyjabba.plots.gallery import Exhibit
+from pyjabba.plots.style import for_pixels_only
 from pyjabba.report.blocks import Block, DataFile, FigureFile, Paragraph, Section, Table
 from pyjabba.report.content import Chapter, Content, Element
 from pyjabba.report.grids import Grid, as_grid, has_labels
@@ -52,7 +53,12 @@ class Document:
         """Keep the place of a section, and return what fills it later."""
         elements: list[Element | _Pending] = []
         self._sections.append((title, elements))
-        return lambda blocks: elements.extend(x for block in blocks for x in self._set(block))
+
+        def fill(blocks: Iterable[Block]) -> None:
+            with for_pixels_only():
+                elements.extend(x for block in blocks for x in self._set(block))
+
+        return fill
 
     def list_file(self, name: str, description: str) -> Path:
         """Enter a file in the guide to the folder, and return the path at which to write it.
@@ -100,6 +106,7 @@ class Document:
             yield as_grid(block) if isinstance(block, Table) else block
 
     def _draw(self, exhibit: Exhibit, caption: str | None) -> _Pending:
+        vars(exhibit.figure).pop("table", None)  # the painter would import all that it needs
         stem = exhibit.figure.get_label() or exhibit.name
         subject = exhibit.caption.partition(". ")[0].partition(": ")[0]
         return _Pending(paint(exhibit.figure), self.list_file(f"{stem}.png", subject), caption)

@@ -177,8 +177,8 @@ def test_a_quick_run_may_grow_as_long_as_any_other(build, monkeypatch):
     monkeypatch.setattr(engine, "QUICK_DRAWS", 10)
     monkeypatch.setattr(engine, "shortfall", lambda model, result: "too few draws")
     with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
-        quick, usual = (fit(build(), quickmcmc=x).run.ni for x in (True, False))
-    assert quick == usual
+        quick, usual = (fit(build(), quickmcmc=x).run for x in (True, False))
+    assert quick.ni - quick.nb == usual.ni - usual.nb
 
 
 def test_an_extension_that_runs_over_its_budget_is_dropped(build, monkeypatch):
