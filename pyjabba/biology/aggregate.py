@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import elementwise
 
 from pyjabba.arrays import Array
 from pyjabba.biology.curve_fit import columns
@@ -63,6 +62,7 @@ def _slope(x: Array, y: Array) -> Array:
 
 def _best(fitted: Callable[[Array, Array], Array], target: Array, sexes: pd.DataFrame) -> Array:
     """The positive parameter that fits each row of ``target`` best, as (draw, 1)."""
+    from scipy.optimize import elementwise  # slow to import
 
     def misfit(log_x: Array, rows: Array) -> Array:
         wanted = target[rows.astype(int)]

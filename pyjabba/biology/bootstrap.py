@@ -8,7 +8,6 @@ import os
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import leastsq
 
 from pyjabba import checks
 from pyjabba.arrays import Array
@@ -52,6 +51,8 @@ def bootstrap_mortality(
 
 def _fitted(X: Array, M: Array, start: Array) -> Array:
     """The (log a, b, c) that minimise the sum of (M - exp(X coefficients))^2."""
+    from scipy.optimize import leastsq  # slow to import
+
     with np.errstate(over="ignore"):
         found, *_, status = leastsq(
             lambda x: np.exp(X @ x) - M,

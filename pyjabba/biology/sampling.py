@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 
 from jags_models.biology import biology_model
 from pyjabba.arrays import Array
@@ -78,6 +77,8 @@ def _laplace(model: CurveModel, priors: Priors) -> tuple[Array, Array]:
 
     They decide how well the chains mix, but not what they converge to.
     """
+    from scipy.optimize import minimize  # slow to import
+
     start = np.array([prior.start for prior in priors.values()])
     width = np.array([prior.width for prior in priors.values()])
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import logsumexp
 
 from pyjabba import checks
@@ -47,6 +46,8 @@ def jbleslie(bio: Biology | LifeHistory) -> Leslie:
     Beverton-Holt curve at the origin (Myers, Bowen and Barrowman 1999), or that of a survival-based
     curve. A plus group's older ages are summed exactly.
     """
+    from scipy.optimize import brentq  # slow to import
+
     life = _life_history(bio)
     births, ages = _lifetime_births(bio, life), life.ages
     # The plus group's births are spread over later ages, in a geometric series with this ratio.

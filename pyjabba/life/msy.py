@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import elementwise
 
 from pyjabba.arrays import Array
 from pyjabba.life.equilibrium import Equilibrium
@@ -26,6 +25,8 @@ def find_fmsy(stock: Stock, selectivity: Array) -> Array:
     Every peak that a scan brackets is refined by Chandrupatla's method, to about 1e-7 in log F.
     Rounding error in the yield, which is flat there, hides anything finer.
     """
+    from scipy.optimize import elementwise  # slow to import
+
     scale = stock.highest(selectivity)
 
     def loss(log_F: Array, rows: Rows) -> Array:
@@ -54,6 +55,8 @@ def find_f(stock: Stock, selectivity: Array, depletion: Array | float) -> Array:
 
     ``depletion`` broadcasts against the draws.
     """
+    from scipy.optimize import elementwise  # slow to import
+
     SB0 = Equilibrium(stock, selectivity, 0.0).SB
 
     def excess(F: Array, rows: Rows, target: Array) -> Array:

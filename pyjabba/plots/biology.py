@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import beta
+from scipy.special import betaincinv
 
 from pyjabba import checks
 from pyjabba.biology.curve_fit import CurveFit, columns, intervals
@@ -126,8 +126,8 @@ def _draw_shares(ax: Axes, fish: pd.DataFrame, column: str) -> None:
     """The share in each length class, with Clopper and Pearson's interval."""
     classes = fish.groupby(pd.cut(fish["length"], _CLASSES, labels=False))
     x, yes, n = classes["length"].mean(), classes[column].sum(), classes.size()
-    low = np.nan_to_num(beta.ppf(0.025, yes, n - yes + 1), nan=0)
-    high = np.nan_to_num(beta.ppf(0.975, yes + 1, n - yes), nan=1)
+    low = np.nan_to_num(betaincinv(yes, n - yes + 1, 0.025), nan=0)
+    high = np.nan_to_num(betaincinv(yes + 1, n - yes, 0.975), nan=1)
     marks.whiskers(ax, x, low, high, style.MUTED)
     ax.plot(x, yes / n, zorder=3, **marks.POINT)
 

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import gammainccinv
 
 from pyjabba.errors import MissingResultError
 from pyjabba.model.jabba import JabbaInput
@@ -79,7 +79,7 @@ def _adds_variance(source: RList) -> bool | None:
         variance = fitted.sel(dim_1="obserror").to_numpy() ** 2
         return not np.allclose(variance, source["settings"]["SE2"], rtol=1e-9, atol=0)
     pars = source["pars"].filter(regex="^tau2", axis="index")[["Median", "LCI", "UCI"]]
-    unused = stats.invgamma(4, scale=0.01).ppf([0.5, 0.025, 0.975])
+    unused = 0.01 / gammainccinv(4, [0.5, 0.025, 0.975])  # of the inverse gamma (4, 0.01)
     if pars.empty:
         return None
     # Their table is rounded to three decimals.

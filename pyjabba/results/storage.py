@@ -1,7 +1,6 @@
 """Saving a fit as NetCDF, and loading it. docs/files.md describes the format."""
 
 import dataclasses
-import io
 import json
 from pathlib import Path
 from typing import NamedTuple, SupportsInt
@@ -14,6 +13,7 @@ from pyjabba.errors import InputError
 from pyjabba.files import PathLike, atomic_path
 from pyjabba.model.inputs import ModelInput
 from pyjabba.model.jabba import JabbaInput
+from pyjabba.results.netcdf import Variable, encoded
 from pyjabba.results.records import pack, unpack
 from pyjabba.results.run import Run
 from pyjabba.select.build import SelectInput
@@ -39,20 +39,14 @@ def write(fit: Contents, path: PathLike, compress: bool = False) -> Path:
     """Write a fit atomically. Compression loses nothing, but is too slow for a batch."""
     if Path(path).suffix.casefold() in (".rds", ".rdata", ".rda"):
         raise InputError(f"fit.save writes NetCDF. For {path}, use write_r(fit, path).")
-    tree = xr.DataTree.from_dict(
-        {
-            "/": xr.Dataset(attrs=_attributes(fit)),
-            "posterior": _chain_dataset(fit.draws),
-            "sample_stats": _chain_dataset(fit.sampler_stats),
-            "record": _record(fit),
-        }
-    )
-    # HDF5 cannot close a file that it failed to write, and crashes at exit, so it writes to memory.
-    contents = io.BytesIO()
-    packed = {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in fit.draws}
-    tree.to_netcdf(contents, engine="h5netcdf", encoding={"/posterior": packed if compress else {}})
+    groups = {
+        "posterior": _by_chain(fit.draws),
+        "sample_stats": _by_chain(fit.sampler_stats),
+        "record": _record(fit),
+    }
+    contents = encoded(_attributes(fit), groups, compressed=["posterior"] * compress)
     with atomic_path(path) as scratch:
-        scratch.write_bytes(contents.getbuffer())
+        scratch.write_bytes(contents)
     return Path(path)
 
 
@@ -88,22 +82,20 @@ def _attributes(fit: Contents) -> dict[str, int | str]:
     }
 
 
-def _chain_dataset(nodes: dict[str, np.ndarray]) -> xr.Dataset:
+def _by_chain(nodes: dict[str, np.ndarray]) -> dict[str, Variable]:
     """Arrays laid out as (chain, draw, ...), with ArviZ's default names for further axes."""
-    return xr.Dataset(
-        {
-            name: (["chain", "draw", *(f"{name}_dim_{i}" for i in range(x.ndim - 2))], x)
-            for name, x in nodes.items()
-        }
-    )
+    return {
+        name: Variable(["chain", "draw", *(f"{name}_dim_{i}" for i in range(x.ndim - 2))], x)
+        for name, x in nodes.items()
+    }
 
 
-def _record(fit: Contents) -> xr.Dataset:
+def _record(fit: Contents) -> dict[str, Variable]:
     arrays: list[np.ndarray] = []
     fields = {field.name: getattr(fit.input, field.name) for field in dataclasses.fields(fit.input)}
     text = json.dumps(pack({"input": fields, "stored": fit.stored}, arrays))
-    variables = {f"array_{i}": (f"length_{i}", array) for i, array in enumerate(arrays)}
-    return xr.Dataset(variables | {"json": ("byte", np.frombuffer(text.encode(), np.uint8))})
+    variables = {f"array_{i}": Variable([f"length_{i}"], array) for i, array in enumerate(arrays)}
+    return variables | {"json": Variable(["byte"], np.frombuffer(text.encode(), np.uint8))}
 
 
 def _fit(tree: xr.DataTree) -> Contents:

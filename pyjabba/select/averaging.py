@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
 
 from pyjabba import checks
 from pyjabba.errors import InputError, warn
@@ -119,6 +118,8 @@ def _observed_span(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _warn_of_separate_periods(seen: np.ndarray, names: list[str]) -> None:
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
     count, group = connected_components(seen.T @ seen)
     if count > 1:
         warn(

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from pyjabba.arrays import Array
 from pyjabba.life import curves
@@ -31,6 +30,8 @@ def fit_selectivity(length: Array, selected: Array) -> SelexFit:
     Both arrays have the axes (sex, age). The dome has a kink, and so local optima, which a few
     starting points get past.
     """
+    from scipy.optimize import least_squares  # slow to import
+
     longest = length.max()
 
     def parameters(x: Array) -> list[Any]:

@@ -16,7 +16,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
-from scipy.optimize import elementwise
 from scipy.special import ndtr, softmax
 
 from pyjabba.arrays import Array
@@ -44,6 +43,8 @@ class Mixture:
         return np.sqrt(self.weights @ (self.sds**2 + spread))
 
     def quantile(self, p: float) -> Array:
+        from scipy.optimize import elementwise  # slow to import
+
         def excess(x: Array, columns: np.ndarray | slice) -> Array:
             return self.weights @ ndtr((x - self.means[:, columns]) / self.sds[:, columns]) - p
 

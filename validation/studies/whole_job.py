@@ -5,6 +5,7 @@ forecast and to the end of its figures. pyjabba runs once to warm its caches, an
 median of three runs. ``--quick`` shortens R's chains and has one peel, so it checks no target.
 """
 
+import compileall
 import contextlib
 import os
 import shutil
@@ -19,6 +20,8 @@ import pandas as pd
 import psutil
 import tomli_w
 
+import pyjabba
+import r_compat
 from pyjabba.engines.mixing import mixing_table
 from r_compat.host.install import install_package
 from validation.reference import reference_path, require_r_jabba
@@ -60,12 +63,19 @@ def _measure(quick: bool) -> tuple[pd.DataFrame, float]:
     rows = {("script", "R JABBA"): script | {"ESS": _least_ess()}}
     rows["job", "R JABBA"] = job | {"peak MB": end["peak MB"]}
     if not quick:
-        _laps(_fresh_run())
+        _warm_caches()
     together = _peak_of_all(_fresh_run())
     rows["job", "pyjabba"] = _median([_laps(_fresh_run())[-1] for _ in repeats])
     prefixed = _median([_laps([*rscript, str(_SCRIPT), *words])[0] for _ in repeats])
     rows["script", "pyjabba"] = prefixed | {"ESS": _least_ess()}
     return pd.DataFrame(rows).T.sort_index(), together
+
+
+def _warm_caches() -> None:
+    """pip compiles Python's bytecode, which a clone lacks where PYTHONDONTWRITEBYTECODE is set."""
+    for package in pyjabba, r_compat:
+        compileall.compile_dir(package.__path__[0], quiet=1)
+    _laps(_fresh_run())
 
 
 def _fresh_run() -> list[str]:
