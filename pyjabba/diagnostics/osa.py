@@ -12,11 +12,12 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from pyjabba import checks
 from pyjabba.arrays import Array
 from pyjabba.diagnostics.arguments import SeriesChoice, require_fit
+from pyjabba.diagnostics.normality import shapiro_wilk
 from pyjabba.diagnostics.verdicts import by_p_value
 from pyjabba.engines.density import joint
 from pyjabba.engines.laplace.marginal import Marginal
@@ -84,6 +85,11 @@ def autocorrelations(x: Array, lags: int) -> Array:
     return np.correlate(x, x, "full")[len(x) : len(x) + lags] / (x @ x)
 
 
+def _t_test(x: Array) -> tuple[float, float]:
+    t = x.mean() / x.std(ddof=1) * np.sqrt(len(x))
+    return t, 2 * special.stdtr(len(x) - 1, -abs(t))
+
+
 def _ljung_box(x: Array) -> tuple[float, float]:
     n = len(x)
     Q = n * (n + 2) * np.sum(autocorrelations(x, LAGS) ** 2 / (n - np.arange(1, LAGS + 1)))
@@ -92,9 +98,9 @@ def _ljung_box(x: Array) -> tuple[float, float]:
 
 #: The fewest residuals that each test takes, and its statistic and p-value.
 _TESTS = {
-    "bias": (3, lambda x: stats.ttest_1samp(x, 0)),
+    "bias": (3, _t_test),
     "autocorrelation": (LAGS + 2, _ljung_box),
-    "normality": (3, stats.shapiro),
+    "normality": (3, shapiro_wilk),
 }
 
 
