@@ -135,7 +135,7 @@ def jbplot_matrices(
         years: The forecast years to show; all by default.
     """
     labels = draws.shared_labels(draws.named_runs(forecast).values())
-    table = draws.projected(forecast, ())
+    table = draws.projected(forecast, ("stock", "harvest"), ("Catch", "shortfall"))
     matrices, names = kobe_matrices(table, years), strategy_names(table, labels)
     F, (Bref, Fref) = subjects.harvest_symbol(labels), subjects.references(labels)
     events = {"harvest": math(rf"{F} \leq {Fref}"), "stock": math(rf"B \geq {Bref}")}

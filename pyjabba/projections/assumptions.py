@@ -1,12 +1,13 @@
 """What a projection held constant and from when, read back from its draws."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pyjabba.projections.draws import Runs, projected
+from pyjabba.projections.draws import Runs, catch_asked, projected
 
 
 class Control(NamedTuple):
@@ -45,11 +46,11 @@ def projection_schedule(forecast: Runs) -> Schedule:
 
     A single strategy starts with its last change.
     """
-    table = projected(forecast, ("Catch",))
+    table = projected(forecast, ("Catch",), ("shortfall", "B"))
     years = sorted(int(year) for year in table["year"].unique())
     by_run: dict[str, list[Control]] = {}
-    for (run, _), draws in table.groupby(["run", "year"], observed=True, sort=False):
-        by_run.setdefault(str(run), []).append(_control(draws))
+    for (run, _), control in _controls(table):
+        by_run.setdefault(str(run), []).append(control)
     first, *others = by_run.values()
     if others:
         parted = (not all(map(x.is_like, rest)) for x, *rest in zip(first, *others, strict=False))
@@ -60,9 +61,13 @@ def projection_schedule(forecast: Runs) -> Schedule:
     return Schedule(dict(zip(years[:start], first, strict=False)), years[start:], strategies)
 
 
-def _control(draws: pd.DataFrame) -> Control:
-    asked = draws["Catch"] + (draws["shortfall"].fillna(0) if "shortfall" in draws else 0)
-    catch = float(asked.median())
-    if np.isclose(asked.min(), asked.max(), rtol=1e-9, atol=0) or "B" not in draws:
-        return Control(catch)
-    return Control(catch, float((asked / draws["B"]).median()))
+def _controls(table: pd.DataFrame) -> Iterator[tuple[tuple[str, int], Control]]:
+    """By run and year."""
+    asked, keys = catch_asked(table), [table["run"], table["year"]]
+    catches = asked.groupby(keys, observed=True, sort=False).agg(["median", "min", "max"])
+    shared = np.isclose(catches["min"], catches["max"], rtol=1e-9, atol=0)
+    rates = [None] * len(catches)
+    if "B" in table and not shared.all():
+        rates = (asked / table["B"]).groupby(keys, observed=True, sort=False).median().tolist()
+    for (key, catch), is_shared, rate in zip(catches["median"].items(), shared, rates, strict=True):
+        yield key, Control(catch, None if is_shared else rate)

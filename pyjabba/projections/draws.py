@@ -115,16 +115,25 @@ def _as_table(item: Run, name: str, needs: Sequence[str], final: bool) -> pd.Dat
     return table.assign(**{key: value for key, value in defaults.items() if key not in table})
 
 
-def projected(given: Runs, needs: Sequence[str]) -> pd.DataFrame:
-    """The forecast years of a forecast, or of a fit that was built with ``projection=True``."""
+def projected(given: Runs, needs: Sequence[str], wants: Sequence[str] = ()) -> pd.DataFrame:
+    """The forecast years of a forecast, or of a fit that was built with ``projection=True``.
+
+    Of the columns of draws, only ``needs`` and any of ``wants`` are copied.
+    """
     table = status_draws(given, needs)
-    future = table[table["type"] == "prj"]
+    columns = table.columns.intersection(["year", "run", "type", *needs, *wants])
+    future = table[columns][table["type"] == "prj"]
     if future.empty:
         raise MissingResultError(
             "There are no projected years. Give the result of fw_jabba, or a fit that was built "
             "with projection=True."
         )
     return future
+
+
+def catch_asked(table: pd.DataFrame) -> pd.Series:
+    """Each draw's catch, with whatever the stock could not supply."""
+    return table["Catch"] + table["shortfall"].fillna(0) if "shortfall" in table else table["Catch"]
 
 
 def assessed(table: pd.DataFrame) -> pd.DataFrame:

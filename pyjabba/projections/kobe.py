@@ -7,7 +7,14 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from pyjabba import checks
-from pyjabba.projections.draws import Runs, in_years, projected, quantiles_by_year, status_draws
+from pyjabba.projections.draws import (
+    Runs,
+    catch_asked,
+    in_years,
+    projected,
+    quantiles_by_year,
+    status_draws,
+)
 from pyjabba.projections.reference_points import limit_ratio
 from pyjabba.results.trajectories import TRAJECTORY_NODES
 
@@ -97,7 +104,8 @@ def forecast_risks(
         F > Fmsy (riskFmsy), B below the limit (riskBfrac) and, where the forecast records it,
         a catch larger than the stock (riskShortfall).
     """
-    table = in_years(projected(forecast, (*_STATUS, "Catch")), years).dropna(subset=_STATUS)
+    table = projected(forecast, (*_STATUS, "Catch"), ("BB0", "shortfall"))
+    table = in_years(table, years).dropna(subset=_STATUS)
     events = {
         "riskBmsy": table["stock"] < 1,
         "riskFmsy": table["harvest"] > 1,
@@ -106,7 +114,7 @@ def forecast_risks(
     if "shortfall" in table:
         events["riskShortfall"] = table["shortfall"] > 0
     risks = _shares(table, events)
-    risks.insert(0, "Catch", _by_run_and_year(_catch_asked(table), table).median().to_numpy())
+    risks.insert(0, "Catch", _by_run_and_year(catch_asked(table), table).median().to_numpy())
     return risks
 
 
@@ -127,14 +135,10 @@ def trajectory_summary(kb: Runs, quantiles: Sequence[float] = (0.025, 0.975)) ->
 
 def constant_catches(forecast: Runs) -> pd.Series:
     """Each run's TAC: the last year's catch where all draws ask for the same, otherwise NaN."""
-    table = projected(forecast, ("Catch",))
+    table = projected(forecast, ("Catch",), ("shortfall",))
     last = table[table["year"] == table["year"].max()]
-    asked = _catch_asked(last).groupby(last["run"].astype(str), sort=False)
+    asked = catch_asked(last).groupby(last["run"].astype(str), sort=False)
     return asked.median().where(np.isclose(asked.min(), asked.max(), rtol=1e-9, atol=0))
-
-
-def _catch_asked(table: pd.DataFrame) -> pd.Series:
-    return table["Catch"] + table["shortfall"].fillna(0) if "shortfall" in table else table["Catch"]
 
 
 def _by_run_and_year(
