@@ -50,6 +50,10 @@ class Request:
         """How many chains to run at once."""
         return min(chains, self.cores or available_cores())
 
+    @property
+    def has_spare_core(self) -> bool:
+        return self.threads(2) > 1
+
     def progress_bar(self, total: int) -> tqdm:
         return progress_bar("Sampling", total, "iteration", self.progress)
 

@@ -1,17 +1,20 @@
 """Compiled code is kept outside the installation, and is never stale."""
 
 import errno
+import importlib
 import runpy
+import sys
 
 import numba
 import pytest
 
 import pyjabba as jb
-from pyjabba.engines.density.compiling import _announce, kernel
+from pyjabba.engines.density.c_functions import _announce
+from pyjabba.engines.density.compiling import kernel
 
 SOURCE = """
 import numba
-from pyjabba.engines.density.compiling import c_function
+from pyjabba.engines.density.c_functions import c_function
 
 @c_function(numba.float64, numba.float64)
 def shifted(x):
@@ -86,3 +89,19 @@ def test_it_compiles_where_the_user_has_turned_numba_off(compiled, monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     assert compiled(helper=kernel(double.py_func), SHIFT=1.0).ctypes(5) == 11
     assert numba.config.DISABLE_JIT == 1
+
+
+@pytest.mark.parametrize("helper_works", [True, False])
+def test_another_process_compiles_or_else_this_one_does(tmp_path, monkeypatch, helper_works):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    name = f"elsewhere_{helper_works}"
+    (tmp_path / f"{name}.py").write_text(SOURCE.replace("helper(x) + SHIFT", "x + 1"))
+    monkeypatch.syspath_prepend(tmp_path)
+    if not helper_works:
+        monkeypatch.setattr("sys.executable", "false")
+    shifted = importlib.import_module(name).shifted
+    again = importlib.reload(sys.modules[name]).shifted
+    shifted.start_elsewhere()
+    assert (shifted().cache_hits, shifted().ctypes(5)) == (helper_works, 6)
+    again.start_elsewhere()
+    assert again._helper is None

@@ -10,7 +10,8 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 from pyjabba.comparison.agreement import STANDARD_ERRORS
-from pyjabba.engines.density.compiling import Struct, c_function, floats, layout
+from pyjabba.engines.density.c_functions import c_function
+from pyjabba.engines.density.compiling import Struct, floats, layout
 from pyjabba.engines.density.target import POINT
 from pyjabba.engines.nuts.chains import Chain, Stage
 

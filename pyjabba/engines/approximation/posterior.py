@@ -8,17 +8,8 @@ import numpy as np
 from pyjabba.arrays import Array
 from pyjabba.engines.approximation.drift import drift_terms
 from pyjabba.engines.approximation.whitening import FRAME, Whitening, pull_back, unwhiten
-from pyjabba.engines.density.compiling import (
-    ARRAY,
-    CFunction,
-    Struct,
-    c_function,
-    call,
-    copy,
-    floats,
-    layout,
-    rows,
-)
+from pyjabba.engines.density.c_functions import CFunction, c_function
+from pyjabba.engines.density.compiling import ARRAY, Struct, call, copy, floats, layout, rows
 from pyjabba.engines.density.links import link_table
 from pyjabba.engines.density.target import POINT, Target
 

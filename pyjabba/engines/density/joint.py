@@ -13,7 +13,8 @@ import numpy as np
 from pyjabba.arrays import Array
 from pyjabba.engines.density import auxiliary, catch, indices, process, production, status
 from pyjabba.engines.density.blocks import Blocks, block_draws, positions
-from pyjabba.engines.density.compiling import Struct, c_function, floats, layout, rows
+from pyjabba.engines.density.c_functions import c_function
+from pyjabba.engines.density.compiling import Struct, floats, layout, rows
 from pyjabba.engines.density.path import SIGMA2, YEAR
 from pyjabba.engines.density.target import POINT, Target
 from pyjabba.engines.mcmc import Inits

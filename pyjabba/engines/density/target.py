@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import ARRAY, CFunction, Struct, layout
+from pyjabba.engines.density.c_functions import CFunction
+from pyjabba.engines.density.compiling import ARRAY, Struct, layout
 from pyjabba.priors.distributions import Prior
 
 POINT = layout(x=ARRAY, gradient=ARRAY, work=ARRAY)

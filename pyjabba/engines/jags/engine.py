@@ -43,7 +43,7 @@ def sample(model: Model, request: Request) -> Sample:
     schedule.require_memory(values_per_draw(model.sampled))
     # The user's own starting values stand, and a very short run is not worth a search.
     searched = schedule.nb >= _LEAST_BURN_IN and not request.inits
-    modes = several_modes(model, request.seed) if searched else []
+    modes = several_modes(model, request) if searched else []
     with request.progress_bar(schedule.nc * schedule.ni) as bar:
         run = _Run(model, modes, schedule, request, bar)
         result = run.sample()

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from pyjabba.arrays import Array, Nodes
 from pyjabba.engines.jags.program import jags_model, unseen_states
-from pyjabba.engines.mcmc import Inits
+from pyjabba.engines.mcmc import Inits, Request
 from pyjabba.engines.starts import starting_point
 from pyjabba.errors import SamplerError
 from pyjabba.model.model import Model
@@ -44,13 +44,16 @@ def dispersed_point(model: Model, rng: np.random.Generator, given: Inits) -> Nod
     return {name: np.asarray(value) for name, value in point.items()}
 
 
-def several_modes(model: Model, seed: int) -> list[Nodes]:
+def several_modes(model: Model, request: Request) -> list[Nodes]:
     """The modes that carry weight, heaviest first; none unless the search finds two or more."""
     try:
         from pyjabba.engines.approximation.modes import weighty_modes  # numba is slow to import
+        from pyjabba.engines.density import joint
 
+        if request.has_spare_core:
+            joint.density.start_elsewhere()
         with threadpool_limits(1):  # or rounding would depend on the cores
-            modes = weighty_modes(model, {}, np.random.default_rng(seed))
+            modes = weighty_modes(model, {}, np.random.default_rng(request.seed))
     except (ImportError, SamplerError):  # JAGS can do without the search
         return []
     return list(modes) if len(modes) > 1 else []

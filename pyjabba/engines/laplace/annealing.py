@@ -16,7 +16,8 @@ import numba
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import c_function, call, copy, floats, kernel, matrix
+from pyjabba.engines.density.c_functions import c_function
+from pyjabba.engines.density.compiling import call, copy, floats, kernel, matrix
 from pyjabba.engines.laplace import band
 from pyjabba.engines.laplace.states import FRAME, exact_density, state_part
 

@@ -16,16 +16,8 @@ import numba
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import (
-    ARRAY,
-    Struct,
-    c_function,
-    floats,
-    kernel,
-    layout,
-    matrix,
-    rows,
-)
+from pyjabba.engines.density.c_functions import c_function
+from pyjabba.engines.density.compiling import ARRAY, Struct, floats, kernel, layout, matrix, rows
 from pyjabba.engines.density.links import LINK, apply_link, link_table
 from pyjabba.engines.density.target import Target
 from pyjabba.engines.laplace import annealing, band

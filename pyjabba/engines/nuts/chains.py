@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import CFunction, Struct
+from pyjabba.engines.density.c_functions import CFunction
+from pyjabba.engines.density.compiling import Struct
 from pyjabba.engines.density.target import POINT
 from pyjabba.engines.nuts import orbit
 from pyjabba.engines.nuts.leapfrog import DENSITY, INTEGRATOR

@@ -11,10 +11,12 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from pyjabba.engines.approximation.modes import find_modes
+from pyjabba.engines.density import joint
 from pyjabba.engines.density.target import Target
 from pyjabba.engines.mcmc import MIN_DRAWS, Request, Sample, Schedule
 from pyjabba.engines.mixing import shortfall, warn_at_cap
 from pyjabba.engines.nuts.chains import OverBudget, Stage
+from pyjabba.engines.nuts.orbit import iterate
 from pyjabba.engines.nuts.run import Draws, Run
 from pyjabba.engines.nuts.second_modes import modes_problem
 from pyjabba.engines.threads import one_blas_thread
@@ -39,6 +41,9 @@ _LEAST_BURN_IN = 20
 def sample(model: Model, request: Request) -> Sample:
     """Draw from the posterior."""
     first, rng = nuts_schedule(request), np.random.default_rng(request.seed)
+    if request.has_spare_core:
+        joint.density.start_elsewhere()
+        iterate()  # compiled meanwhile
     with one_blas_thread(), request.progress_bar(first.nc * first.ni) as bar:
         plain, modes = find_modes(model, request.inits, rng)
         first.require_memory(len(modes[0].normal.x))

@@ -12,7 +12,8 @@ import numba
 import numpy as np
 
 from pyjabba.arrays import Array
-from pyjabba.engines.density.compiling import ARRAY, c_function, copy, floats, kernel, layout, rows
+from pyjabba.engines.density.c_functions import c_function
+from pyjabba.engines.density.compiling import ARRAY, copy, floats, kernel, layout, rows
 from pyjabba.engines.nuts.leapfrog import (
     DIVERGED,
     ENERGY,
