@@ -14,7 +14,6 @@ from concurrent.futures import Executor, Future
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, TypeAlias
 
-import cloudpickle
 import loky
 
 from pyjabba.batch.pool import LocalPool
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
 Painted: TypeAlias = tuple["Png", list["Png"]]
 
 #: With this many figures waiting for the other process, this one draws the next itself.
-_BACKLOG = 3
+_BACKLOG = 8
 
 
 class _Painter:
@@ -43,8 +42,8 @@ class _Painter:
         if len(self._sent) >= _BACKLOG:
             return None
         try:
-            call = functools.partial(_paint_strictly, cloudpickle.dumps(figure))
-        except (pickle.PicklingError, TypeError):
+            call = functools.partial(_paint_strictly, pickle.dumps(figure))
+        except (pickle.PicklingError, AttributeError, TypeError):
             return None
         self._sent.append(self._process.submit(call))
         return self._sent[-1]

@@ -1,7 +1,6 @@
 """Figures that a second process draws."""
 
 import time
-import warnings
 from concurrent.futures import wait
 from functools import partial
 
@@ -44,8 +43,14 @@ def test_the_other_process_draws_the_same_pixels(example_fit, drawn_here):
 
 def test_a_figure_that_warns_there_is_drawn_here(example_fit, drawn_here):
     figure = jb.jbplot_catch(example_fit)
-    doubtful = FuncFormatter(lambda *_: warnings.warn("doubtful", stacklevel=1) or "x")
-    figure.axes[0].xaxis.set_major_formatter(doubtful)
-    with pytest.warns(UserWarning, match="doubtful"):
+    figure.axes[0].set_xlabel("\U0010fffd")  # a private character, which no font has
+    with pytest.warns(UserWarning, match="missing from"):
         painted_in_turn(figure)
+    assert drawn_here == [figure]
+
+
+def test_a_figure_that_cannot_be_sent_is_drawn_here(example_fit, drawn_here):
+    figure = jb.jbplot_catch(example_fit)
+    figure.axes[0].xaxis.set_major_formatter(FuncFormatter(lambda *_: "x"))
+    painted_in_turn(figure)
     assert drawn_here == [figure]
