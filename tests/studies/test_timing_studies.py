@@ -1,9 +1,11 @@
 """The studies that are timed against R JABBA pass neither without it nor when they are slow."""
 
 import sys
+import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 from validation.reference import ReferenceMissing
@@ -36,10 +38,28 @@ def test_laps_are_read_from_a_process_and_its_failure_is_raised(tmp_path, monkey
         whole_job._laps(["sh", "-c", "echo no such stock >&2; exit 1"])
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the study runs on Linux")
+def test_a_process_stands_still_during_the_other_sides_turn(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(whole_job, "_SECONDS_A_TURN", 0.01)
+    states = []
+
+    def look():
+        time.sleep(0.1)  # for the signal to arrive
+        children = psutil.Process().children()
+        states.extend(x.status() for x in children if "turn" in "".join(x.cmdline()))
+        (tmp_path / "turn").touch()
+
+    whole_job._laps(["sh", "-c", "until [ -e turn ]; do :; done"], look)
+    assert states[0] == psutil.STATUS_STOPPED
+
+
 def test_the_ess_of_a_script_is_that_of_its_worst_quantity(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     free = np.random.default_rng(1).normal(size=4000)
     pd.DataFrame({"": 2, "a": free, "b": np.repeat(free[:400], 10)}).to_csv(
         "draws.csv", index=False
     )
-    assert whole_job._least_ess() == pytest.approx(400, rel=0.3)  # the estimate's sd is about 10%
+    assert whole_job._least_ess("draws.csv") == pytest.approx(
+        400, rel=0.3
+    )  # the estimate's sd is about 10%

@@ -1,6 +1,8 @@
 # An assessment of bigeye tuna. whole_job.py runs it as it is, and again without what is pyjabba's.
 library(JABBA)
-quick <- "quick" %in% commandArgs()
+side <- commandArgs(TRUE)[1]
+peels <- seq_len(as.integer(commandArgs(TRUE)[2]))
+seed <- as.integer(commandArgs(TRUE)[3])
 lap <- function() writeLines(c("", "LAP")) # R writes its output at once
 tables <- lapply(c("catch.csv", "cpue.csv", "se.csv"), read.csv)
 
@@ -8,13 +10,13 @@ tables <- lapply(c("catch.csv", "cpue.csv", "se.csv"), read.csv)
 by_chain <- NULL
 note <- function(run) if (is.null(by_chain)) by_chain <<- run$BUGSoutput$sims.array[, , nodes]
 nodes <- c("K", "r", "sigma2", "MSY", sprintf(c("BtoBmsy[%d]", "HtoHmsy[%d]"), nrow(tables[[1]])))
-if ("unprefixed" %in% commandArgs()) {
+if (side == "unprefixed") {
   trace("jags", exit = quote(note(returnValue())), where = asNamespace("R2jags"), print = FALSE)
 }
 
 jbinput <- build_jabba(tables[[1]], tables[[2]], tables[[3]], model.type = "Fox")
-fit <- pyjabba::fit_jabba(jbinput, quickmcmc = quick, engine = "nuts")
-hc <- pyjabba::hindcast_jabba(jbinput, fit, peels = if (quick) 1 else 1:5)
+fit <- pyjabba::fit_jabba(jbinput, quickmcmc = length(peels) == 1, seed = seed, engine = "nuts")
+hc <- pyjabba::hindcast_jabba(jbinput, fit, peels = peels)
 prj <- fw_jabba(fit)
 lap()
 
@@ -33,5 +35,5 @@ if (!is.null(by_chain)) {
   last <- length(fit$yr)
   draws <- with(fit$posteriors, cbind(K, r, sigma2, MSY, BtoBmsy[, last], HtoHmsy[, last]))
 }
-write.csv(cbind(fit$settings$mcmc$nc, draws), "draws.csv", row.names = FALSE)
+write.csv(cbind(fit$settings$mcmc$nc, draws), paste0(side, ".csv"), row.names = FALSE)
 Sys.sleep(1) # the processes must outlast the reading of their CPU time

@@ -1,8 +1,9 @@
 """What a user waits for: bigeye built, fitted, peeled five times, projected and reported.
 
 Each side is a new process, timed from outside. R JABBA runs once, and is timed to the end of its
-forecast and to the end of its figures. pyjabba runs once to warm its caches, and then shows the
-median of three runs. ``--quick`` shortens R's chains and has one peel, so it checks no target.
+forecast and to the end of its figures. It is paused at intervals while pyjabba takes a turn under a
+new seed, so that a machine whose speed drifts treats both alike. ``--quick`` shortens R's chains
+and has one peel, so it checks no target.
 """
 
 import compileall
@@ -12,14 +13,17 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import psutil
 import tomli_w
 
+import jags_models
 import pyjabba
 import r_compat
 from pyjabba.engines.mixing import mixing_table
@@ -29,6 +33,8 @@ from validation.reference import reference_path, require_r_jabba
 SCRIPT_RATIO, JOB_RATIO, MOST_MB = 20, 25, 600
 
 _SCRIPT = Path(__file__).with_suffix(".R")
+_FILES = {name: f"{name}.csv" for name in ("catch", "cpue", "se")}
+_SECONDS_A_TURN = 20
 Lap = dict[str, float]
 
 
@@ -54,62 +60,107 @@ def run(quick: bool) -> bool:
 
 
 def _measure(quick: bool) -> tuple[pd.DataFrame, float]:
-    _write_inputs(peels=1 if quick else 5)
+    _write_inputs()
     libraries = [str(install_package(Path("library"))), os.environ.get("R_LIBS", "")]
     rscript = ("env", f"R_LIBS={os.pathsep.join(libraries)}", "Rscript")
-    words, repeats = ["quick"] * quick, range(1 if quick else 3)
+    peels, jobs, scripts = 1 if quick else 5, list[Lap](), list[Lap]()
 
-    script, job, end = _laps([*rscript, "unprefixed.R", "unprefixed", *words])
-    rows = {("script", "R JABBA"): script | {"ESS": _least_ess()}}
-    rows["job", "R JABBA"] = job | {"peak MB": end["peak MB"]}
-    if not quick:
-        _warm_caches()
-    together = _peak_of_all(_fresh_run())
-    rows["job", "pyjabba"] = _median([_laps(_fresh_run())[-1] for _ in repeats])
-    prefixed = _median([_laps([*rscript, str(_SCRIPT), *words])[0] for _ in repeats])
-    rows["script", "pyjabba"] = prefixed | {"ESS": _least_ess()}
-    return pd.DataFrame(rows).T.sort_index(), together
+    def our_turn() -> None:
+        seed = len(jobs) + 1
+        jobs.append(_laps(_fresh_run(peels, seed))[-1])
+        lap = _laps([*rscript, str(_SCRIPT), "prefixed", str(peels), str(seed)])[0]
+        scripts.append(lap | {"ESS": _least_ess("prefixed.csv")})
+
+    _compile_bytecode()
+    first = None if quick else _first_run(peels)
+    together = _peak_of_all(_fresh_run(peels))  # which also warms the caches
+    our_turn()
+    script, job, end = _laps([*rscript, "unprefixed.R", "unprefixed", str(peels), "123"], our_turn)
+    rows = {
+        ("job", "R JABBA"): job | {"peak MB": end["peak MB"]},
+        ("job", "pyjabba"): _summary(jobs),
+        ("first job", "pyjabba"): first,
+        ("script", "R JABBA"): script | {"ESS": _least_ess("unprefixed.csv")},
+        ("script", "pyjabba"): _summary(scripts),
+    }
+    return pd.DataFrame({name: row for name, row in rows.items() if row}).T, together
 
 
-def _warm_caches() -> None:
-    """pip compiles Python's bytecode, which a clone lacks where PYTHONDONTWRITEBYTECODE is set."""
-    for package in pyjabba, r_compat:
+def _compile_bytecode() -> None:
+    """pip does this, and a clone lacks it where PYTHONDONTWRITEBYTECODE is set."""
+    for package in pyjabba, jags_models, r_compat:
         compileall.compile_dir(package.__path__[0], quiet=1)
-    _laps(_fresh_run())
 
 
-def _fresh_run() -> list[str]:
+def _first_run(peels: int) -> Lap:
+    """As on a new machine, where the engines have yet to be compiled."""
+    return _laps(["env", "NUMBA_CACHE_DIR=empty", *_fresh_run(peels)])[-1]
+
+
+def _fresh_run(peels: int, seed: int = 123) -> list[str]:
     """The command, once the last results are gone: it would otherwise reuse their peels."""
     shutil.rmtree("results", ignore_errors=True)
+    assessment = {
+        "data": _FILES,
+        "build": {"model_type": "Fox"},
+        "fit": {"engine": "nuts", "seed": seed},
+        "retrospective": {"peels": peels},
+        "projection": {},
+    }
+    Path("assessment.toml").write_text(tomli_w.dumps(assessment))
     return [sys.executable, "-m", "pyjabba", "run", "assessment.toml", "--quiet"]
 
 
-def _write_inputs(peels: int) -> None:
-    files = {name: f"{name}.csv" for name in ("catch", "cpue", "se")}
-    for file in files.values():
+def _write_inputs() -> None:
+    for file in _FILES.values():
         shutil.copy(reference_path("data/bet", file), file)
-    steps = {"fit": {"engine": "nuts"}, "retrospective": {"peels": peels}, "projection": {}}
-    assessment = {"data": files, "build": {"model_type": "Fox"}, **steps}
-    Path("assessment.toml").write_text(tomli_w.dumps(assessment))
     unprefixed = _SCRIPT.read_text().replace("pyjabba::", "").replace(', engine = "nuts"', "")
     Path("unprefixed.R").write_text(unprefixed)
 
 
-def _laps(command: Sequence[str]) -> list[Lap]:
+def _laps(command: Sequence[str], meanwhile: Callable[[], None] | None = None) -> list[Lap]:
     """The times at each LAP that a command prints, and at its end, with its largest process."""
     laps, started = [], time.perf_counter()
     with (
-        Path("log.txt").open("w") as log,
+        tempfile.TemporaryFile("w+") as log,
         psutil.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process,
     ):
-        for line in process.stdout:
-            if line == "LAP\n":
-                laps.append({"wall s": time.perf_counter() - started, "CPU s": _cpu(process)})
+        with _paused_for(meanwhile, process) as pauses:
+            for line in process.stdout:
+                if line == "LAP\n":
+                    wall = time.perf_counter() - started - sum(pauses)
+                    laps.append({"wall s": wall, "CPU s": _cpu(process)})
         _, status, used = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed:\n{Path('log.txt').read_text()}")
-    end = {"wall s": time.perf_counter() - started, "CPU s": used.ru_utime + used.ru_stime}
+        if status:
+            log.seek(0)
+            raise RuntimeError(f"{command} failed:\n{log.read()}")
+    wall = time.perf_counter() - started - sum(pauses)
+    end = {"wall s": wall, "CPU s": used.ru_utime + used.ru_stime}
     return [*laps, end | {"peak MB": used.ru_maxrss * 1024 / 1e6}]
+
+
+@contextlib.contextmanager
+def _paused_for(work: Callable[[], None] | None, process: psutil.Process) -> Iterator[list[float]]:
+    """Stop a process at intervals to do other work. Gives the seconds of each pause so far."""
+    pauses, ended = list[float](), threading.Event()
+
+    def take_turns() -> None:
+        while work and not ended.wait(_SECONDS_A_TURN):
+            started = time.perf_counter()
+            process.suspend()
+            try:
+                work()
+            finally:
+                pauses.append(time.perf_counter() - started)
+                process.resume()
+
+    with ThreadPoolExecutor(1) as thread:
+        turns = thread.submit(take_turns)
+        try:
+            yield pauses
+        finally:
+            ended.set()
+    turns.result()
 
 
 def _cpu(r: psutil.Process) -> float:
@@ -134,12 +185,16 @@ def _peak_of_all(command: Sequence[str]) -> float:
     return peak / 1e6
 
 
-def _median(laps: list[Lap]) -> Lap:
-    return pd.DataFrame(laps).median().to_dict()
+def _summary(laps: list[Lap]) -> Lap:
+    """The medians, but for the most memory; and the range of the times."""
+    table = pd.DataFrame(laps)
+    most = table.filter(["peak MB"]).max().to_dict()
+    spread = {"runs": len(laps), "fastest": table["wall s"].min(), "slowest": table["wall s"].max()}
+    return table.median().to_dict() | most | spread
 
 
-def _least_ess() -> float:
-    """Among K, r, sigma2, MSY and final B/Bmsy and F/Fmsy, in the last script's main fit."""
-    chains, *draws = pd.read_csv("draws.csv").to_numpy().T
+def _least_ess(file: str) -> float:
+    """Among K, r, sigma2, MSY and final B/Bmsy and F/Fmsy, in a script's main fit."""
+    chains, *draws = pd.read_csv(file).to_numpy().T
     table = mixing_table({str(i): x for i, x in enumerate(draws)}, int(chains[0]))
     return table["ess_bulk"].min()
