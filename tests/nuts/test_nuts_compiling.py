@@ -4,6 +4,7 @@ import errno
 import importlib
 import runpy
 import sys
+from unittest import mock
 
 import numba
 import pytest
@@ -105,3 +106,12 @@ def test_another_process_compiles_or_else_this_one_does(tmp_path, monkeypatch, h
     assert (shifted().cache_hits, shifted().ctypes(5)) == (helper_works, 6)
     again.start_elsewhere()
     assert again._helper is None
+
+
+def test_loading_prepares_no_compiler_unless_numba_has_changed(compiled, monkeypatch):
+    compiled(helper=double, SHIFT=1.0)
+    with mock.patch("numba.core.base.BaseContext.refresh") as refresh:
+        assert compiled(helper=double, SHIFT=1.0).ctypes(5) == 11
+    assert not refresh.called
+    monkeypatch.setattr("numba.core.runtime.rtsys", None)
+    assert compiled(helper=double, SHIFT=1.0).cache_hits == 1

@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Protocol, cast
+from typing import Any, Protocol, cast
 
 import numba
 import numpy as np
@@ -113,8 +113,33 @@ def _compile(
         numba_settings(DISABLE_JIT=0, CACHE_DIR=str(folder or "")),
         event.install_listener("numba:run_pass", _Announcer(function)),
     ):
+        if folder is not None and (loaded := _loaded_directly(function, signature)):
+            return loaded
         compiler = numba.cfunc(signature, cache=folder is not None, **OPTIONS)
         return cast(CFunction, compiler(function))
+
+
+def _loaded_directly(function: Callable[..., object], signature: Signature) -> CFunction | None:
+    """From the cache, without first loading a whole compiler, which takes as long as a fit.
+
+    This reaches into numba, so it gives None if numba has changed, as well as on a miss.
+    """
+    try:
+        from numba.core import ccallback, runtime
+
+        loaded: Any = ccallback.CFunc(
+            function, (signature.args, signature.return_type), {}, OPTIONS
+        )
+        loaded.enable_caching()
+        cache, context = loaded._cache, loaded._targetdescr.target_context
+        runtime.rtsys.initialize(context)
+        if (found := cache._load_overload(signature, context)) is None:
+            return None
+        cache.load_overload = lambda *_: found
+        loaded.compile()
+    except (ImportError, AttributeError, TypeError):
+        return None
+    return loaded
 
 
 class _Announcer(event.Listener):
