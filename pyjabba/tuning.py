@@ -16,10 +16,11 @@ def tune_process() -> None:
     gc.callbacks.append(lambda *_: gc.set_threshold(_GARBAGE_THRESHOLD))
     atexit.register(gc.freeze)  # spares the last collection, of memory that is about to be freed
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would spin beside the chains
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # xarray would load all of it
+    if "xarray" not in sys.modules:  # it loads Dask if it finds it, and looks only once
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def allow_dask() -> None:
-    """Let Dask be imported after all, for a cluster."""
+    """Let Dask be imported after all."""
     if sys.modules.get("dask") is None:
         sys.modules.pop("dask", None)
