@@ -64,9 +64,8 @@ def rho_table(fits: dict[int, JabbaFit], quantities: Sequence[str], ahead: int) 
         for peel, fit in fits.items()
         if peel
     }
-    table = pd.DataFrame.from_dict(rows, "index", columns=[_COLUMNS[x] for x in quantities])
-    table.loc["forecastrho.mu" if ahead else "rho.mu"] = table.mean()
-    return table
+    mean = {"forecastrho.mu" if ahead else "rho.mu": pd.DataFrame(rows).mean(axis=1).tolist()}
+    return pd.DataFrame.from_dict(rows | mean, "index", columns=[_COLUMNS[x] for x in quantities])
 
 
 def _error(peel: JabbaFit, full: JabbaFit, quantity: str, ahead: int) -> float:

@@ -1,13 +1,13 @@
 """What a projection held constant and from when, read back from its draws."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from pyjabba.arrays import Array
 from pyjabba.projections.draws import Runs, catch_asked, projected
+from pyjabba.projections.grouping import by_run_and_year, known_median
 
 
 class Control(NamedTuple):
@@ -49,8 +49,9 @@ def projection_schedule(forecast: Runs) -> Schedule:
     table = projected(forecast, ("Catch",), ("shortfall", "B"))
     years = sorted(int(year) for year in table["year"].unique())
     by_run: dict[str, list[Control]] = {}
-    for (run, _), control in _controls(table):
-        by_run.setdefault(str(run), []).append(control)
+    asked, B = catch_asked(table).to_numpy(float), table["B"].to_numpy() if "B" in table else None
+    for (run, _), at in by_run_and_year(table).items():
+        by_run.setdefault(run, []).append(_control(asked[at], None if B is None else B[at]))
     first, *others = by_run.values()
     if others:
         parted = (not all(map(x.is_like, rest)) for x, *rest in zip(first, *others, strict=False))
@@ -61,13 +62,9 @@ def projection_schedule(forecast: Runs) -> Schedule:
     return Schedule(dict(zip(years[:start], first, strict=False)), years[start:], strategies)
 
 
-def _controls(table: pd.DataFrame) -> Iterator[tuple[tuple[str, int], Control]]:
-    """By run and year."""
-    asked, keys = catch_asked(table), [table["run"], table["year"]]
-    catches = asked.groupby(keys, observed=True, sort=False).agg(["median", "min", "max"])
-    shared = np.isclose(catches["min"], catches["max"], rtol=1e-9, atol=0)
-    rates = [None] * len(catches)
-    if "B" in table and not shared.all():
-        rates = (asked / table["B"]).groupby(keys, observed=True, sort=False).median().tolist()
-    for (key, catch), is_shared, rate in zip(catches["median"].items(), shared, rates, strict=True):
-        yield key, Control(catch, None if is_shared else rate)
+def _control(asked: Array, biomass: Array | None) -> Control:
+    catch = known_median(asked)
+    if biomass is None or np.isclose(np.fmin.reduce(asked), np.fmax.reduce(asked), 1e-9, atol=0):
+        return Control(catch)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Control(catch, known_median(asked / biomass))

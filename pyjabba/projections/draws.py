@@ -11,6 +11,7 @@ from pyjabba.arrays import Array
 from pyjabba.errors import InputError, MissingResultError
 from pyjabba.model.from_layout import parse_labels
 from pyjabba.model.labels import Labels
+from pyjabba.projections.grouping import by_run_and_year
 from pyjabba.results.fit import JabbaFit
 
 #: A fit, or a table of draws such as a forecast.
@@ -185,8 +186,8 @@ def quantiles_by_year(
     """For each run, a table by year whose columns are (column, level). NaN draws are left out."""
     values = [table[column].to_numpy(dtype=float) for column in columns]
     rows: dict[str, dict[int, Array]] = {str(run): {} for run in table["run"].unique()}
-    for (run, year), at in table.groupby(["run", "year"], observed=True).indices.items():
-        rows[str(run)][year] = np.concatenate([_quantiles(x[at], levels) for x in values])
+    for (run, year), at in by_run_and_year(table).items():
+        rows[run][year] = np.concatenate([_quantiles(x[at], levels) for x in values])
     header = pd.MultiIndex.from_product([columns, levels])
     return {
         run: pd.DataFrame(list(found.values()), index=list(found), columns=header).sort_index()

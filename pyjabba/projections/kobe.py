@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from pyjabba import checks
 from pyjabba.projections.draws import (
@@ -15,6 +14,7 @@ from pyjabba.projections.draws import (
     quantiles_by_year,
     status_draws,
 )
+from pyjabba.projections.grouping import by_run_and_year, known_median
 from pyjabba.projections.reference_points import limit_ratio
 from pyjabba.results.trajectories import TRAJECTORY_NODES
 
@@ -113,8 +113,8 @@ def forecast_risks(
     }
     if "shortfall" in table:
         events["riskShortfall"] = table["shortfall"] > 0
-    risks = _shares(table, events)
-    risks.insert(0, "Catch", _by_run_and_year(catch_asked(table), table).median().to_numpy())
+    risks, asked = _shares(table, events), catch_asked(table).to_numpy(float)
+    risks.insert(0, "Catch", [known_median(asked[at]) for at in by_run_and_year(table).values()])
     return risks
 
 
@@ -141,12 +141,8 @@ def constant_catches(forecast: Runs) -> pd.Series:
     return asked.median().where(np.isclose(asked.min(), asked.max(), rtol=1e-9, atol=0))
 
 
-def _by_run_and_year(
-    values: pd.Series | pd.DataFrame, table: pd.DataFrame
-) -> DataFrameGroupBy | SeriesGroupBy:
-    return values.groupby([table["run"], table["year"]], observed=True, sort=False)
-
-
 def _shares(table: pd.DataFrame, events: dict[str, pd.Series]) -> pd.DataFrame:
-    shares = _by_run_and_year(pd.DataFrame(events), table).mean().reset_index()
-    return shares.astype({"run": str}).set_index(["run", "year"])
+    groups = by_run_and_year(table)
+    happened = np.stack([x.to_numpy(bool) for x in events.values()])
+    shares = [happened[:, at].mean(axis=1) for at in groups.values()]
+    return pd.DataFrame(shares, pd.MultiIndex.from_tuples(groups, names=["run", "year"]), [*events])
