@@ -16,6 +16,8 @@ from pyjabba.plots.fonts import supply_fonts
 
 #: Pixels around a text's box, for the strokes that reach beyond it.
 _MARGIN = 4
+#: The side of a square that holds most texts.
+_PAPER = 256
 
 #: Left, bottom, right and top, in pixels.
 Box = tuple[float, float, float, float]
@@ -58,17 +60,19 @@ class Stamp(NamedTuple):
 @functools.lru_cache(maxsize=2048)
 def stamp(words: str, lettering: Lettering, dpi: float) -> Stamp:
     """What Matplotlib draws for these words, mathematics and line breaks included."""
-    figure, ruler = _measuring_tools(dpi)
-    text = Text(text=words, figure=figure, **lettering._asdict())
+    text = Text(text=words, figure=_figure(dpi), **lettering._asdict())
     supply_fonts(text)
-    box = text.get_window_extent(ruler)
+    paper = RendererAgg(_PAPER, _PAPER, dpi)  # which remembers the measurements when it draws
+    box = text.get_window_extent(paper)
     width, height = (math.ceil(side) + 2 * _MARGIN for side in box.size)
-    paper = RendererAgg(width, height, dpi)
+    if max(width, height) > _PAPER:
+        paper = RendererAgg(width, height, dpi)
     text.set_position((_MARGIN - box.x0, _MARGIN - box.y0))
     text.draw(paper)
-    return Stamp(np.asarray(paper.buffer_rgba())[::-1].copy(), (box.x0, box.y0, box.x1, box.y1))
+    pixels = np.asarray(paper.buffer_rgba())[::-1][:height, :width]
+    return Stamp(pixels.copy(), (box.x0, box.y0, box.x1, box.y1))
 
 
 @functools.cache
-def _measuring_tools(dpi: float) -> tuple[Figure, RendererAgg]:
-    return Figure(dpi=dpi), RendererAgg(1, 1, dpi)
+def _figure(dpi: float) -> Figure:
+    return Figure(dpi=dpi)

@@ -15,7 +15,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.typing import LineStyleType
-from PIL import Image
 
 from pyjabba.errors import InputError
 from pyjabba.files import PathLike, atomic_path
@@ -155,13 +154,13 @@ def save(figure: Figure, path: PathLike, dpi: int = 200) -> Path:
     return Path(path)
 
 
-def pixels(figure: Figure, dpi: int) -> Image.Image:
-    """A figure as an image. It keeps its layout, so its panels can be measured afterwards."""
+def pixels(figure: Figure, dpi: int) -> np.ndarray:
+    """A figure as rows of RGBA. It keeps its layout, so its panels can be measured afterwards."""
     figure.set_dpi(dpi)
     canvas = FigureCanvasAgg(figure)
     with _laid_out(figure):
         canvas.draw()
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    return np.asarray(canvas.buffer_rgba())
 
 
 @contextlib.contextmanager

@@ -37,13 +37,14 @@ class _Pending(NamedTuple):
 
 
 class Document:
-    """Tables are written and figures are started as sections are added."""
+    """Figures are started as sections are added. Tables are written while the last are drawn."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._sections: list[tuple[str, list[Element | _Pending]]] = []
         #: What each file holds, by its name.
         self._guide: dict[str, str] = {}
+        self._tables: dict[Path, pd.DataFrame] = {}
 
     def add(self, section: Section) -> None:
         """Add a section. One that shows nothing is left out, though its files are written."""
@@ -76,6 +77,8 @@ class Document:
         """Write the report, which ends with the guide to its folder, and return its path."""
         names = report_names(format)
         guide = dict.fromkeys(names, "This report") | self._guide
+        for path, table in self._tables.items():
+            write_csv(table, path, index=has_labels(table))
         self._collect_figures()
         chapters = [(name, list(_finished(elements))) for name, elements in self._sections]
         shown = [Chapter(name, elements) for name, elements in chapters if elements]
@@ -100,8 +103,7 @@ class Document:
         elif isinstance(block, FigureFile):
             yield self._draw(block.exhibit, None)
         elif isinstance(block, DataFile):
-            path = self.list_file(f"{block.name}.csv", block.description)
-            write_csv(block.table, path, index=has_labels(block.table))
+            self._tables[self.list_file(f"{block.name}.csv", block.description)] = block.table
         else:
             yield as_grid(block) if isinstance(block, Table) else block
 

@@ -106,11 +106,15 @@ def _paint_strictly(figure: bytes) -> Painted:
 
 
 def _warm_up() -> None:
-    """Load Matplotlib, its fonts and its parser of mathematics."""
+    """Load Matplotlib, and rehearse the axes that most reports have, while the model is fitted."""
     tune_process()
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from pyjabba.plots import style
 
-    figure, (ax,) = style.panels()
-    style.label(ax, "$B/B_{MSY}$")
+    ratios = [rf"$\mathrm{{{x}}}$" for x in ("B/B_{MSY}", "F/F_{MSY}", "B/B_0")]
+    with style.for_pixels_only():
+        figure, axes = style.panels(len(ratios))
+    for ax, ratio, top in zip(axes, ratios, (1, 2.5, 8), strict=True):
+        ax.set(xticks=range(1950, 2031, 5), ylim=(0, top))
+        style.label(ax, "Year", ratio)
     _paint(figure)

@@ -70,24 +70,34 @@ class Drawing:
         return [round(share * self._image.height) - 3 for share in sorted(tops.values())]
 
 
-def _in_256_colours(image: Image.Image) -> Image.Image:
-    """The commonest colours stay exact, or pale bands would change their hue. Edges may shift."""
-    rough = image.quantize(256 - _EXACT, Image.Quantize.FASTOCTREE)
-    pixels = np.frombuffer(image.tobytes("raw", "RGBX"), "<u4") & 0xFFFFFF
-    colours, counts = np.unique(pixels[::11], return_counts=True)
-    common = colours[np.argsort(counts)[-_EXACT:]]
-    exact_codes = np.zeros(2**24, np.uint8)  # by colour; they lie above all the rough ones
-    exact_codes[common] = 256 - _EXACT + np.arange(len(common))
-    codes = np.maximum(exact_codes[pixels].reshape(image.height, -1), np.asarray(rough))
-    palette = np.zeros((256, 3), np.uint8)
+def _in_256_colours(rgba: np.ndarray) -> Image.Image:
+    """The commonest colours stay exact, or pale bands would change their hue. Edges may shift.
+
+    The work is done on runs of one colour, which are far fewer than the pixels.
+    """
+    pixels = rgba.view("<u4").ravel()
+    starts = np.flatnonzero(np.r_[True, pixels[1:] != pixels[:-1]])
+    runs, lengths = pixels[starts], np.diff(starts, append=len(pixels))
+    strip = Image.frombytes("RGB", (len(runs), 1), runs.data, "raw", "RGBX")
+    rough = strip.quantize(256 - _EXACT, Image.Quantize.FASTOCTREE)
+    palette, codes = np.zeros((256, 3), np.uint8), np.array(rough).ravel()
     own = np.reshape(rough.getpalette() or [], (-1, 3))[: 256 - _EXACT]
     palette[: len(own)] = own
-    palette[256 - _EXACT :][: len(common)] = (
-        common.astype("<u4").view(np.uint8).reshape(-1, 4)[:, :3]
-    )
-    result = Image.fromarray(codes)
+
+    common = _commonest(runs[lengths > 1], lengths[lengths > 1])
+    places = np.searchsorted(common, runs).clip(max=len(common) - 1)
+    exact = common[places] == runs
+    codes[exact] = 256 - _EXACT + places[exact]
+    palette[256 - _EXACT :][: len(common)] = common.view(np.uint8).reshape(-1, 4)[:, :3]
+    result = Image.fromarray(codes.repeat(lengths).reshape(rgba.shape[:2]))
     result.putpalette(palette.tobytes())
     return result
+
+
+def _commonest(runs: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The colours that cover most pixels, in ascending order."""
+    colours, places = np.unique(runs, return_inverse=True)
+    return np.sort(colours[np.argsort(np.bincount(places, lengths))[-_EXACT:]])
 
 
 def _encoded(image: Image.Image) -> Png:

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 
 from pyjabba.plots import gallery, style
@@ -12,7 +13,9 @@ from pyjabba.plots.plain_axes import PlainAxes
 
 def stray_pixels(ours, theirs):
     """Those of either image that are much darker than all within two pixels in the other."""
-    a, b = (np.asarray(style.pixels(x, 150).convert("L"), int) for x in (ours, theirs))
+    a, b = (
+        np.asarray(Image.fromarray(style.pixels(x, 150)).convert("L"), int) for x in (ours, theirs)
+    )
     return sum((x < ndimage.minimum_filter(y, 5) - 128).sum() for x, y in [(a, b), (b, a)])
 
 
