@@ -69,8 +69,10 @@ def workers_for(
             yield Workers(None, lambda: 1, cores)
             return
         in_threads = engine is not None and tasks is not None and suits_threads(engine, tasks)
+        # While one thread is in Python, another's chains can have its core, if all may be used.
+        share = cores if in_threads and cores >= available_cores() else cores // processes
         with FitThreads(processes, str(engine)) if in_threads else LocalPool(processes) as pool:
-            yield Workers(pool, lambda: processes, cores // processes)
+            yield Workers(pool, lambda: processes, share)
     elif isinstance(executor, Executor):
         size = cores or getattr(executor, "_max_workers", None) or available_cores()
         yield Workers(executor, lambda: size)
