@@ -22,7 +22,6 @@ def test_examples_run(page, tmp_path, monkeypatch):
     write_example(tmp_path)
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
-    exec("import pyjabba as jb", namespace)
     for number, example in enumerate(examples(page), 1):
         exec(compile(example, f"{page.name}, example {number}", "exec"), namespace)
 
