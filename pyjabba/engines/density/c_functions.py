@@ -1,5 +1,6 @@
 """Functions that are compiled once on each machine, kept on disk, and called by address."""
 
+import atexit
 import contextlib
 import functools
 import hashlib
@@ -67,6 +68,7 @@ class Deferred:
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
+            atexit.register(self._helper.kill)  # it is still running only after an interruption
 
     @functools.cached_property
     def _folder(self) -> Path:
