@@ -102,6 +102,7 @@ def _paint(figure: "Figure") -> Painted:
 def _paint_strictly(figure: bytes) -> Painted:
     """Any warning, as of a font that only the first process knows, sends the figure back to it."""
     with warnings.catch_warnings(action="error", category=UserWarning):
+        warnings.simplefilter("ignore", DeprecationWarning)  # pyparsing's are UserWarnings too
         return _paint(pickle.loads(figure))
 
 
