@@ -101,6 +101,10 @@ def test_many_with_draws_that_change():
     assert not many._same_draws(first, other)
 
 
+def test_many_with_a_leak_that_a_new_worker_hides():
+    assert many.growth_per_fit([1000, 1100, 1200, 1300, 900], 1000) == 0.5
+
+
 @pytest.mark.parametrize("found", ["nuts", "FAILS"])
 def test_installing_with_a_platform_that_has_no_wheel(monkeypatch, found):
     monkeypatch.setattr(installing, "engines", lambda *_: found)

@@ -94,13 +94,16 @@ def memory_is_flat(count: int, folder: Path) -> bool:
     fits = fit_all(count, folder, seed=measure, ni=330, nc=2)
     size = sum(draws.nbytes for draws in fits[0].draws.values()) / 1e6
     fifths = [float(np.median(part)) for part in np.array_split(megabytes, 5)]
-    growth = (fifths[-1] - fifths[1]) / (0.6 * count)
+    growth = growth_per_fit(fifths, count)
     print(f"Memory of the caller and workers in each fifth of {len(fits)} fits, in MB:")
     print("  " + "  ".join(f"{value:.0f}" for value in fifths))
-    print(
-        f"From the second to the last: {1e3 * growth:.1f} kB a fit. Its draws: {1e3 * size:.0f} kB."
-    )
+    print(f"It grows by {1e3 * growth:.0f} kB a fit, whose draws take {1e3 * size:.0f} kB.")
     return len(fits) == count and growth < LARGEST_GROWTH * size
+
+
+def growth_per_fit(fifths: list[float], count: int) -> float:
+    """From the median step after the start, so that one release of memory cannot hide a leak."""
+    return float(np.median(np.diff(fifths[1:]))) / (count / 5)
 
 
 def run(quick: bool) -> bool:
