@@ -34,7 +34,7 @@ def run(quick: bool) -> bool:
     stocks = STOCKS[:1] if quick else STOCKS
     with tempfile.TemporaryDirectory() as folder:
         script = Path(__file__).with_suffix(".R")
-        subprocess.run(["Rscript", script, folder, *stocks], check=True, capture_output=True)
+        subprocess.run(["Rscript", script, folder, *stocks], check=True, stdout=subprocess.DEVNULL)
         return compared(Path(folder), stocks)
 
 
