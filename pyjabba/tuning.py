@@ -3,7 +3,6 @@
 import atexit
 import gc
 import os
-import sys
 
 #: New objects between collections. At Python's own rate, imports and figures set off hundreds.
 #: The first collection waits longer, since what the imports make is never garbage.
@@ -16,11 +15,3 @@ def tune_process() -> None:
     gc.callbacks.append(lambda *_: gc.set_threshold(_GARBAGE_THRESHOLD))
     atexit.register(gc.freeze)  # spares the last collection, of memory that is about to be freed
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would spin beside the chains
-    if "xarray" not in sys.modules:  # it loads Dask if it finds it, and looks only once
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-
-
-def allow_dask() -> None:
-    """Let Dask be imported after all."""
-    if sys.modules.get("dask") is None:
-        sys.modules.pop("dask", None)

@@ -15,7 +15,6 @@ from pyjabba.batch.task import Task, run_pickled, task_cores
 from pyjabba.batch.threads import FitThreads, suits_threads
 from pyjabba.engines.mcmc import available_cores
 from pyjabba.errors import InputError
-from pyjabba.tuning import allow_dask
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -99,7 +98,6 @@ def scheduler_client(address: str | None) -> Iterator["Client | None"]:
         return
     if not address.strip():
         raise InputError("--scheduler is empty. Give an address such as tcp://HOST:8786.")
-    allow_dask()
     try:
         from distributed import Client
     except ImportError as error:

@@ -17,7 +17,7 @@ from pyjabba import __version__
 from pyjabba.cli import commands
 from pyjabba.cli.ending import Stopped, orderly_end
 from pyjabba.errors import InputError, JabbaWarning, SamplerError
-from pyjabba.tuning import allow_dask, tune_process
+from pyjabba.tuning import tune_process
 
 BAD_INPUT, FAILED, BY_SIGNAL = 2, 1, 128
 
@@ -28,10 +28,7 @@ class _Commands(click.Group):
     def __call__(self, *args: object, **kwargs: object) -> object:
         """The command as a program, which has its process to itself."""
         tune_process()
-        try:
-            return super().__call__(*args, **kwargs)
-        finally:
-            allow_dask()  # for a script that called this and goes on
+        return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(x.name.replace("_", "-") for x in pkgutil.iter_modules(commands.__path__))

@@ -8,10 +8,8 @@ import pyjabba as jb
 SCRIPT = """
 import sys
 from pyjabba.cli import main
-{before}
 main(["run", "a.toml", "--quiet", "--force"], standalone_mode=False)
-print({{"arviz_stats", "dask", "docx", "pyjags", "scipy.stats"}} & set(sys.modules))
-import dask
+print({"arviz_stats", "docx", "pyjags", "scipy.stats"} & set(sys.modules))
 """
 ASSESSMENT = """
 data = { catch = "catch.csv", cpue = "cpue.csv" }
@@ -21,16 +19,10 @@ projection = { nyears = 2 }
 """
 
 
-def last_line(folder, before=""):
-    command = [sys.executable, "-c", SCRIPT.format(before=before)]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.splitlines()[-1]
-
-
-def test_a_run_imports_only_what_it_uses_and_leaves_dask_to_its_caller(tmp_path):
+def test_a_run_imports_only_what_it_uses(tmp_path):
     for name, table in jb.example_data().items():
         table.to_csv(tmp_path / f"{name}.csv", index=False)
     (tmp_path / "a.toml").write_text(ASSESSMENT)
-    assert last_line(tmp_path) == "set()"
-    assert "dask" in last_line(tmp_path, before="import xarray")  # which has found it by then
+    command = [sys.executable, "-c", SCRIPT]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.splitlines()[-1:]) == (0, ["set()"]), done.stderr
