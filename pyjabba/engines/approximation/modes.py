@@ -15,7 +15,6 @@ from pyjabba.arrays import Array
 from pyjabba.engines.approximation.climbing import Normal, climb
 from pyjabba.engines.approximation.posterior import Posterior
 from pyjabba.engines.density import joint
-from pyjabba.engines.density.links import link_table
 from pyjabba.engines.mcmc import Inits
 from pyjabba.errors import SamplerError
 from pyjabba.model.model import Model
@@ -95,8 +94,7 @@ def _dispersed_starts(model: Model, plain: Posterior, rng: np.random.Generator) 
     # Any three of the first columns, and any two in a row, meet at every combination of levels.
     columns = np.resize([1, 2, 4, 7, 3, 5, 6], len(plain.variances)).tolist()
     for i in range(_DISPERSED_STARTS):
-        target = joint.target(model, {"K": K[i], "r": r[i]}, rng)
-        start = np.r_[link_table(target.parameters)[1], target.states]
+        start = Posterior(joint.target(model, {"K": K[i], "r": r[i]}, rng)).start
         large = [(i & column).bit_count() % 2 for column in columns]
         start[plain.variances] = np.log(np.where(large, _LARGE_VARIANCE, _SMALL_VARIANCE))
         yield start
