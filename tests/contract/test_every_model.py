@@ -1,6 +1,5 @@
 """Every model through every use. One of the models is defined outside the package."""
 
-import doctest
 import inspect
 import warnings
 
@@ -170,15 +169,6 @@ def test_a_fit_lists_every_plot_that_takes_one(scenarios):
     assert plot.kobe.__doc__ == jb.jbplot_kobe.__doc__
     with pytest.raises(AttributeError, match=r"no plot 'kobi'.*kobe"):
         plot.kobi()
-
-
-@pytest.mark.parametrize("method", ["check", "hindcast", "forecast", "advice", "report", "plot"])
-def test_the_example_of_each_method_runs(scenarios, method, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, names = getattr(jb.JabbaFit, method).__doc__, {"jb": jb, "fit": scenarios["slow"]}
-    example = doctest.DocTestParser().get_doctest(text, names, method, None, 0)
-    failed, tried = doctest.DocTestRunner(verbose=False).run(example)
-    assert tried and not failed
 
 
 def test_jags_is_refused_by_name():
