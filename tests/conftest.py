@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import pyjabba as jb
+from pyjabba.engines.jags import backend, has_pyjags
 from validation.reference import REFERENCE
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -35,6 +36,7 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
+    config.addinivalue_line("markers", "jags: needs JAGS, from pyjags or as a program")
     if offset := config.getoption("--seed-offset"):
         settings.load_profile("fresh")
         shift_streams(offset)
@@ -43,6 +45,15 @@ def pytest_configure(config):
         code = f"{inspect.getsource(shift_streams)}\nshift_streams({offset})\n"
         (folder / "sitecustomize.py").write_text(code)
         os.environ["PYTHONPATH"] = os.pathsep.join([str(folder), os.getenv("PYTHONPATH", "")])
+
+
+def pytest_runtest_setup(item):
+    """With PYJABBA_JAGS=jags, the tests that are marked run in the program, and not in pyjags."""
+    if item.get_closest_marker("jags") and not has_pyjags():
+        try:
+            backend()
+        except jb.SamplerError:
+            pytest.skip("neither pyjags nor the JAGS program is installed")
 
 
 @pytest.fixture(scope="session")
@@ -69,6 +80,6 @@ def example_input():
 
 @pytest.fixture(scope="session")
 def example_fit(example_input):
-    """A short JAGS fit of the example. It is shared, so leave it unchanged."""
+    """A short fit of the example, by the default engine. It is shared, so leave it unchanged."""
     with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
-        return jb.fit_jabba(example_input, ni=1300, nb=500, nt=2, engine="jags", verbose=False)
+        return jb.fit_jabba(example_input, ni=1300, nb=500, nt=2, nc=2, verbose=False)

@@ -25,8 +25,10 @@ from .files import claimed as claimed
 from .files import file_digest as file_digest
 from .files import prepare as prepare
 from .files import refuse_overwrite as refuse_overwrite
+from .files import remove_abandoned_scratch as remove_abandoned_scratch
 from .files import require_writable as require_writable
 from .files import safe_name as safe_name
+from .files import scratch_folder as scratch_folder
 from .files import staged as staged
 from .files import write_csv as write_csv
 from .files import write_text as write_text

@@ -126,6 +126,27 @@ def is_abandoned(name: str) -> bool:
     return found is not None and not psutil.pid_exists(int(found["process"]))
 
 
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Yield a new private folder among the system's temporary files, and delete it afterwards."""
+    with writing_to("temporary files"):
+        folder = Path(tempfile.gettempdir(), scratch_name())
+    try:
+        with writing_to(f"to {folder.parent}"):
+            folder.mkdir(0o700)  # on Windows, mkdtemp would retry a refusal almost for ever
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_abandoned_scratch() -> None:
+    """Delete the scratch folders of processes that were killed."""
+    with contextlib.suppress(OSError):
+        for folder in Path(tempfile.gettempdir()).glob("pyjabba-*"):
+            if is_abandoned(folder.name):
+                shutil.rmtree(folder, ignore_errors=True)
+
+
 def safe_name(text: str) -> str:
     """A user's text as part of a file name.
 

@@ -14,6 +14,8 @@ walnuts      the No-U-Turn Sampler, for one chain
 nuts         the NUTS engine
 importance   weighted draws about the modes
 laplace      the Laplace engine
+
+``jags`` runs a model's JAGS text, through pyjags or through the program in ``jags_terminal``.
 """
 
 import lazy_loader

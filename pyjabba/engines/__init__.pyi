@@ -18,9 +18,11 @@ from .convergence import warn_at_cap as warn_at_cap
 from .convergence import watched_mixing as watched_mixing
 from .jags import Chains as Chains
 from .jags import Program as Program
+from .jags import backend as backend
 from .jags import run_jags as run_jags
 from .jags import shaped as shaped
 from .jags import values_per_draw as values_per_draw
+from .jags_terminal import JAGS_SETTINGS as JAGS_SETTINGS
 from .laplace import approximate as approximate
 from .laplace import estimates_at as estimates_at
 from .laplace import known_modes as known_modes

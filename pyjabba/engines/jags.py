@@ -1,10 +1,11 @@
-"""Running any JAGS model through pyjags, with the chains in parallel.
+"""Running any JAGS model, with the chains in parallel.
 
 Each chain is its own JAGS model with its own seed, so the draws do not depend on how many run
-at once.
+at once. pyjags runs the chains where it is installed, and the JAGS program runs them elsewhere.
 """
 
 import contextlib
+import functools
 import math
 import os
 import re
@@ -14,18 +15,28 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from tqdm.auto import tqdm
 
 from pyjabba.base import Array, SamplerError
+from pyjabba.engines.jags_terminal import (
+    SETTING,
+    JagsRun,
+    TerminalChain,
+    TerminalError,
+    find_terminal,
+    setting,
+)
 from pyjabba.engines.mcmc import (
     SECONDS_PER_LOOK,
     Request,
     Sample,
     Schedule,
+    has_pyjags,
     import_library,
+    installed_versions,
     run_chains,
 )
 
@@ -86,101 +97,158 @@ class Chains:
         seeds = np.random.SeedSequence(request.seed).spawn(count)
         self.rngs = [np.random.default_rng(seed) for seed in seeds]
         self._threads, self._bar = request.threads(count), bar
-        self._consoles: list[_Console] = []
+        self._backend = backend()
+        self._chains: list[_Chain] = []
         self._sampled: set[str] = set()
 
     def compile(self, text: str, data: Values, starts: Sequence[Values]) -> None:
         """Give each chain a new JAGS model. Entries that the text does not name are left out."""
-        self._consoles.clear()  # first, to free their memory
+        self._chains.clear()  # first, to free their memory
         self._sampled = set(re.findall(r"([\w.]+)(?:\[[^]]*\])? ~", text))
+        names = set(re.findall(r"[A-Za-z][\w.]*", re.sub(r"#.*", "", text)))
+
+        def named(values: Values) -> dict[str, Array]:
+            return {name: np.asarray(x, dtype=float) for name, x in values.items() if name in names}
+
         for start, rng in zip(starts, self.rngs, strict=True):
-            self._consoles.append(_compile(text, data, start, int(rng.integers(1, 2**31))))
+            seeding = {
+                ".RNG.name": "base::Mersenne-Twister",
+                ".RNG.seed": int(rng.integers(1, 2**31)),
+            }
+            with _explained(self._backend.error):
+                self._chains.append(self._backend.chain(text, named(data), named(start) | seeding))
 
     def run(self, tune: int, draws: int, thin: int, nodes: Iterable[str]) -> dict[str, Array]:
         """Tune the samplers, then record each node as (chain, draw, ...), with NaN for gaps."""
         names = list(dict.fromkeys(nodes))
-        runs = [_Run(console, tune, draws, thin, names) for console in self._consoles]
-        run_chains(runs, self._threads, self._bar)
-        return {name: np.stack([run.draws.pop(name) for run in runs]) for name in names}
+        runs = [_Job(chain, JagsRun(tune, draws * thin, thin, names)) for chain in self._chains]
+        with _explained(self._backend.error):
+            run_chains(runs, self._threads, self._bar)
+        # JAGS gives (..., draw, chain).
+        return {
+            x: np.stack([np.moveaxis(r.draws.pop(x)[..., 0], -1, 0) for r in runs]) for x in names
+        }
 
     @property
     def states(self) -> list[dict[str, Array]]:
         """The value of each chain's sampled nodes, without the other names that they go by."""
-        kind = load_pyjags().console.DUMP_PARAMETERS
-        return [
-            {name: _gaps_as_nan(x) for name, x in dumped.items() if name in self._sampled}
-            for dumped in (console.dumpState(kind, 1) for console in self._consoles)
-        ]
+        states = (chain.state() for chain in self._chains)
+        return [{name: x for name, x in state.items() if name in self._sampled} for state in states]
 
 
-class _Console(Protocol):
-    """What is used of pyjags's handle on a compiled model."""
+@contextlib.contextmanager
+def _explained(errors: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except errors as error:
+        report = " ".join(str(error).split())
+        causes = (cause for sign, cause in _LIKELY_CAUSES.items() if sign in report)
+        cause = next(causes, "Check the priors and bounds against the units of the data.")
+        raise SamplerError(f"JAGS stopped ({report}). {cause}") from error
 
-    def update(self, iterations: int) -> None: ...
-    def setMonitor(self, name: str, thin: int, kind: str) -> None: ...
-    def dumpMonitors(self, kind: str, flat: bool) -> dict[str, Array]: ...
-    def clearMonitor(self, name: str, kind: str) -> None: ...
-    def dumpState(self, kind: object, chain: int) -> dict[str, Array]: ...
+
+# The choice between pyjags and the JAGS program.
+
+
+class _Chain(Protocol):
+    """One chain of one model."""
+
+    def sample(self, run: JagsRun, stop: threading.Event) -> dict[str, Array]:
+        """Each node's draws, in JAGS's layout with NaN for gaps; none if ``stop`` is set."""
+
+    def state(self) -> dict[str, Array]:
+        """The values at which the last run ended."""
+
+
+class Backend(NamedTuple):
+    """A way to run JAGS."""
+
+    #: Makes a chain from the model's text, the data and the starting values.
+    chain: Callable[[str, Values, Values], _Chain]
+    #: The error that holds JAGS's own report.
+    error: type[Exception]
+    versions: dict[str, str]
+
+
+def backend() -> Backend:
+    """pyjags, unless it is missing or the user names a program. Raises ``SamplerError``."""
+    if has_pyjags() and not setting(SETTING):
+        pyjags = load_pyjags()
+        versions = installed_versions("pyjags", "pyjags-jw")
+        versions = versions | {"JAGS": ".".join(map(str, pyjags.version()))}
+        return Backend(_PyjagsChain, pyjags.console.JagsError, versions)
+    path, version = find_terminal()
+    return Backend(functools.partial(TerminalChain, path), TerminalError, {"JAGS program": version})
 
 
 @dataclass
-class _Run:
-    """One run of one chain, advanced in short stretches."""
+class _Job:
+    """A chain's run, as ``run_chains`` takes it."""
 
-    console: _Console
-    tune: int
-    count: int
-    thin: int
-    names: Sequence[str]
-    iterations: int = 0
+    chain: _Chain
+    plan: JagsRun
     draws: dict[str, Array] = field(default_factory=dict)
 
-    def run(self, stop: threading.Event) -> None:
-        with _explained_errors():
-            self._advance(self.tune, stop)
-            # Setting a monitor ends adaptation, so the samplers never tune while they are recorded.
-            for name in self.names:
-                self.console.setMonitor(name, self.thin, "trace")
-            self._advance(self.count * self.thin, stop)
-            if stop.is_set():
-                return
-            for name, values in self.console.dumpMonitors("trace", False).items():
-                # JAGS gives (..., draw, chain).
-                self.draws[name] = _gaps_as_nan(np.moveaxis(values[..., 0], -1, 0))
-                self.console.clearMonitor(name, "trace")
+    @property
+    def iterations(self) -> int:
+        return self.plan.done
 
-    def _advance(self, iterations: int, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event) -> None:
+        self.draws = self.chain.sample(self.plan, stop)
+
+
+# pyjags.
+
+
+class _PyjagsChain:
+    """A chain that pyjags runs in this process, in short stretches."""
+
+    def __init__(self, text: str, data: Values, start: Values) -> None:
+        data, start = (
+            {
+                name: np.ma.masked_invalid(x) if isinstance(x, np.ndarray) else x
+                for name, x in values.items()
+            }
+            for values in (data, start)
+        )
+        with _COMPILER:
+            model = load_pyjags().Model(
+                code=text, data=data, init=start, chains=1, adapt=0, progress_bar=False
+            )
+        self._console = model.console
+
+    def sample(self, run: JagsRun, stop: threading.Event) -> dict[str, Array]:
+        self._advance(run, run.tune, stop)
+        # Setting a monitor ends adaptation, so the samplers never tune while they are recorded.
+        for name in run.names:
+            self._console.setMonitor(name, run.thin, "trace")
+        self._advance(run, run.tune + run.recorded, stop)
+        if stop.is_set():
+            return {}
+        draws = _gaps_as_nan(self._console.dumpMonitors("trace", False))
+        for name in run.names:
+            self._console.clearMonitor(name, "trace")
+        return draws
+
+    def state(self) -> dict[str, Array]:
+        return _gaps_as_nan(self._console.dumpState(load_pyjags().console.DUMP_PARAMETERS, 1))
+
+    def _advance(self, run: JagsRun, until: int, stop: threading.Event) -> None:
         stretch = 1
-        while iterations > 0 and not stop.is_set():
-            stretch = min(stretch, iterations)
+        while run.done < until and not stop.is_set():
+            stretch = min(stretch, until - run.done)
             started = time.perf_counter()
-            self.console.update(stretch)
-            self.iterations += stretch
-            iterations -= stretch
+            self._console.update(stretch)
+            run.done += stretch
             if time.perf_counter() - started < SECONDS_PER_LOOK:
                 stretch *= 2
 
 
-def _gaps_as_nan(values: Array) -> Array:
-    return np.where(np.isfinite(values) & (values <= _JAGS_NA), np.nan, values)
-
-
-def _compile(text: str, data: Values, start: Values, seed: int) -> _Console:
-    names = set(re.findall(r"[A-Za-z][\w.]*", re.sub(r"#.*", "", text)))
-
-    def named(values: Values) -> dict[str, object]:
-        return {
-            name: np.ma.masked_invalid(np.asarray(value, dtype=float))
-            for name, value in values.items()
-            if name in names
-        }
-
-    inits = named(start) | {".RNG.name": "base::Mersenne-Twister", ".RNG.seed": seed}
-    with _COMPILER, _explained_errors():
-        model = load_pyjags().Model(
-            code=text, data=named(data), init=inits, chains=1, adapt=0, progress_bar=False
-        )
-    return model.console
+def _gaps_as_nan(dumped: Values) -> dict[str, Array]:
+    arrays = {name: x for name, x in dumped.items() if isinstance(x, np.ndarray)}
+    return {
+        name: np.where(np.isfinite(x) & (x <= _JAGS_NA), np.nan, x) for name, x in arrays.items()
+    }
 
 
 def load_pyjags() -> ModuleType:
@@ -197,19 +265,8 @@ def load_pyjags() -> ModuleType:
                 pyjags.load_module(module)
     except (ImportError, OSError, RuntimeError) as error:
         raise SamplerError(
-            f"JAGS is not available ({error}). Install pyjags (pyjags-jw on Python 3.11), or fit "
-            'with engine="nuts".'
+            f"pyjags cannot be used ({error}). Reinstall it (it is pyjags-jw on Python 3.11), or "
+            f"set the environment variable {SETTING} to the folder of the JAGS program. A stock "
+            'can also be fitted with engine="nuts", which needs no JAGS.'
         ) from error
     return pyjags
-
-
-@contextlib.contextmanager
-def _explained_errors() -> Iterator[None]:
-    pyjags = load_pyjags()
-    try:
-        yield
-    except pyjags.console.JagsError as error:
-        report = " ".join(str(error).split())
-        causes = (cause for sign, cause in _LIKELY_CAUSES.items() if sign in report)
-        cause = next(causes, "Check the priors and bounds against the units of the data.")
-        raise SamplerError(f"JAGS stopped ({report}). {cause}") from error

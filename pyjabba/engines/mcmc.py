@@ -30,7 +30,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 from pyjabba import __version__
-from pyjabba.base import Array, InputError, SamplerError, checks, progress_bar, warn
+from pyjabba.base import Array, InputError, SamplerError, checks, progress_bar
 from pyjabba.contract import Target
 
 #: Above this Pareto k, importance sampling cannot be trusted.
@@ -192,23 +192,21 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-#: The distributions that each engine rests on.
-_ENGINES = {"jags": ("pyjags", "pyjags-jw")} | dict.fromkeys(
-    ("nuts", "laplace", "delta"), ("numba",)
-)
+_ENGINES = ("jags", "nuts", "laplace", "delta")
 
 
-def engine_name(requested: str | None, offered: Sequence[str] = tuple(_ENGINES)) -> str:
-    """The engine asked for; by default the first that a model offers and that is installed."""
+def engine_name(requested: str | None, offered: Sequence[str] = _ENGINES) -> str:
+    """The engine asked for, or else a model's first. NUTS takes JAGS's place without pyjags."""
     if requested is not None:
         engine = checks.choice("engine", requested, dict.fromkeys([*offered, *_ENGINES]))
         if engine not in offered:
             raise InputError(f'engine="{engine}" cannot fit this model. Use engine="{offered[0]}".')
         return engine
-    if offered[0] != "jags" or importlib.util.find_spec("pyjags") is not None:
-        return offered[0]
-    warn('pyjags is not installed, so engine="nuts" is used. It samples the same posterior.')
-    return "nuts"
+    return "nuts" if offered[0] == "jags" and not has_pyjags() else offered[0]
+
+
+def has_pyjags() -> bool:
+    return importlib.util.find_spec("pyjags") is not None
 
 
 def sampler(engine: str) -> Callable[[Target, Request], Sample]:
@@ -224,11 +222,16 @@ def sampler(engine: str) -> Callable[[Target, Request], Sample]:
         ) from error
 
 
-@functools.cache
 def package_versions(engine: str) -> dict[str, str]:
-    """The versions of the software that a fit's draws depend on."""
+    """The versions of the software that a fit's draws depend on, apart from JAGS."""
     versions = {"pyjabba": __version__, "python": platform.python_version()}
-    for name in ("numpy", "scipy", *_ENGINES[engine]):
+    return versions | installed_versions("numpy", "scipy", *["numba"] * (engine != "jags"))
+
+
+@functools.cache
+def installed_versions(*distributions: str) -> dict[str, str]:
+    versions = {}
+    for name in distributions:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[name] = importlib.metadata.version(name)
     return versions

@@ -21,7 +21,7 @@ from pyjabba.base import (
     warn,
 )
 from pyjabba.contract import Inits, Model, ModelInput, public, require_input
-from pyjabba.engines import Request, Sample, engine_name, package_versions, sampler
+from pyjabba.engines import Request, Sample, backend, engine_name, package_versions, sampler
 from pyjabba.results import summary
 from pyjabba.results.elements import flr_table, parameter_table
 from pyjabba.results.fit import JabbaFit
@@ -194,13 +194,15 @@ def mp_jabba(
 
 def _sample(jbinput: ModelInput, engine: str, request: Request, inits: Inits) -> JabbaFit:
     started = time.perf_counter()
+    # This comes first, so that a missing JAGS is reported before any work is done.
+    versions = package_versions(engine) | (backend().versions if engine == "jags" else {})
     sample = _draws(jbinput.model, engine, request, inits)
     run = Run(
         engine=engine,
         **dataclasses.asdict(sample.schedule),
         seed=request.seed,
         seconds=time.perf_counter() - started,
-        versions=dict(package_versions(engine)),
+        versions=versions,
         laplace=sample.laplace,
     )
     fit = JabbaFit(jbinput, sample.draws, run, sample.stats)

@@ -17,8 +17,8 @@ import cloudpickle
 import psutil
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from pyjabba.base import InputError, SamplerError
-from pyjabba.engines import abandoned, available_cores, blas_libraries, sampler
+from pyjabba.base import InputError, SamplerError, remove_abandoned_scratch
+from pyjabba.engines import JAGS_SETTINGS, abandoned, available_cores, blas_libraries, sampler
 from pyjabba.results.tasks import Outcome, Task, run_pickled, task_cores
 
 if TYPE_CHECKING:
@@ -65,12 +65,15 @@ class LocalPool(Executor):
             busy = list(self._busy)
         for worker in busy:
             worker.shutdown(kill_workers=True)
+        if busy:
+            remove_abandoned_scratch()
 
     def _run(self, call: Callable[[], object]) -> object:
+        settings = {name: os.environ.get(name, "") for name in JAGS_SETTINGS}
         for _ in range(2):
             worker = self._borrow()
             try:
-                future = worker.submit(_as_caller, Path.cwd(), sys.path, call)
+                future = worker.submit(_as_caller, Path.cwd(), sys.path, settings, call)
                 # loky wakes its watching thread before it replaces an idle process that has left,
                 # and would miss the new one's death. An empty call wakes that thread once more.
                 worker.submit(int)
@@ -121,9 +124,12 @@ def _exit_after(caller: psutil.Process) -> None:
         os._exit(1)
 
 
-def _as_caller(folder: Path, import_path: list[str], call: Callable[[], object]) -> object:
+def _as_caller(
+    folder: Path, import_path: list[str], settings: dict[str, str], call: Callable[[], object]
+) -> object:
     """A worker may date from an earlier batch, when the caller was somewhere else."""
     os.chdir(folder)
+    os.environ.update(settings)
     sys.path[:] = import_path
     return call()
 

@@ -11,7 +11,7 @@ import pyjabba as jb
 from pyjabba.engines.jags import Program, run_jags
 from pyjabba.engines.mcmc import Request, Schedule
 
-pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.ConvergenceWarning")
+pytestmark = [pytest.mark.jags, pytest.mark.filterwarnings("ignore::pyjabba.ConvergenceWarning")]
 
 SHORT = {"ni": 60, "nb": 40, "nt": 1, "engine": "jags", "verbose": False}
 

@@ -126,8 +126,8 @@ def test_a_stock_on_the_floor_of_the_process_equation(build):
         {"auxiliary_type": "effort", "auxiliary_sigma": False, "sets_q": (1, 1)},
     ],
 )
+@pytest.mark.jags
 def test_both_engines_return_the_same_nodes(build, options):
-    pytest.importorskip("pyjags")
     jbinput, request = build(**options), Request(**SHORT, nt=3)
     ours, theirs = sample(jbinput, **SHORT, nt=3).draws, jags.sample(jbinput.model, request).draws
     assert {k: x.shape for k, x in ours.items()} == {k: x.shape for k, x in theirs.items()}
@@ -229,7 +229,7 @@ def test_progress_is_shown_only_if_asked_for(build, capsys):
     assert "Sampling" in capsys.readouterr().err
 
 
-def test_it_is_the_default_without_pyjags(build, monkeypatch):
+def test_it_is_the_default_without_pyjags(build, monkeypatch, recwarn):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    with pytest.warns(jb.JabbaWarning, match='engine="nuts" is used'):
-        assert fit(build(), engine=None, ni=500).run.engine == "nuts"
+    assert fit(build(), engine=None, ni=500).run.engine == "nuts"
+    assert not [x for x in recwarn if "jags" in str(x.message).lower()]

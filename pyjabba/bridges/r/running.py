@@ -248,16 +248,17 @@ def _require_room(jbinput: JabbaInput, schedule: Schedule) -> None:
 
 
 _R_PACKAGES = ("rjags", "JABBA", "r4ss")
-_INSTALL_JAGS = (
-    "Run: pip install pyjags (pyjags-jw on Python 3.11). Where neither has a wheel, as on Windows "
-    "and Intel Macs, fits use the NUTS engine instead."
-)
 # Drawing from a model shows that JAGS's modules load, which importing pyjags does not.
 _TRY_JAGS = """
-from pyjabba.engines.jags import load_pyjags
-pyjags = load_pyjags()
-pyjags.Model(code="model { x ~ dnorm(0, 1) }", chains=1, adapt=0, progress_bar=False).update(1)
-print(*pyjags.version(), sep=".")
+from pyjabba import SamplerError
+from pyjabba.engines import Program, Request, Schedule, backend, run_jags
+try:
+    program = Program("model { x ~ dnorm(0, 1) }", {}, lambda rng: {}, {"x": ()})
+    run_jags(program, Schedule(4, 1, 0, 1), Request())
+except SamplerError as error:
+    raise SystemExit(str(error))
+versions = backend().versions
+print(f"{versions['JAGS']}, through pyjags" if "JAGS" in versions else versions["JAGS program"])
 """
 
 
@@ -279,8 +280,7 @@ def examine() -> list[Finding]:
 
 
 def _jags() -> Finding:
-    worked, said = _run(sys.executable, "-P", "-c", _TRY_JAGS)
-    return Finding("JAGS", worked, said if worked else f"{said}. {_INSTALL_JAGS}")
+    return Finding("JAGS", *_run(sys.executable, "-P", "-c", _TRY_JAGS))
 
 
 def _r() -> Finding:
