@@ -35,7 +35,15 @@ def example_model() -> OperatingModel:
 
 
 def example_data() -> dict[str, pd.DataFrame]:
-    """The tables "catch", "cpue" and "se" of a simulated stock, ready for ``build_jabba``."""
+    """Return the data of a simulated tuna, which was fished down and then partly rebuilt.
+
+    Returns:
+        A dict of the tables "catch", "cpue" and "se", which ``pyjabba example`` also writes. They
+        hold the catch from 1985 to 2024, and the indices "Longline" and "Survey".
+
+    Example:
+        >>> inp = jb.build_jabba(**jb.example_data(), model_type="Fox")
+    """
     tables = example_model().simulate(seed=SEED).data()
     return tables | {"catch": tables["catch"].round(), "cpue": tables["cpue"].round(3)}
 
@@ -109,13 +117,21 @@ _SEXED = 47_506
 
 @checks.suggests_arguments
 def example_fish(seed: int = 123) -> dict[str, pd.DataFrame]:
-    """Four simulated tables of swordfish-like fish, in cm and kg, ready for ``fit_biology``.
+    """Return simulated samples of a fish like the swordfish, in cm, kg and years.
 
-    They have the sample sizes of Ducharme-Barth and Vincent: 5,721 weighed fish, 916 staged,
-    47,506 sexed and 301 aged.
+    The samples are as large as those of Ducharme-Barth and Vincent: 5,721 fish were weighed, 916
+    were staged for maturity, 47,506 were sexed and 301 were aged.
 
     Args:
         seed: Another seed gives other fish from the same population.
+
+    Returns:
+        A dict of the tables "length_weight", "maturity", "sex_ratio" and "growth", which are
+        arguments of ``fit_biology``.
+
+    Example:
+        >>> list(jb.example_fish()["growth"].columns)
+        ['sex', 'age', 'length']
     """
     rng = np.random.default_rng(checks.integer("seed", seed, at_least=0))
     makers = {"length_weight": _weighed, "maturity": _staged, "sex_ratio": _sexed, "growth": _aged}

@@ -80,24 +80,25 @@ class ModelInput(abc.ABC):
     @property
     @abc.abstractmethod
     def tables(self) -> Tables:
-        """The user's tables."""
+        """The catch, indices and standard errors as they were read, with a row for each year."""
 
     @property
     @abc.abstractmethod
     def labels(self) -> Labels:
-        """The words on the fit's tables, plots and files."""
+        """The names and units that appear on the fit's tables, plots and files."""
 
     @abc.abstractmethod
     def rebuild(self, **changes: Any) -> Self:
-        """Build this input again with some arguments changed."""
+        """Return a new input, with ``changes`` in place of the builder's arguments of that name."""
 
     @property
     def years(self) -> Years:
+        """The years of the model."""
         return self.tables.years
 
     @property
     def sources(self) -> tuple[str, ...]:
-        """A sentence on what was taken from each table."""
+        """One sentence for each table, which says what was taken from it."""
         return describe(self.arguments)
 
     @property
@@ -106,17 +107,21 @@ class ModelInput(abc.ABC):
         return self.model.priors
 
     def fit(self, engine: str | None = None, **arguments: Any) -> "JabbaFit":
-        """Fit the model. The arguments are those of ``fit_jabba``."""
+        """Fit the model, and return a ``JabbaFit``. The arguments are those of ``fit_jabba``.
+
+        Example:
+            >>> fit = inp.fit(engine="nuts", quickmcmc=True)
+        """
         return public("fit_jabba")(self, engine=engine, **arguments)
 
     def peeled(self, peels: int) -> Self:
-        """This input with the last ``peels`` years of observations hidden."""
+        """Return this input with its last ``peels`` years of observations hidden."""
         return replace(
             self, peels=checks.integer("peels", peels, at_least=self.peels, below=len(self.years))
         )
 
     def renamed(self, scenario: str) -> Self:
-        """This input under another scenario's name."""
+        """Return this input with ``scenario`` as the name of its scenario."""
         return replace(self, arguments=self.arguments and self.arguments | {"scenario": scenario})
 
     def as_fitted(self) -> Self:
@@ -124,7 +129,7 @@ class ModelInput(abc.ABC):
         return copy.deepcopy(self)
 
     def without_index(self, name: str) -> Self:
-        """Build this input again without one abundance index."""
+        """Return a new input that leaves out the abundance index called ``name``."""
         return self.rebuild(**self._without_index(name)[1])
 
     def biologies(self, prior: "AsemPrior | None") -> pd.DataFrame:
@@ -152,7 +157,7 @@ class ModelInput(abc.ABC):
         return {x: y for x, y in self.used_arguments().items() if x not in vars(self.labels)}
 
     def differences(self, other: "ModelInput") -> list[str]:
-        """A sentence for each thing that shapes the posterior and differs in another input."""
+        """Return a sentence for each datum, prior or setting that differs in the other input."""
         if other.kind != self.kind:
             return [f"model: {self.model.family} against {other.model.family}"]
         a, b = self.posterior_entries(), other.posterior_entries()

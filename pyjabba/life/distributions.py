@@ -113,18 +113,22 @@ class NamedPrior(Prior, Mapping[str, Any]):
 class LogNormal(NamedPrior):
     """A lognormal prior, which is the same distribution whichever argument takes it.
 
-    Give ``median`` and ``sd``, ``median`` and ``cv``, ``mean`` and ``cv``, or ``between`` alone.
+    Give ``median`` and ``sd``, or ``median`` and ``cv``, or ``mean`` and ``cv``, or ``between``
+    alone.
 
     Args:
-        median: The median.
-        sd: The standard deviation of the log.
-        mean: The mean, which is median * sqrt(1 + cv^2).
+        median: The median of the quantity.
+        sd: The standard deviation of the quantity's logarithm.
+        mean: The mean of the quantity, which is median * sqrt(1 + cv^2).
         cv: The coefficient of variation, so that sd = sqrt(log(1 + cv^2)).
-        between: (lower, upper), each two sds from the median. They hold about 95% of the prior.
+        between: A range (lower, upper) that holds about 95% of the prior. On the log scale, each
+            end is two sds from the median.
 
-    Examples:
-        >>> LogNormal(between=(1, 100)).median
-        10.0
+    Example:
+        >>> K = jb.LogNormal(between=(50_000, 200_000))
+        >>> K.median
+        100000.0
+        >>> informed = inp.rebuild(K_prior=K)
     """
 
     def __init__(
@@ -168,15 +172,16 @@ class LogNormal(NamedPrior):
 
 
 class Beta(NamedPrior):
-    """A beta prior, for a quantity between 0 and 1 such as the first year's depletion.
+    """A beta prior for ``psi_prior``, which keeps the first year's B/K between 0 and 1.
 
     Args:
-        mean: The mean.
-        cv: The coefficient of variation.
+        mean: The mean, between 0 and 1.
+        cv: The coefficient of variation, which must be below sqrt((1 - mean) / mean).
 
-    Examples:
-        >>> Beta(mean=0.9, cv=0.1)
-        Beta(mean=0.9, cv=0.1)
+    Example:
+        >>> half_fished = inp.rebuild(psi_prior=jb.Beta(mean=0.5, cv=0.2))
+        >>> print(half_fished.priors["psi"])
+        beta (12, 12)
     """
 
     def __init__(self, *, mean: float, cv: float) -> None:
@@ -276,9 +281,16 @@ def beta_shapes(mean: float, cv: float, name: str = "A beta distribution") -> tu
 def get_beta(
     mu: float, CV: float, Min: float = 0, Prior: str = "x", Plot: bool = False
 ) -> tuple[float, float]:
-    """The two shapes of the beta distribution with mean ``mu`` and this ``CV``.
+    """Return the two shapes of the beta distribution with this mean and CV.
 
-    The other arguments steer a plot in R, and change nothing here.
+    They are a = (1 - mu) / CV^2 - mu and b = a (1 - mu) / mu.
+
+    Args:
+        mu: The mean, between 0 and 1.
+        CV: The coefficient of variation.
+        Min: Where R starts its plot. It has no effect here.
+        Prior: The label of R's plot. It has no effect here.
+        Plot: Whether R draws a plot. Here, True only gives a warning.
     """
     _no_plot(Plot, "beta(a, b)")
     return beta_shapes(checks.number("mu", mu), checks.number("CV", CV))
@@ -286,7 +298,14 @@ def get_beta(
 
 @checks.r_function
 def get_gamma(mu: float, CV: float, Prior: str = "x", Plot: bool = False) -> tuple[float, float]:
-    """(shape, rate) of the gamma with mean ``mu`` and this ``CV``: 1 / CV^2 and shape / mu."""
+    """Return the shape, 1 / CV^2, and the rate, shape / mu, of a gamma distribution.
+
+    Args:
+        mu: The mean.
+        CV: The coefficient of variation.
+        Prior: The label of R's plot. It has no effect here.
+        Plot: Whether R draws a plot. Here, True only gives a warning.
+    """
     _no_plot(Plot, "gamma(shape, scale=1 / rate)")
     shape = checks.number("CV", CV, above=0) ** -2
     return shape, shape / checks.number("mu", mu, above=0)
@@ -294,16 +313,37 @@ def get_gamma(mu: float, CV: float, Prior: str = "x", Plot: bool = False) -> tup
 
 @checks.r_function
 def plot_lnorm(mu: float, CV: float, Prior: str = "x", Plot: bool = False) -> tuple[float, float]:
-    """(median, log sd) of the lognormal with median ``mu`` and this ``CV``."""
+    """Return the median and the log sd, sqrt(log(1 + CV^2)), of a lognormal distribution.
+
+    Args:
+        mu: The median.
+        CV: The coefficient of variation.
+        Prior: The label of R's plot. It has no effect here.
+        Plot: Whether R draws a plot. Here, True only gives a warning.
+    """
     _no_plot(Plot, "lognorm(log_sd, scale=median)")
     return checks.number("mu", mu, above=0), log_sd(checks.number("CV", CV, above=0))
 
 
 @checks.r_function
 def range2prior(lo: float, hi: float) -> tuple[float, float, float]:
-    """(mean, CV, log sd) of a prior whose 95% interval runs from ``lo`` to ``hi``.
+    """Turn a 95% interval into a mean and a CV, as R JABBA does.
 
-    The mean is the midpoint, and the standard deviation is (hi - lo) / (2 * 1.96).
+    The mean is the midpoint, and the standard deviation is (hi - lo) / (2 * 1.96). A lognormal
+    prior with this mean and CV has other 95% limits than ``lo`` and ``hi``. To keep the limits, use
+    ``LogNormal(between=(lo, hi))``.
+
+    Args:
+        lo: The lower end of the interval.
+        hi: The upper end of the interval.
+
+    Returns:
+        The mean, the CV, and the log sd of a lognormal with that CV.
+
+    Example:
+        >>> mean, cv, log_sd = jb.range2prior(0.5, 1)
+        >>> mean, round(cv, 2)
+        (0.75, 0.17)
     """
     lo, hi = checks.interval("The range", (lo, hi), at_least=0)
     mean = (lo + hi) / 2

@@ -138,17 +138,28 @@ def element(compute: Callable[["JabbaFit"], T]) -> "cached_property[T]":
 
 @dataclass(eq=False, repr=False)
 class JabbaFit(Assessment):
-    """A fitted model, with every element of R JABBA's fit under R's name (dots as underscores).
+    """A fitted model of any kind, as ``inp.fit()``, ``fit_jabba`` and ``load_fit`` return it.
 
-    Tables are computed when first used. An element that does not apply, such as ``diags`` in a
-    catch-only fit, is None.
+    Print a fit to see its main estimates. The next steps are its methods ``check``, ``hindcast``,
+    ``forecast``, ``advice``, ``report`` and ``save``, and the plots in ``plot``.
+
+    A fit has every element of R JABBA's fit, with underscores for the dots in R's names. Each table
+    is computed when it is first used. An element that does not apply is None, as ``diags`` is in a
+    fit without any index. In every table, "mu" is the median, and "lci" and "uci" are the 2.5% and
+    97.5% quantiles.
 
     Attributes:
-        input: What was fitted.
-        draws: The draws that all else derives from, each as (chain, draw, ...).
-        run: The engine, its settings, the seed and the package versions.
+        input: The input that was fitted.
+        draws: The draws of the sampled parameters and states, each with the shape (chain, draw,
+            ...). Every other result is computed from them.
+        run: The engine, the length of its chains, the seed, the time and the package versions.
         sampler_stats: The sampler's record of each draw, such as "diverging".
-        stored: Elements that came ready-made with an imported fit.
+        stored: The elements that came ready-made with a fit from another program.
+
+    Example:
+        >>> msy = fit.estimates.loc["MSY", "mu"]
+        >>> status = fit.timeseries.sel(quantity="BBmsy", stat="mu").to_series()
+        >>> chance_overfished = (fit.kobe["stock"] < 1).mean()
     """
 
     input: ModelInput
@@ -164,14 +175,17 @@ class JabbaFit(Assessment):
 
     @property
     def labels(self) -> Labels:
+        """The names and units that appear on the fit's tables, plots and files."""
         return self.input.labels
 
     @property
     def assessment(self) -> str:
+        """The name of the assessment."""
         return self.labels.assessment
 
     @property
     def scenario(self) -> str:
+        """The name of the scenario."""
         return self.labels.scenario
 
     @property
@@ -181,17 +195,17 @@ class JabbaFit(Assessment):
 
     @property
     def catch(self) -> Array:
-        """The total reported catch, with NaN in a gap."""
+        """Each year's total reported catch, with NaN in a year whose catch is missing."""
         return self.model.reported_catch.copy()
 
     @property
     def best_catch(self) -> Array:
-        """``catch``, with the median of the estimated catch in each gap."""
+        """Each year's reported catch, or the median estimate where the catch is missing."""
         return np.median(np.atleast_2d(self.model.known_catch(self.posteriors)), axis=0)
 
     @property
     def inputseries(self) -> dict[str, pd.DataFrame | None]:
-        """The index, standard-error and catch tables."""
+        """The tables "cpue", "se" and "catch" that were fitted."""
         tables = self.input.tables
         return {"cpue": tables.cpue, "se": tables.se, "catch": tables.catch}
 
@@ -209,111 +223,160 @@ class JabbaFit(Assessment):
 
     @cached_property
     def posteriors(self) -> Posteriors:
-        """The draws of every node, chain after chain."""
+        """The draws of every quantity, as a mapping from JABBA's names to arrays.
+
+        The first axis of each array holds one chain after another. Among the names are "K", "r",
+        "MSY", "P" (B/K), "SB" (biomass), "H" (the harvest rate), "estC" (the true catch), "BtoBmsy"
+        and "HtoHmsy". Print the mapping to see them all.
+        """
         pooled = {name: x.reshape(-1, *x.shape[2:]) for name, x in self.draws.items()}
         return Posteriors(self.model, pooled, self.run.seed or 0)
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """The chains, observations and pointwise log likelihood, for ArviZ."""
+        """The chains, the observations and their log likelihood, for ArviZ 0.23 or 1.x."""
         return inference_data(self.model, self.posteriors, self.chains, self.sampler_stats)
 
     @cached_property
     def mixing(self) -> pd.DataFrame | None:
-        """R-hat and ESS of the key quantities and the worst others; None if the order is lost."""
+        """R-hat and the effective sample sizes of the key quantities, and of the worst others.
+
+        It is None if the order of the draws is lost, as in a fit that R JABBA saved.
+        """
         if not self.run.ordered:
             return None
         return watched_mixing(self.model.watched(self.posteriors), self.chains)
 
     @property
     def pareto_k(self) -> float | None:
-        """Above 0.7, the Laplace engine's draws cannot be trusted. None for other engines."""
+        """The Laplace engine's Pareto k, or None. Above 0.7, the draws cannot be trusted."""
         return None if self.run.laplace is None else self.run.laplace.pareto_k
 
     @cached_property
     def mode(self) -> pd.DataFrame | None:
-        """The Laplace engine's optimum: each estimate and its se. None for other engines."""
+        """The Laplace engine's optimum, or None for a fit by another engine.
+
+        The columns are "estimate" and "se". The rows are the parameters, the reference points, and
+        the last year's B/K, B/Bmsy and F/Fmsy. The standard errors come from the delta method, and
+        include the uncertainty of the yearly states.
+        """
         if self.run.laplace is None:
             return None
         return pd.DataFrame.from_dict(self.run.laplace.optimum, "index", columns=["estimate", "se"])
 
     @element
     def pars(self) -> pd.DataFrame:
-        """Medians and 95% intervals of the parameters, with two tests of convergence."""
+        """The median and 95% interval of each parameter, with two tests of convergence.
+
+        "Geweke.p" and "Heidel.p" are the p-values of Geweke's test and of Heidelberger and Welch's
+        test, on the chains laid end to end.
+        """
         return elements.parameter_table(self._parameter_draws, self.run.ordered)
 
     @element
     def estimates(self) -> pd.DataFrame:
-        """Medians and 95% intervals of the main parameters, reference points and status."""
+        """The medians and 95% intervals of the main parameters, reference points and status.
+
+        "Hmsy" is Fmsy, "SBmsy" is Bmsy, and a row such as "P2024" is B/K in that year. "B_Bmsy.cur"
+        and "H_Hmsy.cur" are B/Bmsy and F/Fmsy in the last year.
+        """
         return self.model.estimates(self.posteriors)
 
     @element
     def est_catch(self) -> pd.DataFrame | None:
-        """The estimated true catch, where catch is uncertain."""
+        """Each year's estimate of the true catch. It is None if the catch is taken as exact."""
         uncertain = "estC" in self.model.sampled
         return elements.catch_table(self.yr, self.posteriors) if uncertain else None
 
     @element
     def timeseries(self) -> xr.DataArray:
-        """Trajectories by year, stat (mu, lci, uci) and quantity (B, F, BBmsy, ...)."""
+        """The stock through time, by "year", "stat" (mu, lci and uci) and "quantity".
+
+        The quantities are "B", "F", "BBmsy", "FFmsy", "BB0" (B/K), "procB" (the process deviation,
+        which is log B/K less its expected value) and "SPt" (the surplus production, B[t] - B[t-1] +
+        catch[t-1]).
+        """
         return elements.timeseries(self.model, self.posteriors)
 
     @element
     def refpts(self) -> pd.DataFrame:
-        """The medians and log sds of K, Bmsy, Fmsy and MSY."""
+        """The median ("hat") and the log sd ("logse") of K, Bmsy, Fmsy and MSY."""
         return elements.reference_points(self.labels, self.posteriors)
 
     @element
     def pfunc(self) -> pd.DataFrame:
-        """The surplus production curve at the median parameters."""
+        """Surplus production ("SP") against biomass ("SB_i"), at the median parameters."""
         curve = self.model.production_curve(self.posteriors)
         return pd.DataFrame({**elements.run_labels(self.labels), **curve})
 
     @element
     def cpue_hat(self) -> xr.DataArray:
-        """Each series' expected value, by year, stat and name."""
+        """The expected value of each series, by "year", "stat" and "name".
+
+        Besides mu, lci and uci, the stats are "se" (the log sd of the draws) and "obserror" (the
+        median of the total observation sd).
+        """
         return elements.summary_array(self.model, [fit.expected for fit in self._series_fits])
 
     @element
     def cpue_ppd(self) -> xr.DataArray:
-        """Each series' posterior predictive distribution, by year, stat and name."""
+        """The same as ``cpue_hat``, for predictions that include the observation error."""
         return elements.summary_array(self.model, [fit.predictive for fit in self._series_fits])
 
     @element
     def diags(self) -> pd.DataFrame | None:
-        """Each observation with its fitted value and log residual."""
+        """A row for each observation ("obs"), with its fitted value ("hat") and log residual."""
         fits = self._data_fits
         return elements.diagnostics_table(self.input, fits) if fits else None
 
     @element
     def PPC(self) -> pd.DataFrame | None:
-        """By series and draw, the discrepancy of the data (Dx) and of a replicate (Dy)."""
+        """The posterior predictive check, with a row for each series and draw.
+
+        "Dx" measures how far the data lie from the fit, and "Dy" how far simulated data do.
+        """
         return elements.predictive_check_table(self._data_fits) if self._data_fits else None
 
     @element
     def residuals(self) -> pd.DataFrame | None:
-        """Log residuals, with a row for each series and a column for each year."""
+        """log(observed / fitted), with a row for each series and a column for each year.
+
+        As in R, the fitted value is the median of ``cpue_ppd`` for an index, and the median of
+        ``cpue_hat`` for an auxiliary series.
+        """
         return self._by_series([fit.residuals for fit in self._data_fits])
 
     @element
     def std_residuals(self) -> pd.DataFrame | None:
-        """Standardised residuals, laid out like ``residuals``."""
+        """The standardised residuals, laid out like ``residuals``.
+
+        Each is residual / sd + sd / 2, where sd is the median of the total observation sd.
+        """
         return self._by_series([fit.standardised_residuals for fit in self._data_fits])
 
     @element
     def stats(self) -> pd.DataFrame:
-        """N, p, DF, SDNR, RMSE and DIC."""
+        """The goodness of fit: N, p, DF, SDNR, RMSE and DIC.
+
+        N counts the observations, p counts the rows of ``pars``, and DF = N - p. SDNR =
+        sqrt(sum(std_residuals^2) / (N - 1)), and RMSE = 100 sqrt(sum(residuals^2) / DF). RMSE is
+        NaN, with a warning, unless DF is positive.
+
+        DIC is the mean of the deviance plus half its variance, averaged over the chains. The
+        deviance is -2 times the log density of the observations, the soft bounds and ``b_prior``,
+        with R's constants.
+        """
         DIC = elements.deviance_information(self.posteriors["deviance"], self.chains)
         return elements.goodness_of_fit(self._data_fits, self._parameter_draws.shape[1], DIC)
 
     @element
     def pars_posterior(self) -> pd.DataFrame:
-        """Draws of the main parameters."""
+        """The draws of the main parameters, with a column for each parameter."""
         return labelled_draws(self.posteriors, self.model.posterior_nodes)
 
     @element
     def refpts_posterior(self) -> pd.DataFrame:
-        """Draws of the reference points."""
+        """The draws of Fmsy, Bmsy, MSY and Bmsy/K."""
         nodes = self.posteriors
         table = pd.DataFrame({"Fmsy": nodes["Hmsy"], "Bmsy": nodes["SBmsy"], "MSY": nodes["MSY"]})
         return table.assign(BmsyK=nodes["SBmsy"] / nodes["K"])
@@ -336,13 +399,17 @@ class JabbaFit(Assessment):
 
     @element
     def bppd(self) -> Array | None:
-        """Draws of the quantity that ``b_prior`` informs; the first, if there are several."""
+        """The draws of the status on which ``b_prior``, or the first of several, is placed."""
         priors = self.model.status_priors
         return priors[0].draws(self.posteriors) if priors else None
 
     @element
     def kbtrj(self) -> pd.DataFrame:
-        """Every draw of every year's status, followed by any TAC projections."""
+        """The stock in every year and draw, followed by any projections of ``TACs``.
+
+        "stock" is B/Bmsy, "harvest" is F/Fmsy, "B" is biomass, "H" is the harvest rate, "Bdev" is
+        the process deviation, "Catch" is the true catch, and "BB0" is B/K.
+        """
         self._require_status()
         return elements.trajectory_table(self.model, self.labels, self.posteriors)
 
@@ -350,17 +417,28 @@ class JabbaFit(Assessment):
     def plot(self) -> Plots:
         """The plots of a fit. ``fit.plot.kobe(...)`` is ``jbplot_kobe(fit, ...)``.
 
+        ``print(fit.plot)`` lists them. Each returns a Matplotlib figure.
+
         Example:
             >>> figure = fit.plot.trj(type="BBmsy")
         """
         return Plots(dict.fromkeys(_PLOTS, self))
 
     def save(self, path: PathLike) -> Path:
-        """Write the fit, with its input, to a NetCDF file that ``load_fit`` reads."""
+        """Write the fit and its input to a NetCDF file at ``path``, and return that path.
+
+        Example:
+            >>> path = fit.save("fit.nc")
+            >>> again = jb.load_fit(path)
+        """
         return storage.write(self, path)
 
     def save_csvs(self, output_dir: PathLike) -> list[Path]:
-        """Write R JABBA's four CSV files, under R's names."""
+        """Write R JABBA's four CSV files to the folder ``output_dir``, and return their paths.
+
+        Their names start with Results (``estimates``), Estimates (``pars``), Stock_trj (the medians
+        of ``timeseries``) and GoodnessFit (``stats``).
+        """
         return summary.write_csvs(self, Path(output_dir))
 
     def _require_status(self) -> None:

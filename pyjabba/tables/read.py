@@ -48,36 +48,74 @@ def read_table(
     decimal: str | None = None,
     by_year: bool = True,
 ) -> pd.DataFrame:
-    """Read a table as people save it: delimited text, or an .xlsx, .xls or .ods workbook.
+    """Read a table from a text file or from an .xlsx, .xls or .ods workbook.
 
-    It may have a row for each year, a row for each year and series, or the years across the top.
-    The delimiter, encoding, decimal mark, header row and year column are found from the file.
-    Whatever is assumed or left out, other than titles, blank rows and row numbers, is announced
-    with a ``JabbaWarning``.
+    The table may have a row for each year, a row for each year and series (a long table), or the
+    years across the top (a wide table). The delimiter, encoding, decimal mark, header row and year
+    column are found from the file. Names of columns, sheets and labels match whatever their case,
+    accents, spacing and punctuation, unless two names would then be the same.
+
+    Titles, blank rows and row numbers are left out silently. Anything else that is left out or
+    assumed gives a ``JabbaWarning``: for example a row of units, a comment, a total below the data,
+    a column of text, or a line with too few cells. A repeated year or name is an error, and so is
+    text such as "12 t" or "#DIV/0!" among numbers.
+
+    A missing value is a blank cell, NA, N/A, NaN, #N/A, null, none, missing, no data, n.d., s/d, a
+    question mark, dots or a dash. 0 and -999 are read as numbers.
+
+    In a workbook, hidden and filtered rows are read, and a formula gives its saved result. A
+    formula that failed or has no saved result is an error in .xlsx, but may read as a blank in .xls
+    and .ods. A number with a raised footnote mark is an error in .xlsx and .ods. In .xls such a
+    mark cannot be told from a digit, so numbers that are stored as text give a warning.
 
     Args:
-        path: The file, or a DataFrame. A file's content decides how it is read, not its extension.
-        columns: The names of the value columns to keep, in order. Faults in the others are
-            ignored, and a model takes these as they are. By default, every column of numbers. In
-            a long table, the names may be those of its values or of its series.
-        year: The name of the year column, if it is not found unaided.
-        series: The column or columns that name the series of a long table, if they are not found
-            unaided. Catches that share a year and a series are added up.
+        path: The file, or a DataFrame. The content of a file decides how it is read, and its
+            extension does not. Text may be separated by commas, semicolons, tabs, vertical bars or
+            spaces, and may start with Excel's ``sep=`` line.
+        columns: The names of the value columns to keep, in order. Faults in the other columns are
+            ignored, and a model uses these columns without questioning them. In a long or wide
+            table, the names may also be those of series. By default every column of numbers is
+            kept.
+        year: The name of the year column. By default it is the column called Year, Yr, Año, Jahr or
+            the like, or else one that holds calendar years, or else one that counts 1, 2, 3 and
+            either comes first or has a name such as Time. A date gives its year, and marks such as
+            those in "1998*", "1998 (prov.)" and R's "X1998" are ignored. Two-digit years may not
+            cross 2000.
+        series: The column or columns whose labels name the series of a long table. By default it is
+            a column such as Fleet, Index or Survey. Without such a column, each combination of
+            gear, flag, area and so on is a series. Series keep the order in which they first
+            appear, and catches that share a year and a series are added up.
         where: The rows to keep, as in ``{"Species": "BET", "Stock": ["ATE", "ATW"]}``.
-        error_scale: The scale of the table's standard errors or CVs: "log", "natural" (that of
-            their series) or "percent". A model converts them; this function does not.
-        sheet: A workbook's sheet, by name or by number from 1. Needed if several hold tables.
+        error_scale: The scale of the table's standard errors or CVs: "log", "natural" (the scale of
+            their series) or "percent". They are converted when a model is built, and not by this
+            function.
+        sheet: A workbook's sheet, by name or by number from 1. It is needed if several visible
+            sheets hold numbers. A model that is given a workbook's path finds a sheet named like
+            "catch", "cpue" or "se" by itself.
         encoding: The encoding of a text file that is not Unicode, such as "cp1251" or "shift_jis".
-        decimal: The decimal mark, "." or ",". The other is then read as a thousands separator.
-        by_year: False for a table that does not have one row a year, such as fish samples. Its
-            rows keep their order, and a column that is not wholly numeric is kept as text.
+            By default such a file is read as cp1252, with a warning.
+        decimal: The decimal mark, "." or ",". The other mark then separates thousands, as a space
+            or an apostrophe always may. By default the other numbers in the column, or else in the
+            table, settle how to read 1.234 or 1,234. If they do not, the point is the decimal mark,
+            except in a file with semicolons, where the comma is. A number with the other mark is
+            then an error.
+        by_year: False for a table that is not by year, such as samples of fish. Its rows keep their
+            order, and a column that is not wholly numeric stays text. Numbers in a mostly numeric
+            column of text are rewritten so that ``pandas.to_numeric`` can read them. A row of units
+            is left out only if the units are in brackets, as in "(cm)".
 
     Returns:
-        The years (int64, ascending), then the value columns (float64, with NaN where missing),
-        under their names as typed. ``attrs["source"]`` is ``path``, as a string.
+        A DataFrame with the years first (int64, ascending), and then the value columns (float64,
+        with NaN for a missing value) under their names as typed. Its ``attrs["source"]`` is
+        ``path``, as a string.
 
     Raises:
         InputError: If the file is faulty, ambiguous or beyond a limit. The message names the place.
+
+    Example:
+        >>> survey = jb.read_table("cpue.csv", columns=["Survey"])
+        >>> list(survey.columns)
+        ['Year', 'Survey']
     """
     if not isinstance(path, str | os.PathLike | pd.DataFrame):
         raise InputError(f"path must be the name of a file, not {type(path).__name__}.")

@@ -195,19 +195,61 @@ def _what_it_is(candidates: list[RObject]) -> str:
 
 @checks.suggests_arguments
 def read_r(path: "PathLike | Sexp", name: str | None = None) -> Any:
-    """Read an input, fit, hindcast or forecast that R JABBA made, in this or an older release.
+    """Read an input, fit, hindcast or forecast that R JABBA made, in any release since March 2020.
 
-    Reading a file needs no R, and runs none of the code that the file may hold.
+    Reading a file needs no R, and runs none of the code that the file may hold. Only the object
+    that is returned is converted, so the rest of a workspace does not matter.
+
+    An input is checked as ``build_jabba`` checks it. As in R, every column of its tables is a
+    series, with a warning if a column looks like a total or a CV. Values that R accepts without
+    documenting them are read as R reads them, with a warning:
+
+    - A switch that is not a logical, such as ``sigma.est = 0.05``, is false unless it is 1 or
+      "TRUE".
+    - An unknown word means "lnorm" in a ``*.dist``, and "Hmsy" in ``harvest.label``.
+    - Surplus numbers in ``sets.q``, ``sets.var``, ``igamma`` or a pair of bounds are ignored.
+    - ``sigma.proc = FALSE`` gives a process sd of 0.001. While ``sigma.proc`` is TRUE, an edit to
+      ``sigma.fixed`` has no effect.
+
+    A soft bound of ``Inf`` is no bound, and ``NA`` in an unused setting means the default.
+
+    An object from an older release gets the settings that describe what that release did, and a fit
+    shows the summaries that R saved. These cases need care:
+
+    - The code of March 2020 had no ``sigma.est``. It is inferred for a fit, and is false for an
+      input, with a warning.
+    - Before July 2023, the harvest rate came from the reported catch. That rate is kept.
+    - The releases of May 2022 had other equations for auxiliary series of type "z" or "f", and for
+      a lag above 1. Whatever is computed from the draws uses the current equations.
+    - pyjabba has no ``catch.error = "fdev"``. A warning says that a new fit uses "random".
+    - Where ``SPt`` is missing, it is approximated from the median biomass, with a warning and
+      without an interval. Where ``pars`` was rounded, its quantiles come from the draws.
+    - ``jabba_hindcast``, used before April 2022, kept no draws. Its result becomes a dict of the
+      tables "timeseries", "refpts", "pfunc" and "diags", each with a column "peel". ``jbretro``,
+      ``jbmase`` and the plots need a new hindcast.
 
     Args:
-        path: An ``.rds`` or ``.rdata`` file, or a live rpy2 object.
-        name: Which object to take from a workspace or a named list that holds several.
+        path: An ``.rds`` or ``.rdata`` file, or a live rpy2 object. A file may be compressed with
+            gzip, bzip2 or xz.
+        name: The object to take from a workspace, or the fit to take from a list of fits. It is not
+            needed if a workspace holds one result, with or without its input. In a workspace of
+            over 1 GB, the objects that do not fit are skipped with a warning, unless one is named
+            here.
 
     Returns:
-        What ``build_jabba``, ``fit_jabba``, ``hindcast_jabba`` or ``fw_jabba`` would return.
+        A ``JabbaInput``, a ``JabbaFit``, a dict of fits for a hindcast or another list of fits, or
+        a DataFrame for a forecast.
 
     Raises:
-        InputError: If the file is damaged, over 1 GB when unpacked, or holds no such object.
+        InputError: If the file is damaged, or the object is over 1 GB when unpacked or needs an R
+            package to unpack it. Also if the file holds no such object: ``mp_jabba`` and the
+            scripts of JABBA 1 kept only summaries, which cannot be read.
+
+    Example:
+        >>> path = jb.write_r(inp, "input.rds")  # as saveRDS(jbinput, "input.rds") does in R
+        >>> from_r = jb.read_r(path)
+        >>> from_r.differences(inp)
+        []
     """
     with translated_errors():
         if is_live(path):
@@ -225,19 +267,31 @@ def read_r(path: "PathLike | Sexp", name: str | None = None) -> Any:
 def write_r(
     value: RValue, path: PathLike, name: str | None = None, *, save_all: bool = True
 ) -> Path:
-    """Write an input, fit, hindcast or forecast as R JABBA would have saved it. Needs no R.
+    """Write an input, fit, hindcast or forecast as R JABBA 2.3.5 would have saved it.
+
+    This needs no R. A fit from an older release of R JABBA gains the current settings and columns.
+    A forecast loses its column "shortfall", which R does not have.
 
     Args:
-        value: The result of ``build_jabba``, ``fit_jabba``, ``hindcast_jabba`` or ``fw_jabba``;
-            or of ``read_ss3``, which is written as a list with r4ss's names.
-        path: An ``.rds`` file for R's ``readRDS``, or an ``.rdata`` file for ``load``.
-        name: The object's name in an ``.rdata`` file. By default it is "jbinput", "jabba",
-            "hc", "prj" or "replist".
-        save_all: Whether a fit includes ``posteriors``, the draws of every node. R's plots and
-            forecasts do not need them, and they make most of the file.
+        value: The result of ``build_jabba``, ``fit_jabba``, ``hindcast_jabba`` or ``fw_jabba``. The
+            result of ``read_ss3`` is written as a list with r4ss's names.
+        path: An ``.rds`` file for R's ``readRDS``, or an ``.rdata`` file for R's ``load``.
+        name: The object's name in an ``.rdata`` file. The default is "jbinput" for an input,
+            "jabba" for a fit, "hc" for several fits, "prj" for a forecast and "replist" for a Stock
+            Synthesis run.
+        save_all: Whether a fit includes ``posteriors``, which holds all the draws. With them,
+            ``read_r`` restores the chains, NUTS's divergences and the Laplace optimum. They make up
+            most of the file, and R's plots and forecasts do not need them.
+
+    Returns:
+        The path of the file.
 
     Raises:
-        InputError: If R has no such object, or the file cannot be written.
+        InputError: If R JABBA has no such object, as for a JABBA-Select fit, or if the file cannot
+            be written.
+
+    Example:
+        >>> path = jb.write_r(fit, "fit.rds", save_all=False)  # in R: fit <- readRDS("fit.rds")
     """
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in SUFFIXES:
         shown = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else "that"
@@ -252,17 +306,25 @@ def write_r(
 
 @checks.suggests_arguments
 def to_rpy2(value: RValue, *, save_all: bool = True) -> Any:
-    """Make a live R object, in the R that rpy2 embeds in this process. ``read_r`` reverses it.
+    """Convert a result into a live R object, in the R that rpy2 embeds in this process.
 
-    Do not load rjags, R2jags or JABBA's fitting functions in that R: they break pyjags. Use
-    ``fit_in_r``, which runs them in a process of their own.
+    Do not load rjags, R2jags or JABBA in that R if you also fit with pyjags, because they break it.
+    ``fit_in_r`` runs them in a separate process.
 
     Args:
-        value: The result of ``build_jabba``, ``fit_jabba``, ``hindcast_jabba`` or ``fw_jabba``.
-        save_all: Whether a fit includes ``posteriors``.
+        value: Anything that ``write_r`` can write.
+        save_all: Whether a fit includes ``posteriors``, as in ``write_r``.
+
+    Returns:
+        An rpy2 object with the same content as the file that ``write_r`` writes, whichever of
+        rpy2's converters is active. ``read_r`` converts it back.
 
     Raises:
-        InputError: If R has no such object, or R or rpy2 is missing.
+        InputError: If R JABBA has no such object, or if R or rpy2 is missing.
+
+    Example:
+        >>> from rpy2 import robjects  # doctest: +SKIP
+        >>> robjects.globalenv["fit"] = jb.to_rpy2(fit)  # doctest: +SKIP
     """
     with translated_errors():
         return to_live(to_r(value, checks.flag("save_all", save_all))[1])

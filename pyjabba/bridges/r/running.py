@@ -97,9 +97,16 @@ def build_in_r(jbinput: JabbaInput) -> JabbaInput:
     Args:
         jbinput: The result of pyjabba's ``build_jabba``.
 
+    Returns:
+        The input that R built, as a ``JabbaInput``.
+
     Raises:
-        InputError: If R, rpy2 or the JABBA package is missing.
+        InputError: If R, rpy2 or the JABBA package is missing, or R JABBA lacks an option of the
+            input.
         SamplerError: If R stops with an error.
+
+    Example:
+        >>> jb.build_in_r(inp).differences(inp)  # doctest: +SKIP
     """
     built = _in_r(calls.run_jabba, build=r_arguments(_checked(jbinput))).value["input"]
     return input_as_built(built).peeled(jbinput.peels)
@@ -115,15 +122,23 @@ def fit_in_r(
     *,
     seed: int = 123,
 ) -> JabbaFit:
-    """Build and fit an input with R JABBA, keeping all its draws in chain order.
+    """Build and fit an input with R JABBA, in a separate process.
+
+    R's ``build_jabba`` receives your arguments, with the tables joined by year. It cannot express a
+    year in ``proc_dev_all`` or an edit to ``jagsdata``, so in those cases R fits pyjabba's input
+    instead.
 
     Args:
         jbinput: The result of ``build_jabba``.
-        ni: Iterations in each chain, burn-in included.
-        nt: Keep every ``nt``-th iteration.
-        nb: Iterations to discard as burn-in.
+        ni: The number of iterations in each chain, including the burn-in.
+        nt: The thinning interval: every ``nt``-th iteration is kept.
+        nb: The number of iterations to discard as burn-in.
         nc: The number of chains.
-        seed: R's seed.
+        seed: The seed of R's random numbers.
+
+    Returns:
+        A ``JabbaFit`` with all its draws in the order of the chains, so that ``mixing`` gives R-hat
+        and the effective sample size. ``run.seconds`` is the time that R's ``fit_jabba`` took.
 
     Raises:
         InputError: If an argument cannot be used, or R, rpy2 or the JABBA package is missing.
@@ -132,6 +147,10 @@ def fit_in_r(
     Warns:
         JabbaWarning: For each of R's warnings, and where R reads the input differently.
         ConvergenceWarning: If R-hat or the effective sample size is poor.
+
+    Example:
+        >>> in_r = jb.fit_in_r(inp)  # doctest: +SKIP
+        >>> print(jb.compare(fit, in_r))  # doctest: +SKIP
     """
     fit = measured_fit_in_r(jbinput, ni, nt, nb, nc, seed=seed).fit
     if problem := convergence_problem(fit):
@@ -159,20 +178,26 @@ def measured_fit_in_r(
 
 @checks.suggests_arguments
 def hindcast_in_r(fit: JabbaFit, peels: int | Iterable[int] = range(1, 6)) -> dict[str, JabbaFit]:
-    """Peel a fit with R JABBA's ``hindcast_jabba``, keeping each peel's draws in chain order.
+    """Run R JABBA's ``hindcast_jabba`` on a fit, in a separate process.
 
-    R runs every peel for 8,000 iterations in two chains, and keeps no draws of tau2.
+    R runs every peel for 8,000 iterations in two chains, and keeps no draws of tau2. The other
+    draws come back in the order of the chains.
 
     Args:
-        fit: The full fit, by R or by pyjabba. R starts the peels from its K, r and q.
-        peels: How many years each peel hides.
+        fit: The fit to all the data, by R or by pyjabba. R starts the peels from its K, r and q.
+        peels: The number of final years that each peel hides.
 
     Returns:
-        The full fit under its scenario's name, then each peel under its first hidden year.
+        A dict of fits. The full fit is under its scenario's name, and each peel is named after its
+        first hidden year.
 
     Raises:
         InputError: If an argument cannot be used, or R, rpy2 or the JABBA package is missing.
         SamplerError: If R stops with an error.
+
+    Example:
+        >>> hindcast = jb.hindcast_in_r(fit, peels=[1, 2])  # doctest: +SKIP
+        >>> jb.jbretro(hindcast)  # doctest: +SKIP
     """
     jbinput = _checked(require_fit(fit).input)
     if jbinput.peels:

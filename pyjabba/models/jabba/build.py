@@ -152,7 +152,26 @@ def _errors_without_series(given: Arguments) -> Arguments:
 
 
 class JabbaInput(ListsInput):
-    """The input of a JABBA assessment, as ``build_jabba`` returns it."""
+    """The data, priors and settings of a JABBA assessment, as ``build_jabba`` returns them.
+
+    ``inp.fit()`` fits the model, and ``inp.rebuild(...)`` gives a new input with some arguments
+    changed. A fit keeps its own copy of the input, so later changes do not affect the fit.
+
+    You may edit ``jagsdata`` and ``settings``, as in R. The model is then fitted with your edits,
+    and peels, the jackknife, scenarios and grids keep them.
+
+    Attributes:
+        data: The tables "yr", "catch", "cpue", "se", "auxiliary" and "auxiliary.se", each with one
+            row for each year. A table that was not given is None.
+        jagsdata: The data of the JAGS model, under R's names and in your own units.
+        settings: The switches and labels, under R's names.
+        arguments: The arguments of ``build_jabba`` that build this input again.
+        peels: The number of final years whose observations are hidden from the model.
+
+    Example:
+        >>> schaefer = inp.rebuild(model_type="Schaefer", scenario="Schaefer")
+        >>> longline_only = inp.without_index("Survey")
+    """
 
     kind = PellaTomlinson.kind
 
@@ -262,77 +281,116 @@ def build_jabba(
     q_dist: str = "uniform",
     **options: Any,
 ) -> JabbaInput:
-    """Check the data and priors of an assessment, and prepare them for ``fit_jabba``.
+    """Check the data and priors of a JABBA assessment, and return its input, ready to fit.
 
-    Each table is a DataFrame or the path of a file, with a year column. Tables are joined on
-    year, and everything is in the user's own units.
+    Each table is a DataFrame or the path of a file, in any layout that ``read_table`` reads. The
+    tables are joined by year. Give every prior and bound in the units of your own data.
 
-    A prior is a ``LogNormal``, and that on psi may be a ``Beta``. It may also be a bare pair of
-    numbers, whose meaning depends on the argument and on its ``*_dist``, as given below.
+    A prior is a ``LogNormal``, and ``psi_prior`` may also be a ``Beta``. A prior may instead be a
+    bare pair of numbers, as in R JABBA. The meaning of a pair depends on the argument and on its
+    ``*_dist``, as described below. A ``LogNormal`` or ``Beta`` needs no ``*_dist``.
+
+    A soft bound does not forbid a value: it adds a penalty that grows with the distance beyond the
+    bound. R JABBA has none of the arguments from ``q_dist`` onwards.
 
     Args:
-        catch: Catch in every year. Several columns are summed.
-        cpue: Abundance indices, with gaps left empty. Without them the fit is catch-only.
-        se: Log standard errors of the indices, paired with them by name, else by position.
-        auxiliary: Series that measure something other than abundance.
-        auxiliary_se: Their log standard errors.
-        auxiliary_type: What they measure: "z", "effort", "f", "bk", "bbmsy" or "ffmsy".
-        assessment: A name for tables, plots and files.
-        scenario: Likewise.
-        model_type: "Schaefer", "Fox", "Pella" (shape from ``BmsyK``) or "Pella_m" (shape
-            estimated). The default is "Schaefer", or "Pella" with an ASEM prior.
-        add_catch_CV: Whether the true catch is uncertain.
-        catch_cv: Its log sd: one number, or a table by year.
-        catch_error: "random", or "under" if the true catch is never below the reported one.
-        Plim: The B/K below which production falls in proportion to biomass.
-        r_dist: "lnorm" or "range".
-        r_prior: (median, log sd); (lower, upper) for "range"; a resilience ("High", "Medium",
-            "Low", "Very low"); or the result of ``asem_prior``, which also sets the shape.
-        K_dist: "lnorm" or "range".
-        K_prior: (median, CV), by default (8 times the largest catch, 1); or (lower, upper).
-        psi_dist: "lnorm" or "beta".
-        psi_prior: B/K in the first year: (median, CV), or (mean, CV) for "beta".
-        b_prior: A prior on status in one year: (value, log sd, year, "bk" | "bbmsy" | "ffmsy").
-            The year defaults to the last, and the type to "bk". A list of these sets several.
-        BmsyK: Bmsy/K for the Pella models; 0.4 by default.
-        shape_CV: The log sd of the shape m in "Pella_m"; 0.3 by default.
-        q1_prior: For the first catchability: (lower, upper), or (mean, CV) for "lnorm".
-        q1_dist: "range" or "lnorm".
-        sets_q: A catchability group (1, 2, ...) for each index; by default each has its own.
-        sigma_est: Whether to estimate additional observation variance.
-        sets_var: A group for each index's additional variance.
-        fixed_obsE: A log sd added to that of every index value, in quadrature.
-        auxiliary_obsE: As ``fixed_obsE``, for the auxiliary series: by default 0.001 with
-            ``auxiliary_se``, and 0.1 without.
-        auxiliary_sigma: As ``sigma_est``, for the auxiliary series.
-        auxiliary_lag: Compare an auxiliary value with the mean of this many preceding years;
-            0 means the same year.
-        qA_cv: The log sd of an auxiliary series' scale about 1 (not for effort).
-        sets_varA: As ``sets_var``, for the auxiliary series.
-        sigma_proc: True to estimate the process sd, or a number to fix it.
-        proc_dyn: Whether process variance grows as B/Bmsy falls.
-        proc_dev_all: True for process error in all years, False to start it with the first
-            index value, or the year in which it starts.
-        igamma: (shape, rate) of the gamma prior on the process precision.
-        projection: Whether to project constant catches.
-        TACs: Those catches; by default 50% to 120% of the last one.
-        TACint: The catch in the years before ``imp_yr``; by default the mean of the last two.
-        imp_yr: The first year of the TACs; by default the one after the data.
-        pyrs: How many years to project; 10 by default.
-        P_bound: Soft bounds on B/K.
+        catch: The catch in weight, in every year. Several columns are added up as fleets.
+        cpue: The indices of abundance, with a blank where a year has no value. Without any index,
+            the fit uses only the catch and the priors.
+        se: The log standard errors of the indices. They are paired with the indices by name, or
+            else by position. A missing standard error is taken as 0.09, with a warning.
+        auxiliary: Series that measure something other than abundance, such as effort.
+        auxiliary_se: The log standard errors of the auxiliary series.
+        auxiliary_type: What all the auxiliary series measure: "z" (total mortality), "effort", "f"
+            (fishing mortality), "bk" (B/K), "bbmsy" (B/Bmsy) or "ffmsy" (F/Fmsy).
+        assessment: The name of the assessment, which appears in tables, plots and file names.
+        scenario: The name of this model among the assessment's scenarios.
+        model_type: The production curve: "Schaefer", "Fox", "Pella" (whose shape ``BmsyK`` fixes)
+            or "Pella_m" (whose shape is estimated). The default is "Schaefer", or "Pella" if
+            ``r_prior`` comes from ``asem_prior``.
+        add_catch_CV: Whether the true catch may differ from the reported catch.
+        catch_cv: The log sd of the true catch about the reported catch. Give one number, or a table
+            with a value for each year.
+        catch_error: "random" if the true catch may be higher or lower than the reported catch, or
+            "under" if it is never lower.
+        Plim: The B/K below which production is reduced in proportion to biomass. With 0, it is
+            never reduced.
+        r_dist: How to read a pair in ``r_prior``: "lnorm" or "range".
+        r_prior: The prior on the intrinsic growth rate r. A pair is (median, log sd), or (lower,
+            upper) for "range". You may also give a resilience ("High", "Medium", "Low" or "Very
+            low"), or the result of ``asem_prior``, which sets the shape as well.
+        K_dist: How to read a pair in ``K_prior``: "lnorm" or "range".
+        K_prior: The prior on the carrying capacity K. A pair is (median, CV), or (lower, upper) for
+            "range". As in R, a range gives the log sd s = log(upper / lower) / 4 and the median
+            sqrt(lower * upper) exp(s^2 / 2). One number is a median with a CV of 1. The default
+            median is 8 times the largest catch.
+        psi_dist: How to read a pair in ``psi_prior``: "lnorm" or "beta".
+        psi_prior: The prior on B/K in the first year. A pair is (median, CV), or (mean, CV) for
+            "beta".
+        b_prior: A prior on the stock's status in one year, as (median, log sd, year, type) or
+            (``LogNormal``, year, type). The type is "bk", "bbmsy" or "ffmsy". By default the year
+            is the last and the type is "bk". A list sets several such priors, which R JABBA cannot
+            do.
+        BmsyK: Bmsy/K in the two Pella models, from 0.078 to 0.774. The default is 0.4. The shape m
+            is the value, on R's grid with steps of 0.001, that comes nearest to this ratio.
+        shape_CV: The log sd of the prior on the shape m in "Pella_m". The default is 0.3.
+        q1_prior: A prior on the first catchability. A pair is (lower, upper), or (mean, CV) for
+            "lnorm".
+        q1_dist: How to read a pair in ``q1_prior``: "range" or "lnorm".
+        sets_q: A group number (1, 2, ...) for each index. Indices in one group share a
+            catchability. By default each index has its own.
+        sigma_est: Whether to estimate an observation variance in addition to ``se`` and
+            ``fixed_obsE``. If not, tau2 is still drawn and reported, as in R, but has no effect.
+        sets_var: A group number for each index. Indices in one group share their additional
+            variance. By default each index has its own.
+        fixed_obsE: A log sd whose square is added to the variance of every index value. Set it
+            yourself if there is no ``se`` and ``sigma_est`` is false.
+        auxiliary_obsE: The same as ``fixed_obsE``, for the auxiliary series. The default is 0.001
+            with ``auxiliary_se``, and 0.1 without it.
+        auxiliary_sigma: The same as ``sigma_est``, for the auxiliary series.
+        auxiliary_lag: An auxiliary value is compared with the model's mean over this many preceding
+            years. With 0, it is compared with the same year. Years too early to have such a mean
+            are compared with the model's first year.
+        qA_cv: The log sd of the prior on an auxiliary series' scale, whose median is 1. The scale
+            of effort has a uniform prior instead.
+        sets_varA: The same as ``sets_var``, for the auxiliary series.
+        sigma_proc: True to estimate the sd of the process error, or a number at which to fix it.
+        proc_dyn: Whether the process variance grows as B/Bmsy falls.
+        proc_dev_all: When process error starts. True means the first year, False means the year of
+            the first index value, and a number names the year.
+        igamma: The shape and rate of the gamma prior on 1 / (process variance).
+        projection: Whether the fit includes a projection of constant catches. ``fit.forecast`` can
+            project any fit, with or without this.
+        TACs: The constant catches to project. By default they are 50% to 120% of the last catch.
+        TACint: The catch in the years before ``imp_yr``, as one number or one for each year. The
+            default is the mean of the last two catches.
+        imp_yr: The first year in which ``TACs`` apply. The default is the year after the data.
+        pyrs: The number of years to project. The default is 10.
+        P_bound: The lower and upper soft bounds on B/K.
         sigmaobs_bound: A soft upper bound on the additional observation sd.
         sigmaproc_bound: A soft upper bound on the process sd.
-        q_bounds: Bounds on catchability. The default never binds, whatever the units.
-        K_bounds: Soft bounds on K. Likewise.
-        qA_bounds: Bounds on an auxiliary series' scale. Likewise.
-        harvest_label: "Fmsy" or "Hmsy", for labels.
-        catch_metric: The unit of catch, for labels.
-        verbose: Whether to print a summary of the model.
-        q_dist: "uniform" on q, as in R, which favours a small K; or "loguniform".
+        q_bounds: The lower and upper bounds on catchability. The default bounds are scaled to the
+            data, so that a change of units changes nothing else.
+        K_bounds: The lower and upper soft bounds on K. The default is scaled in the same way.
+        qA_bounds: The bounds on an auxiliary series' scale. The default is scaled in the same way.
+        harvest_label: What tables and plots call the harvest rate at MSY: "Fmsy" or "Hmsy".
+        catch_metric: The unit of catch, as tables and plots show it. No value is converted.
+        verbose: Whether to print the model, its priors, and what was taken from each table.
+        q_dist: The prior on catchability between ``q_bounds``. It is "uniform", which is R's choice
+            and favours a small K, or "loguniform".
         **options
+
+    Returns:
+        A ``JabbaInput``, whose method ``fit`` fits the model.
 
     Raises:
         InputError: If a table or an argument cannot be used.
+
+    Example:
+        >>> r = jb.LogNormal(median=0.25, sd=0.3)
+        >>> inp = jb.build_jabba("catch.csv", "cpue.csv", "se.csv", model_type="Fox", r_prior=r)
+        >>> print(inp.priors["r"])
+        lognormal, median 0.25, log sd 0.3
     """
     given = {x: y for x, y in locals().items() if x != "options"} | options
     used_cv, gaps = catch_cv if add_catch_CV else 0, CatchGaps.allowed(given["catch_gaps"])

@@ -135,7 +135,9 @@ def checked_catch(table: pd.DataFrame, given: Arguments) -> Catch:
 
 
 class WalkStart(Option[Catch]):
-    """A random walk in the harvest rate, in "all" years or from the first "index"."""
+    """Makes the harvest rate a random walk, either in "all" years or from the first year that has
+    an "index" value. A step across a closure has the variance of that many years.
+    """
 
     name, annotation, part = "harvest_walk", str | None, Catch
     keys = {
@@ -176,7 +178,10 @@ class WalkStart(Option[Catch]):
 
 
 class CatchGaps(Option[Catch]):
-    """With "estimate", years may lack a reported catch, and series may end after the last one."""
+    """With "estimate", the catch is estimated in each year that has no row or in which every fleet
+    is blank. The model then runs from the first year with a catch or an index value to the last
+    such year. Otherwise a year without a catch is an error.
+    """
 
     name, annotation, part, heading = "catch_gaps", str | None, Catch, "Gaps in the catch"
     keys = {"C.centre": Key(("N",), repeats=True), "C.gap": Key(("N",))}

@@ -238,15 +238,7 @@ class ReleasedNames:
 class ListsInput(ReleasedNames, ModelInput):
     """The data, priors and settings of one assessment, laid out as R JABBA lays them out.
 
-    Edits to ``jagsdata`` and ``settings`` are fitted as they stand, and every refit keeps them.
-
-    Attributes:
-        data: The tables, one row a year: "yr", "catch", "cpue", "se", "auxiliary" and
-            "auxiliary.se". A table that was not given is None.
-        jagsdata: The data of the JAGS model, under R's names and in the user's units.
-        settings: The switches and labels, under R's names.
-        arguments: The arguments that build this input again.
-        peels: How many final years of observations are hidden from the model.
+    ``JabbaInput`` describes the fields, and what becomes of a user's edits to them.
     """
 
     data: dict[str, Any]
@@ -268,7 +260,7 @@ class ListsInput(ReleasedNames, ModelInput):
 
     @property
     def model(self) -> JabbaModel:
-        """The model that the lists describe now. It is read anew each time, so keep it."""
+        """The read-only model that the lists describe. Each use reads the lists again."""
         return from_lists.parse_model(self.data, self.jagsdata, self.settings)
 
     @property
@@ -284,7 +276,7 @@ class ListsInput(ReleasedNames, ModelInput):
         return Labels.from_entries(self.settings)
 
     def peeled(self, peels: int) -> Self:
-        """This input with the last ``peels`` years of observations hidden; catches stay."""
+        """Return this input with its last ``peels`` years of observations hidden. Catches stay."""
         peels = checks.integer("peels", peels, at_least=self.peels, below=len(self.years))
         hidden = {x: np.array(self.jagsdata[x], float) for x in self.jagsdata.keys() & {"I", "A"}}
         for values in hidden.values():
@@ -292,7 +284,7 @@ class ListsInput(ReleasedNames, ModelInput):
         return replace(self, jagsdata=self.jagsdata | hidden, peels=peels)
 
     def renamed(self, scenario: str) -> Self:
-        """This input under another scenario's name."""
+        """Return this input with ``scenario`` as the name of its scenario."""
         return replace(super().renamed(scenario), settings=self.settings | {"scenario": scenario})
 
     def as_fitted(self) -> Self:
@@ -343,13 +335,18 @@ class ListsInput(ReleasedNames, ModelInput):
 
     @abc.abstractmethod
     def rebuild(self, **changes: Any) -> Self:
-        """Build this input again with some arguments changed, and with any edits to its lists.
+        """Return a new input with some arguments changed. Edits to the input's lists are kept.
 
-        An argument replaces an edit to its own entry, and a call without any drops all edits. Both
-        warn.
+        An argument replaces an edit to its own entry, as ``r_prior`` replaces an edit to
+        ``jagsdata["r.pr"]``. A call without any argument drops all edits. Both cases give a
+        warning.
+
+        Args:
+            **changes: New values for arguments of the function that built this input.
 
         Raises:
-            InputError: If a change would undo an edit in passing.
+            InputError: If a change would undo an edit as a side effect, as a new ``fixed_obsE``
+                would undo an edit to ``jagsdata["SE2"]``.
         """
 
     @property

@@ -373,7 +373,9 @@ class IndexOption(Option[Indices]):
 
 
 class ObsDf(IndexOption):
-    """The degrees of freedom of Student t errors on the indices, such as 4."""
+    """Gives the log indices Student t errors with this many degrees of freedom, such as 4, so that
+    an outlier has less influence.
+    """
 
     name, annotation, by_index = "obs_df", float | None, False
     keys, heading = {"obs.df": Key()}, "Distribution of index errors"
@@ -394,7 +396,9 @@ class ObsDf(IndexOption):
 
 
 class IndexTiming(IndexOption):
-    """The time of year of each index, from 0 (the start) to 1, by name or for all."""
+    """The time of year at which an index is observed, from 0 (the start) to 1 (the end). Give one
+    number for all indices, or a dict by their names.
+    """
 
     name, annotation = "index_timing", float | Mapping[str, float] | None
     keys, heading = {"timing": Key(("nI",))}, "Time of year of an index, from 0 to 1"
@@ -421,8 +425,9 @@ class IndexTiming(IndexOption):
 
 
 class QCreep(IndexOption):
-    """The yearly gain in catchability, such as 0.01, or (mean, sd) of a normal prior on it; by name
-    or for all."""
+    """The yearly gain in catchability, such as 0.01 for 1%. A pair is the (mean, sd) of a normal
+    prior on the gain. Give one value for all indices, or a dict by their names.
+    """
 
     name, annotation = "q_creep", float | Numbers | Mapping[str, float | Numbers] | None
     keys = {"creep": Key(("nI",)), "creep.sd": Key(("nI",))}
@@ -471,7 +476,9 @@ class QCreep(IndexOption):
 
 
 class QPriors(IndexOption):
-    """Priors on the catchabilities of indices, by name. A pair is (median, log sd)."""
+    """Lognormal priors on catchability, in a dict by the names of the indices. A pair is (median,
+    log sd).
+    """
 
     name, annotation, keys = "q_priors", Mapping[str, PriorLike] | None, {"q.pr": Key(("nq", 2))}
 

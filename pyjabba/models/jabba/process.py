@@ -229,7 +229,9 @@ def first_process_year(proc_dev_all: bool | int, years: Years, indices: Array) -
 
 
 class ProcRho(Option[ProcessError]):
-    """The autocorrelation of the process errors, or "estimate"."""
+    """The autocorrelation of the process errors, between -1 and 1, or "estimate". It applies from
+    the first year of process error.
+    """
 
     name, annotation, default, part = "proc_rho", float | str, 0, ProcessError
     keys, heading = {"rho": Key(), "rho.pr": Key((2,))}, "Autocorrelation of process error"
@@ -257,8 +259,9 @@ class ProcRho(Option[ProcessError]):
 
 
 class SigmaPrior(Option[ProcessError]):
-    """A prior on the process sd, in place of ``igamma`` or of JABBA-Select's ``pr_proc``. A pair
-    is (median, log sd)."""
+    """A lognormal prior on the process sd, in place of ``igamma`` or of JABBA-Select's ``pr_proc``.
+    A pair is (median, log sd).
+    """
 
     name, annotation, part = "sigma_prior", PriorLike | None, ProcessError
     keys = {"sigma.pr": Key((2,))}

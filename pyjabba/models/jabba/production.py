@@ -297,8 +297,10 @@ def oscillation_problems(lag: int, r: float, whose: str) -> list[str]:
 
 
 class Lag(Option[Production]):
-    """The years by which production follows biomass, or "maturity" for the age at 50% maturity of
-    the life history or ASEM prior. R JABBA has none of the options from here on."""
+    """The number of years by which production follows biomass. "maturity" takes the age at 50%
+    maturity, rounded, from the life history or from a prior that ``asem_prior`` or ``ss3_to_jabba``
+    made.
+    """
 
     name, annotation, default, part = "lag", int | str, 0, Production
     keys, heading = {"lag": Key(whole=True)}, "Production lag"
@@ -322,7 +324,10 @@ class Lag(Option[Production]):
 
 
 class Regimes(Option[PellaTomlinson]):
-    """The years in which r takes a new value."""
+    """The years in which r takes a new value. Each value has the prior ``r_prior``. The status of a
+    year uses that year's Fmsy, while r, Hmsy, MSY, ``MSY_prior`` and forecasts belong to the last
+    regime. ``fit.estimates`` lists the earlier regimes under their years.
+    """
 
     name, annotation, part = "regimes", Sequence[int] | None, PellaTomlinson
     keys = {"regime": Key(("N",), whole=True), "nregime": Key(whole=True)}
@@ -361,7 +366,9 @@ class Regimes(Option[PellaTomlinson]):
 
 
 class MsyPrior(Option[PellaTomlinson]):
-    """A prior on MSY, on top of those on K and r. A pair is (median, log sd)."""
+    """A lognormal prior on MSY, which acts in addition to the priors on K, r and m. A pair is
+    (median, log sd).
+    """
 
     name, annotation, part = "MSY_prior", PriorLike | None, PellaTomlinson
     keys = {"MSY.pr": Key((2,))}

@@ -179,11 +179,16 @@ class _Run:
 
 @checks.r_function
 def jabba2jags(jbinput: ModelInput, dir: PathLike | None = None) -> str:
-    """The text of the JAGS model. It also runs in rjags, on ``jbinput.jagsdata``.
+    """Return the model as text in the JAGS language.
+
+    The text uses JABBA's names for its nodes and data, and runs in rjags on ``jbinput.jagsdata``.
 
     Args:
         jbinput: The result of ``build_jabba`` or ``build_jabba_select``.
-        dir: A folder in which to leave the text too, as JABBA.jags.
+        dir: A folder in which to write the text as well, as JABBA.jags.
+
+    Example:
+        >>> text = jb.jabba2jags(inp)
     """
     text = jags_model(with_lists(jbinput).model).text()
     if dir is not None:
