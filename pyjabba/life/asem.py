@@ -46,13 +46,18 @@ class JointLognormal(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AsemPrior:
-    """What ``asem_prior`` found. Pass it to ``build_jabba`` as ``r_prior``.
+    """The result of ``asem_prior``. Pass it to ``build_jabba`` as ``r_prior``.
 
-    ``draws`` has a row for each usable draw: the parameters that varied, then r, m, Hmsy, BmsyK
-    and the reference points per unfished recruit. ``rejected`` has the parameters of the other
-    draws, with the reason in ``status``. Both are indexed by draw number. ``centre`` has the
-    medians of the parameters that came from a table or a SciPy distribution, and so are not
-    centred on their values in ``life`` and ``selectivity``.
+    Attributes:
+        life, selectivity, biomass: The arguments from which the prior was made.
+        draws: A row for each usable draw, under the draw's number. The columns are the parameters
+            that varied, and then those that ``asem_refpts`` gives.
+        rejected: The parameters of the other draws, with the reason in ``status``. A draw is "not
+            viable" if a value is impossible, if steepness is 0.2 or less, or if the stock never
+            matures or is never selected. It has "no yield peak" if the yield is highest at an F
+            of 10 on the most selected age.
+        centre: The medians of the parameters that came from a table or a SciPy distribution.
+            Their draws are not centred on the values in ``life`` and ``selectivity``.
     """
 
     life: LifeHistory
@@ -90,17 +95,17 @@ class AsemPrior:
 
     @property
     def m(self) -> float:
-        """The shape that gives ``BmsyK``, and so the median shape."""
+        """The median of the shape m, which is the shape that gives ``BmsyK``."""
         return float(shape_for(self.BmsyK))
 
     @property
     def shape_CV(self) -> float:
-        """The sd of log m, which is what ``build_jabba`` means by ``shape_CV``."""
+        """The sd of log m, for ``model_type="Pella_m"``. It is tiny unless steepness varies."""
         return float(np.log(self.draws["m"]).std())
 
     @property
     def Hmsy_m(self) -> JointLognormal:
-        """The joint lognormal of Hmsy and m."""
+        """The joint lognormal of Hmsy and m: the ``mean`` and ``cov`` of their logs."""
         logs = np.log(self.draws[["Hmsy", "m"]].to_numpy())
         return JointLognormal(logs.mean(axis=0), np.cov(logs, rowvar=False))
 
@@ -111,7 +116,7 @@ class AsemPrior:
         return {OK: len(self.draws)} | failed
 
     def summary(self) -> pd.DataFrame:
-        """The prior as one row of a table."""
+        """The prior as one row of a table, with the columns that ``asem_grid`` describes."""
         median, log_sd = self.r_prior
         row = {
             "h": self.h,
@@ -168,25 +173,62 @@ def asem_prior(
     n: int | None = None,
     seed: int | None = 123,
 ) -> AsemPrior:
-    """The r prior and Bmsy/K that make JABBA agree with an age-structured model of a stock.
+    """The prior on r and the Bmsy/K that make JABBA agree with an age-structured model of a stock.
 
-    Draws that are not viable or have no yield peak are left out and counted, with a warning.
+    It draws the uncertain parameters, and solves the equilibrium model for each draw. A parameter
+    can be in only one of ``cv``, ``dist`` (as a whole distribution) and ``draws``. These can vary:
+
+    - M, Linf, k, t0, L1, L2, schnute_b, aW and bW. The name alone sets the females' value, and the
+      males keep their ratio to it; for t0 and schnute_b they keep their difference. A name such as
+      Linf_f or M_m sets one sex. M at age keeps its pattern, and M is then its mean.
+    - L50 and L95 of maturity (or A50 and A95), and SL50 and SL95. The 95% point follows the 50%
+      point in proportion, unless it is drawn too.
+    - h, survival_beta, SL_desc, CV_desc and min_desc.
+    - amax, which is rounded to a whole age. Vectors at age are then cut, or extended with their
+      last value.
 
     Args:
-        life: The stock's biology.
-        selectivity: (SL50, SL95), the five numbers of a dome, values at age, or a ``Selectivity``.
+        life: The stock's biology, as a ``LifeHistory``.
+        selectivity: The fishery's ``Selectivity``, or one of its short forms such as (SL50, SL95).
         cv: The CV of each uncertain parameter, about a mean at its value in ``life`` or
-            ``selectivity``. Their ``parameters()`` list the names. ``Linf`` moves both sexes in
-            proportion; ``Linf_f`` and ``Linf_m`` move one each.
-        dist: For a parameter in ``cv``, "gamma", "lognormal", "normal" or "beta". By default M is
-            gamma, h is beta, t0 is normal and the rest are lognormal. For a parameter that is not
-            in ``cv``, any frozen SciPy distribution.
-        draws: A table of joint draws, or its path, with a column for each parameter. Columns
-            such as ``M_0`` to ``M_20`` give a vector at age. A table with FishLife's column
-            names is read on FishLife's scales.
+            ``selectivity``.
+        dist: For a parameter in ``cv``, its family: "gamma", "lognormal", "normal" or "beta". By
+            default M is gamma, h and min_desc are beta on (0, 1), t0 and schnute_b are normal,
+            and the rest are lognormal. For a parameter that is not in ``cv``, give a frozen SciPy
+            distribution. As plain data that is ``{"scipy": "uniform", "loc": 0.5, "scale": 0.3}``,
+            and ``{"values": [...]}`` draws from a list.
+        draws: A table of joint draws, or its path, with a column for each parameter. Columns such
+            as M_0 to M_20, or M_f_0 to M_f_20, give a whole vector at age. The same holds for
+            length and weight, and for the females' maturity and fecundity. The note below covers
+            a table from FishLife.
         biomass: "EB" to match exploitable biomass, or "SB" to match spawning biomass.
         n: The number of draws: by default 5,000, or every row of ``draws``.
-        seed: Makes the draws repeatable. None gives fresh ones.
+        seed: The seed of the draws. None gives new draws each time.
+
+    Returns:
+        An ``AsemPrior``, which ``build_jabba`` takes as ``r_prior``.
+
+    Warns:
+        JabbaWarning: If draws are left out, because they are not viable or have no yield peak. Also
+            if a value or its variation has no effect, because ``dist`` or ``draws`` replaces it.
+
+    Note:
+        A table with FishLife's column names is read on FishLife's scales. The columns Loo, K, M,
+        Lm, tm and tmax hold the logs of Linf, k, M, L50, A50 and amax. In the latest database they
+        are log(length_infinity), log(growth_coefficient), log(natural_mortality),
+        log(length_maturity), log(age_maturity) and log(age_max). K and M alone do not mark a table
+        as FishLife's. Of L50 and A50, the one that ``life`` has is used.
+
+        Steepness is 0.2 + 0.8 / (1 + exp(-logitbound_h)), or else the column h as it stands.
+        Columns with pyjabba's own names are used too, and a warning lists the rest. ``life`` and
+        ``selectivity`` must be in cm, and in the same kind of length as FishLife's. Values that
+        seem not to be logs are refused. So are lengths that differ from those of ``life`` by a
+        factor above 5, and a factor above 2 brings a warning.
+
+    Example:
+        >>> prior = jb.asem_prior(life, selectivity=(70, 84), cv={"M": 0.3, "h": 0.1}, n=1000)
+        >>> median, log_sd = prior.r_prior
+        >>> inp = jb.build_jabba("catch.csv", "cpue.csv", "se.csv", r_prior=prior, verbose=False)
     """
     selectivity = as_selectivity(selectivity, life)
     biomass = checks.choice("biomass", biomass, BIOMASSES)
@@ -270,11 +312,20 @@ def asem_grid(
     All rows share one seed, so that Monte Carlo error hardly affects their differences.
 
     Args:
-        life: The stock's biology.
-        selectivity: As for ``asem_prior``.
-        h: The steepness values. By default, the life history's.
+        life, selectivity: As for ``asem_prior``.
+        h: The values of steepness. By default it is the life history's.
         amax: The maximum ages. Vectors at age are cut, or extended with their last value.
         options: The other arguments of ``asem_prior``. A CV on h or amax applies about each value.
+
+    Returns:
+        The columns h, amax and biomass say which prior a row is. r_median and r_log_sd are the
+        prior on r, and r_mean is the "mean r" of the papers. BmsyK, m and Hmsy are medians, and
+        m_log_sd is the sd of log m. The columns ok, not_viable and no_yield_peak count the draws.
+
+    Example:
+        >>> grid = jb.asem_grid(life, (70, 84), h=[0.6, 0.7], amax=[12, 16], cv={"M": 0.3}, n=200)
+        >>> len(grid)
+        4
     """
     return prior_table(grid_priors(life, selectivity, h=h, amax=amax, **options))
 

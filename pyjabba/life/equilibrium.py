@@ -216,9 +216,15 @@ _CURVE_POINTS = 200
 
 @checks.suggests_arguments
 def life_table(life: LifeHistory, selectivity: SelectivityLike | None = None) -> pd.DataFrame:
-    """Length, weight, maturity, fecundity, M and any ``selectivity`` of ``life``, by sex and age.
+    """A life history as a table by sex and age.
 
-    The males' maturity and fecundity play no part in the model, and are NaN.
+    Args:
+        life: The stock's biology.
+        selectivity: A selectivity to show beside it, in any form that ``asem_prior`` takes.
+
+    Returns:
+        The columns length, weight, maturity, fecundity, M and selectivity. The males' maturity and
+        fecundity play no part in the model, and are NaN.
     """
     stock = checked_life(life).at_age()
     columns = {x: getattr(stock, x) for x in ("length", "weight", "maturity", "fecundity", "M")}
@@ -232,9 +238,22 @@ def life_table(life: LifeHistory, selectivity: SelectivityLike | None = None) ->
 
 @checks.suggests_arguments
 def asem_refpts(life: LifeHistory, selectivity: SelectivityLike, biomass: str = "EB") -> pd.Series:
-    """r, m, Hmsy, BmsyK and the reference points per unfished recruit, without uncertainty.
+    """The reference points of the equilibrium model, without uncertainty.
 
-    The arguments are those of ``asem_prior``.
+    Args:
+        life, selectivity, biomass: As for ``asem_prior``.
+
+    Returns:
+        r, m, Hmsy and BmsyK of the matching production curve, and Fmsy and SPRmsy. It also has MSY,
+        SBmsy, SB0, EBmsy and EB0, each for one unfished recruit.
+
+    Raises:
+        InputError: If the yield has no peak.
+
+    Example:
+        >>> points = jb.asem_refpts(life, selectivity=(70, 84))
+        >>> print(points[["r", "BmsyK"]].round(2).to_dict())
+        {'r': 0.25, 'BmsyK': 0.37}
     """
     chosen, stock = as_selectivity(selectivity, life), life.at_age()
     biomass = checks.choice("biomass", biomass, BIOMASSES)
@@ -261,9 +280,14 @@ def yield_curve(
         F: The fishing mortalities. By default, they take the stock from unfished to collapse.
 
     Returns:
-        F, yield, recruits, SPR, YPR, SB, EB, EN (exploitable numbers), TB (total biomass), BB0
-        (the chosen biomass relative to unfished) and pella (the approximate yield at that BB0,
-        or NaN if the yield has no peak).
+        The columns F, yield, recruits, SPR, YPR, SB, EB, EN (exploitable numbers) and TB (total
+        biomass). BB0 is the chosen biomass relative to unfished. The column pella is the
+        approximate yield at that BB0, or NaN if the yield has no peak.
+
+    Example:
+        >>> curve = jb.yield_curve(life, (70, 84), F=[0.1, 0.2, 0.4])
+        >>> curve["BB0"].is_monotonic_decreasing
+        True
     """
     stock = checked_life(life).at_age()
     selected = as_selectivity(selectivity, life).of(stock)

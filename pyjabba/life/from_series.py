@@ -21,7 +21,11 @@ _DEPLETED = {0.1: (0.01, 0.2), 0.25: (0.01, 0.3), 0.33: (0.01, 0.4)}
 
 @checks.r_function
 def normIndex(cpue: pd.DataFrame | PathLike) -> pd.DataFrame:
-    """Each index in ``cpue`` divided by its mean. It is a table or a path, with the years first."""
+    """The table of indices, with each index divided by its mean.
+
+    Args:
+        cpue: A table or its path, with the years first. Every value must be above 0.
+    """
     table = year_table(cpue, "the cpue table")
     indices = table.iloc[:, 1:]
     for row, column in np.argwhere(indices.to_numpy() <= 0)[:1]:
@@ -34,7 +38,9 @@ def normIndex(cpue: pd.DataFrame | PathLike) -> pd.DataFrame:
 
 @checks.r_function
 def zage(ca: pd.DataFrame | PathLike, ages: checks.Numbers | str | None = None) -> pd.DataFrame:
-    """Total mortality Z in each year: minus the slope of log catch on age.
+    """Total mortality Z in each year, from a catch curve: minus the slope of log catch on age.
+
+    Catches of 0 are left out, with a warning.
 
     Args:
         ca: A table or its path, with the columns year, age and data (the catch in numbers).
@@ -99,7 +105,11 @@ class DepletionPrior(NamedTuple):
 
 @checks.r_function
 def cmsy_rprior(res: checks.Choice) -> tuple[float, float]:
-    """The range of r for FishBase resilience ``res``: "High", "Medium", "Low" or "Very low"."""
+    """CMSY's range of r for a class of resilience, as (lower, upper).
+
+    Args:
+        res: The resilience in FishBase: "High", "Medium", "Low" or "Very low".
+    """
     return RESILIENCE[checks.first_choice("The resilience", res, RESILIENCE)]
 
 
@@ -113,6 +123,9 @@ def cmsy_bkprior(
         catch: A table or its path, with the years first. Its other columns are summed.
         bw: The bandwidth, in years, of the normal kernel that smooths the catch.
         prior_r: The range of r, as ``cmsy_rprior`` gives.
+
+    Returns:
+        The prior on the first year's B/K, as a ``range`` and as the mean and CV in ``mu_cv``.
     """
     highest_r = checks.interval("prior_r", prior_r, above=0)[1]
     table = catch_table(catch).to_numpy(dtype=float)

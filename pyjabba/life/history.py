@@ -42,32 +42,54 @@ _WAYS: dict[str, list[tuple[str, ...]]] = {
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LifeHistory(Traits, checks.SuggestsFields):
-    """The biology of a stock. Any pair is (female, male), and one pair makes it a two-sex stock.
+    """The biology of a stock: its growth, weight, maturity, natural mortality and recruitment.
 
-    A vector at age has one value for each age from ``amin`` to ``amax``.
+    Give ``M``, ``h`` and ``amax``, and describe weight and maturity in one way each. Growth can be
+    left out if nothing depends on length. Any units of length and weight will do, but all lengths
+    must be in the same unit.
+
+    A pair is (female, male), and any pair makes it a two-sex stock. A vector at age has one value
+    for each age from ``amin`` to ``amax``. For two sexes, give two vectors as rows or as columns.
 
     Args:
-        Linf, k, t0: Von Bertalanffy growth.
+        Linf, k, t0: The parameters of von Bertalanffy growth.
         L1, L2, A1, A2, schnute_b: With ``k``, Schnute growth through length ``L1`` at age ``A1``
             and ``L2`` at ``A2``. ``schnute_b`` is 1 for von Bertalanffy and 0 for Gompertz.
-        aW, bW: Weight = aW * length^bW.
-        mat: The lengths at which 50% and 95% of females are mature. As in R, a third number
-            says what they are: 0 for lengths, 1 for ages.
+        aW, bW: The parameters of weight = aW * length^bW.
+        mat: The lengths at which 50% and 95% of the females are mature. As in R, a third number
+            can say what they are: 0 for lengths, or 1 for ages.
         mat_by: "length" (the default) or "age", in place of that third number.
         M: Natural mortality per year: a number, a pair, a vector at age or a pair of vectors.
         h: Steepness: recruitment at 20% of unfished spawning output, relative to unfished. It is
             above 0.2, and for Beverton-Holt recruitment at most 1.
         survival_beta: The shape of survival-based recruitment, in place of Beverton-Holt. Above
             1, the survival of the young falls fastest near the unfished stock.
-        amin, amax: The age of recruitment, and the oldest age.
+        amin, amax: The age of recruitment, and the oldest age. There must be three ages or more,
+            and ``amax`` can be up to 500.
         plus_group: Whether ``amax`` also holds all older fish.
         length_at_age, weight_at_age, maturity_at_age: Vectors at the start of the year, in
-            place of the growth, weight and maturity parameters.
+            place of the parameters of growth, weight and female maturity.
         fecundity_at_age: Spawning output per female, with maturity included. It drives
             recruitment in place of the mature weight.
-        catch_weight_at_age: The weight of caught fish, if not the start-of-year weight.
-        nsexes: 1 or 2. By default, 2 if any value is a pair.
+        catch_weight_at_age: The weight of caught fish, if it differs from the weight at the start
+            of the year.
+        nsexes: 1 or 2. By default it is 2 if any value is a pair.
         female_fraction: The females' share of the recruits in a two-sex stock.
+
+    Raises:
+        InputError: If a part is missing or impossible, or maturity stays below 0.05 at every age.
+
+    Warns:
+        JabbaWarning: If maturity stays below 0.5, or seems to be in another unit than growth.
+
+    Example:
+        >>> tuna = jb.LifeHistory(
+        ...     Linf=110, k=0.35, t0=-0.6, aW=1.4e-5, bW=3.1, mat=(80, 92), M=0.37, h=0.65, amax=14
+        ... )
+        >>> round(tuna.age_half_mature, 1)
+        3.2
+        >>> tuna.replace(M=(0.37, 0.45)).nsexes
+        2
     """
 
     def __post_init__(self) -> None:
@@ -122,7 +144,7 @@ class LifeHistory(Traits, checks.SuggestsFields):
         return found | dict(zip(self.maturity_names, self.mat or (), strict=False))
 
     def at_age(self, drawn: Nodes | None = None) -> Stock:
-        """The biology at age: for these values, or for each draw of the parameters in ``drawn``."""
+        """The biology as arrays at age, or with ``drawn`` a set of arrays for each draw."""
         return expand(self, drawn or {})
 
     def at_draw(self, values: Mapping[str, float]) -> "LifeHistory":

@@ -65,11 +65,14 @@ def jgrow(
     """Length at age, never below 0.01.
 
     Args:
-        param: Numbers or (female, male) pairs. For "vb": Linf, k, and t0 or the length at age 0,
-            L0. For "schnute": L1, L2, A1, A2, k and schnute_b, as in ``LifeHistory``.
+        param: Numbers or (female, male) pairs. For "vb", give Linf, k, and either t0 or the length
+            at age 0, L0. For "schnute", give L1, L2, A1, A2, k and schnute_b as in ``LifeHistory``.
         age: The ages.
-        nsexes: 1 gives the males the females' growth. By default, 2 if any value is a pair.
+        nsexes: 1 gives the males the females' growth. By default it is 2 if any value is a pair.
         model: "vb" for von Bertalanffy, or "schnute".
+
+    Returns:
+        An object whose ``La`` has a row for each ``age``, and the columns (female, male).
     """
     model = checks.first_choice("model", model, _MODELS)
     names, param = _MODELS[model], _used(_DEFAULT_GROWTH if param is None else param)
@@ -127,20 +130,26 @@ def jbio(
     fec: float | AtAge | None = None,
     empty: bool = False,
 ) -> Biology:
-    """Biology at age, for ``jbspr0`` and ``jbleslie``. Pairs are (female, male).
+    """R JABBA's biology at age, for ``jbspr0``, ``jbleslie`` and ``make_ebsb``.
+
+    A pair is (female, male).
 
     Args:
         amin, amax: The youngest age, and the plus group.
         nsexes: 1 gives the males the females' values.
         grow: Ages and lengths from ``jgrow``, in place of amin, amax and the growth below.
-        model: "vb". Schnute growth comes through ``grow``.
+        model: It must be "vb". Schnute growth comes through ``grow``.
         Linf, k, t0, L0: Von Bertalanffy growth. Without t0 or L0, t0 is (-0.5, -0.7).
-        aW, bW: Weight = aW * length^bW.
+        aW, bW: The parameters of weight = aW * length^bW.
         mat: The points of 50% and 95% maturity, then 0 if they are lengths or 1 if ages.
         M: Natural mortality: a number, a pair, or vectors at age.
         h: Steepness.
         fec: Offspring a year per mature female, or a vector of offspring per female at age.
-        empty: Leave the matrices NaN, for you to fill in.
+        empty: True leaves the matrices NaN, for you to fill in.
+
+    Returns:
+        An object with ``age``, ``h``, and the matrices ``La`` (length), ``Wa`` (weight), ``Mat``
+        (maturity), ``M`` and ``fec``. Each has a row for each age, and the columns (female, male).
     """
     if checks.flag("empty", empty):
         blank = jbio(amin, amax, nsexes, h=h, mat=(amin, amax, 1))
@@ -180,9 +189,15 @@ def _offspring(fec: float | AtAge | None, maturity: Array, life: LifeHistory) ->
 
 @checks.r_function
 def jselex(grow: Growth | Biology, selpars: Sequence[float]) -> SelectivityAtAge:
-    """Selectivity at the lengths in ``grow``, which comes from ``jgrow`` or ``jbio``.
+    """Selectivity at age, from a curve of length.
 
-    ``selpars`` is (SL50, SL95), or those and (SL_desc, CV_desc, min_desc) for a dome.
+    Args:
+        grow: The result of ``jgrow`` or of ``jbio``, which gives the length at each age.
+        selpars: (SL50, SL95), or for a dome (SL50, SL95, SL_desc, CV_desc, min_desc). They are
+            described under ``Selectivity``.
+
+    Returns:
+        An object whose ``Sel`` has a row for each age, and the columns (female, male).
     """
     values = checks.sequence(selpars)
     if len(values) not in (2, 5):
@@ -206,11 +221,11 @@ class Leslie(NamedTuple):
 
 @checks.r_function
 def jbspr0(bio: Biology | LifeHistory | None = None, byage: bool = False) -> float | Array:
-    """Unfished spawning biomass per female recruit: the sum of survival, maturity and weight.
+    """Unfished spawning biomass per female recruit: survival times maturity times weight, summed.
 
     Args:
-        bio: From ``jbio``, whose last age is a plus group, or a ``LifeHistory``.
-        byage: Return each age's part rather than the sum.
+        bio: The result of ``jbio``, whose last age is a plus group, or a ``LifeHistory``.
+        byage: True gives each age's part in place of the sum.
     """
     stock = _life_history(jbio() if bio is None else bio).at_age()
     females = stock.survivors(stock.M)[0, 0] / stock.sex_ratio[0]
@@ -220,13 +235,27 @@ def jbspr0(bio: Biology | LifeHistory | None = None, byage: bool = False) -> flo
 
 @checks.r_function
 def jbleslie(bio: Biology | LifeHistory) -> Leslie:
-    """The log of the Leslie matrix's dominant eigenvalue, and the mean age of the mothers.
+    """The growth rate of a small unfished population, and its generation time.
 
-    r solves the Euler-Lotka equation, sum(l[a] f[a] exp(-r a)) = 1, where l is survival to age a
-    and f is daughters per female. If ``bio`` comes from ``jbio`` with ``fec``, f is half of that.
-    Otherwise f follows spawning output, scaled so that sum(l f) = 4 h / (1 - h), the slope of the
-    Beverton-Holt curve at the origin (Myers, Bowen and Barrowman 1999), or that of a survival-based
-    curve. A plus group's older ages are summed exactly.
+    This r is not the production model's r. It is the log of the Leslie matrix's dominant
+    eigenvalue, and solves the Euler-Lotka equation, sum(l[a] f[a] exp(-r a)) = 1. There l is
+    survival to age a, and f is daughters per female. A plus group's older ages are summed exactly.
+
+    If ``bio`` comes from ``jbio`` with ``fec``, f is half of that. Otherwise f follows spawning
+    output, scaled so that sum(l f) is the slope of the stock-recruit curve at the origin. For
+    Beverton-Holt that slope is 4 h / (1 - h) (Myers, Bowen and Barrowman 1999).
+
+    Args:
+        bio: The result of ``jbio``, or a ``LifeHistory``.
+
+    Returns:
+        The rate ``r``, and the generation time ``gt``, which is the mean age of the mothers.
+
+    Example:
+        >>> ray = jb.jbio(
+        ...     amax=20, nsexes=1, Linf=154.7, k=0.129, t0=-1, mat=(5.5, 6, 1), M=0.26, fec=32
+        ... )
+        >>> r, gt = jb.jbleslie(ray)
     """
     from scipy.optimize import brentq  # slow to import
 

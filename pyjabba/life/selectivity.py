@@ -24,14 +24,30 @@ _FALLING: dict[str, dict[str, float]] = {
 class Selectivity(checks.SuggestsFields):
     """The share of the fish of each size or age that a fleet can catch.
 
+    A function that takes a selectivity also takes its short forms: (SL50, SL95), the five numbers
+    of a dome, the values at age, or a mapping of the arguments below. It refuses a selectivity that
+    stays below 0.05 at every age, and warns of one that stays below 0.5.
+
+    It also warns if the lengths seem to be ages, or to be in another unit than growth. That is
+    when ``SL95`` lies below the smallest fish or below an eighth of the largest. It is also when
+    ``SL95`` lies below a quarter of the largest fish and could be an age.
+
     Args:
         SL50, SL95: The lengths at 50% and 95% selection. Alone, they give a logistic curve.
-        SL_desc, CV_desc, min_desc: For JABBA-Select's dome, the length where the fall starts,
-            the fall's standard deviation over that length, and the level that it falls to.
-            NaN counts as not given, as in the authors' tables.
+        SL_desc, CV_desc, min_desc: These give JABBA-Select's dome. It is logistic up to the length
+            ``SL_desc``. It then falls to the level ``min_desc``, along a half-normal curve whose
+            sd is CV_desc * SL_desc. As in the authors' model, the half-normal is scaled to its
+            largest value over the ages of each sex. NaN counts as not given, as in their tables.
         by: "length", or "age" if the parameters above are ages.
         at_age: In place of the parameters, values from 0 to 1 for each age of the life history,
-            or a (female, male) pair of such vectors.
+            or a (female, male) pair of such vectors. They are not rescaled, so exploitable biomass
+            is proportional to them.
+
+    Example:
+        >>> dome = jb.Selectivity(40, 50, SL_desc=90, CV_desc=0.3, min_desc=0.5)
+        >>> by_age = jb.Selectivity(2, 3, by="age")
+        >>> jb.life_table(life, by_age)["selectivity"].round(2).tolist()[1:4]
+        [0.05, 0.5, 0.95]
     """
 
     SL50: float | None = None
@@ -89,7 +105,7 @@ class Selectivity(checks.SuggestsFields):
             traits.doubt_unit(name, self.SL95, length, oldest, cure)
 
     def at_draw(self, values: Mapping[str, float]) -> "Selectivity":
-        """The selectivity of one draw of the parameters."""
+        """The selectivity that has the values of one draw of the parameters."""
         if self.at_age is not None:
             return self
         drawn = {name: np.array([x], dtype=float) for name, x in values.items()}
