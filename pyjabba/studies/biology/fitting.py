@@ -302,34 +302,96 @@ def fit_biology(
 ) -> BiologyFit:
     """Fit length-weight, maturity, sex-ratio and growth curves to samples of fish, with JAGS.
 
-    Each table is a DataFrame or the path of a file, with a row for each fish or with a column
-    of counts. A unit in a heading is honoured. Warnings name the rows that cannot be used, the
-    columns that are not, and any fish far from its curve. The models are those of Ducharme-Barth
-    and Vincent's "Focusing on the front end", S1 Appendix, section 1.2.
+    The models are those of Ducharme-Barth and Vincent's "Focusing on the front end", S1 Appendix,
+    section 1.2. Each table is a DataFrame or the path of a file.
 
     Args:
-        samples: One table for every model that has its columns there, and no table of its own.
-        length_weight: Length and weight. With a sex column, each sex has its own curve.
-        maturity: Length, maturity and sex. Only the females are fitted.
-        sex_ratio: Length and sex.
-        growth: Age in years, and length. With a sex column, each sex has its own curve.
-        columns: Headings that are not found unaided, such as ``{"length": "LCurv"}``. Where the
-            tables differ, give a list. "count" names the number of fish in each row.
-        codes: What stands for "female" and "male", or for "mature" and "immature", if not the
-            usual words and letters: ``{"mature": [3, 4, 5], "immature": [1, 2]}``.
-        preset: "swordfish" for the paper's priors, in cm and kg. By default the priors are weak,
-            and scaled to the samples.
-        priors: (centre, sd) for any parameter, by model: ``{"growth": {"t0": (-1, 0.5)}}``.
+        samples: One table for every model whose columns it has, unless that model has its own.
+        length_weight: A table of length and weight. With a sex column, each sex has its own curve.
+        maturity: A table of length, maturity and sex. Only the females are fitted. Without a sex
+            column, all fish are taken as females, with a warning.
+        sex_ratio: A table of length and sex.
+        growth: A table of age and length. With a sex column, each sex has its own curve.
+        columns: Headings that are not recognised, such as ``{"length": "LCurv"}``. Usual ones,
+            such as "LJFL (cm)", "TL" or "Wt_kg", are found in any case. If the tables differ, give
+            a list. The key "count" names the number of fish in each row, and ``{"count": []}``
+            says that there is none. You must say which for a column such as "N" or "No." whose
+            values repeat, since it may either count fish or label them.
+        codes: What stands for "female" and "male", or for "mature" and "immature", as in
+            ``{"female": 2, "male": 1, "mature": [3, 4, 5], "immature": [1, 2]}``. Those four words
+            are known in any case. So are F and M, or ♀ and ♂, for sex, and M and I, 1 and 0, yes
+            and no, or true and false for maturity. Sex as 1 and 0 is read as female and male, with
+            a warning.
+        preset: "swordfish" gives the paper's priors, for samples in cm and kg.
+        priors: The (centre, sd) of any prior in the table below, by model, as in
+            ``{"growth": {"t0": (-1, 0.5), "Linf_f": (270, 0.1)}}``. The centre is in the units of
+            the parameter, and the sd is on the scale on which the prior is normal.
         ni: Iterations in each chain, burn-in included.
         nt: Keep every ``nt``-th iteration.
         nb: Iterations to discard as burn-in.
         nc: The number of chains.
-        seed: One seed gives the same draws on any number of cores.
+        seed: The seed of the chains. One seed gives the same draws on any number of cores.
         cores: The most chains to run at once; by default one for each core.
         verbose: Whether to show progress bars.
 
+    Returns:
+        A mapping from each model's name to its fit, as in ``fits["growth"]``. A fit's ``summary``
+        has each parameter's median, 95% interval, R-hat, effective sample size and prior, and
+        ``fits.summary`` joins them all. A parameter of one sex ends in _f or _m. A fit also has its
+        ``draws``, the ``fish`` that it used, the counts of those ``left_out``, and its JAGS
+        ``text``. Its ``predict(x)`` gives the curve with a 95% interval at lengths or ages x.
+
     Warns:
         ConvergenceWarning: If R-hat or the effective sample size is poor.
+        JabbaWarning: For rows and columns that are not used, for wild fish, and for a posterior
+            that lies far outside its prior.
+
+    Notes:
+        **Counts.** A row is one fish, unless a column such as Count or Frequency gives a whole
+        number of measured fish. A table can hold up to 5 million. Fish of equal length or age are
+        grouped, which leaves the likelihood unchanged. More than 500 different values are grouped
+        into 500 classes, with a warning.
+
+        **Units.** A unit can stand in the heading, in a row below it, or in a column such as
+        "Length unit". Lengths can be in mm, cm, m or in, and weights in mg, g, kg, t, oz or lb. The
+        stated unit is fitted. If the samples state several, all are converted to cm and kg, with a
+        warning. A table that states no unit is taken to share that of the others. Ages are in
+        years, and stated days, weeks, months or quarters are converted.
+
+        **Wild fish.** A fish is wild if it lies so far from a robust fit of the growth or weight
+        curve that only one clean sample in 1,000 would have such a fish. That is about 5 sds in a
+        sample of hundreds. For growth, it must also be that far off in proportion to its expected
+        length. A fish is also wild if a gap separates it from the rest. Its length or age is then
+        above twice the next one (plus two years, for an age), or its length is below a quarter of
+        the next one.
+
+        **Priors.** Here L is the median length of the samples, and A is their greatest age.
+
+        ======================== ============== ============================== =====================
+        Parameter                Family         Default (centre, sd)           Swordfish
+        ======================== ============== ============================== =====================
+        alpha                    lognormal      median weight / length^3, 10   1e-5, 0.5
+        bW                       lognormal      3, 0.5                         3, 0.5
+        sigma of weight          lognormal      0.2, 1                         0.5, 0.5
+        L50                      normal         L, L                           180, 180
+        slope                    normal above 0 0, 50 / L                      0, 5
+        sensitivity, specificity logit-normal   0.9, 1.5                       0.5, 1
+        omega                    logit-normal   0.5, 0.05                      0.5, 0.05
+        lambda                   logit-normal   0.5, 2                         0.731, 1
+        kappa                    normal above 0 0, 15 / L                      0, 0.1
+        delta                    normal         L, L                           150, 150
+        nu                       normal above 0 0, 1                           0, 1
+        Linf                     lognormal      95th percentile of length, 0.5 276 ♀ or 212 ♂, 0.5
+        k                        lognormal      3 / A, 1                       0.16 ♀ or 0.24 ♂, 0.5
+        t0                       normal         0, A / 4                       -2.13 ♀ or -2.1 ♂, 5
+        sigma of length          lognormal      mean length / 10, 1            26, 0.5
+        ======================== ============== ============================== =====================
+
+    Example:
+        >>> fits = jb.fit_biology(growth=jb.example_fish()["growth"], ni=500, verbose=False)
+        >>> fits["growth"].summary.index.tolist()
+        ['Linf_f', 'k_f', 't0_f', 'Linf_m', 'k_m', 't0_m', 'sigma']
+        >>> lengths = fits["growth"].predict([1, 5, 10])
     """
     progress = checks.flag("verbose", verbose)
     request = Request(ni=ni, nt=nt, nb=nb, nc=nc, seed=seed, cores=cores, progress=progress)

@@ -96,17 +96,7 @@ _GRID_AGES, _GRID_LENGTHS = 20, 300
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BiologyDraws:
-    """Joint draws of a life history. Every table has a row for each draw, in the same order.
-
-    Pass ``life`` and ``draws`` to ``asem_prior`` or ``build_jabba_select``.
-
-    Attributes:
-        life: The life history at the median of each parameter.
-        draws: The draws, under the names that ``life`` gives its parameters and vectors at age.
-        parameters: Growth, weight, maturity, M at the reference age and h, without any vector.
-        spawning_potential: By length: the females' share times their maturity, from 0 to 1.
-        M_at_age: By sex and age.
-    """
+    """Joint draws of a life history. ``biology_draws`` makes them, and describes each table."""
 
     life: LifeHistory
     draws: pd.DataFrame
@@ -146,30 +136,52 @@ def biology_draws(
     n: int = Assumptions.n,
     seed: int = 123,
 ) -> BiologyDraws:
-    """Join draws of the fitted curves with natural mortality and steepness.
+    """Draw whole life histories, by joining the fitted curves with mortality and steepness.
 
     Args:
         fits: The result of ``fit_biology``, with growth, length-weight and maturity.
         amax: The oldest age.
         amin: The age of recruitment.
         plus_group: Whether ``amax`` also holds all older fish.
-        nsexes: 1 refits one curve to both sexes', and puts spawning potential in the place of
-            maturity, as the paper does. 2 keeps the sexes apart.
+        nsexes: With 1, one curve is fitted to those of both sexes, and spawning potential takes the
+            place of maturity, as in the paper. Growth is fitted at 20 ages up to ``amax``, and
+            weight at 300 lengths up to ``max_length``. With 2, the sexes are kept apart.
         M: "growth" for 4.118 k^0.73 Linf^-0.33, "longevity" for 5.4 / longevity, or a number.
-        length_unit: "mm", "cm", "m" or "in". M from growth needs it, unless the samples state it.
-        M_cov: The covariance matrix of the three coefficients of M from growth.
-        M_species: A table of species for ``bootstrap_mortality``, whose draws then take the place
-            of those coefficients.
-        M_cv: The CV of a further lognormal error in M, about its median.
+        length_unit: "mm", "cm", "m" or "in". M from growth needs it, unless the samples state their
+            unit. A unit that differs from theirs is refused.
+        M_cov: The 3 by 3 covariance matrix of the coefficients (4.118, 0.73, -0.33). The first is
+            drawn on the log scale, so that M stays positive.
+        M_species: A table of species, from which ``bootstrap_mortality`` estimates those
+            coefficients 1,000 times. Each life history then takes one of the estimates.
+        M_cv: The CV of a further lognormal error in M, about its median. It stands for the scatter
+            of stocks about the relation.
         longevity: The greatest age of the species; by default ``amax``.
-        lorenzen: Whether M falls with length, in Lorenzen's way. If not, it is constant.
+        lorenzen: Whether M falls with length along Lorenzen's curve. If not, it is constant.
         M_age: The age at which Lorenzen's curve equals M; by default ``amax``.
         h: A fixed steepness.
         h_beta: The two shapes of the beta in h = 0.2 + 0.8 Beta, or "swordfish" for the paper's.
-        max_length: The curves are refitted, and spawning potential is scaled, over lengths up to
-            this one; by default that of the largest fish.
+        max_length: The greatest length over which weight is refitted and spawning potential is
+            scaled; by default that of the largest fish.
         n: The number of draws.
-        seed: Makes the draws repeatable.
+        seed: The seed of the draws.
+
+    Returns:
+        An object whose ``life`` and ``draws`` go to ``asem_prior`` or ``build_jabba_select``.
+        ``life`` is the life history at the median of each parameter, and ``draws`` has a row for
+        each draw. Three more tables have the same rows. ``parameters`` has growth, weight,
+        maturity, h and the M of the reference age, and ``summary`` gives their medians and 95%
+        intervals. ``spawning_potential`` is by length, and ``M_at_age`` is by sex and age.
+
+    Warns:
+        JabbaWarning: If none of ``M_cv``, ``M_cov`` and ``M_species`` is given, since M is then too
+            certain. Also if neither ``h`` nor ``h_beta`` is given, and the swordfish's is used.
+
+    Example:
+        >>> fish = jb.example_fish()
+        >>> del fish["sex_ratio"]  # the slowest fit, and one that a life history can do without
+        >>> fits = jb.fit_biology(**fish, ni=400, verbose=False)
+        >>> joint = jb.biology_draws(fits, amax=20, length_unit="cm", M_cv=0.3, h=0.8, n=200)
+        >>> prior = jb.asem_prior(joint.life, selectivity=(110, 140), draws=joint.draws)
     """
     options = dict(locals())
     return draw_life_histories(options.pop("fits"), Assumptions(**options))

@@ -92,11 +92,15 @@ def bootstrap_mortality(
 ) -> pd.DataFrame:
     """Bootstrap draws of a, b and c in M = a k^b Linf^c, each fitted by least squares on M.
 
+    Whole species are resampled, so nothing is assumed about their scatter. The bootstrap of
+    Ducharme-Barth and Vincent is parametric.
+
     Args:
-        species: A table or its path, with a row for each species and the columns M, k and Linf,
-            in cm. Rows with a blank among those are left out, with a warning.
+        species: A table or its path, such as that of Then et al. (2015). It needs ten species or
+            more, with the columns M, k and Linf (in cm). A row with a blank among those is left
+            out, with a warning.
         n: The number of resamples.
-        seed: Makes the draws repeatable.
+        seed: The seed of the resampling.
 
     Returns:
         The columns a, b and c, with a row for each resample.
