@@ -125,15 +125,7 @@ class CommonTrend:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IndexAverage:
-    """What ``average_indices`` found.
-
-    Attributes:
-        trend: By year, the common trend's median (CPUE), log sd (logSE) and 95% interval, on the
-            scale of the reference index, and whether any index was observed.
-        q: The median scale of each index, relative to the reference.
-        aligned: Each observation divided by its q, with a 95% interval from its fixed error.
-        sigma, tau: The posterior means of the process sd and the additional observation sd.
-    """
+    """The result of ``average_indices``, which describes each element."""
 
     trend: pd.DataFrame
     q: pd.Series
@@ -175,13 +167,30 @@ def average_indices(
 ) -> IndexAverage:
     """Put abundance indices on one scale, and estimate the trend that they share.
 
+    The log of the trend is a random walk with drift, and each index measures the trend on its own
+    scale. No sampler is needed, so the result has no Monte Carlo error.
+
     Args:
         cpue: The indices by year, with gaps left empty: a DataFrame or a path.
-        se: Their log standard errors.
+        se: The log standard errors of the indices.
         reference: The index whose scale the trend takes; by default the one that starts first.
         fixed_obsE: A log sd added to that of every value, in quadrature.
         sigma_est: Whether to estimate an additional observation variance, shared by all indices.
         sigma_proc: True to estimate the sd of the trend's yearly changes, or a number to fix it.
+
+    Returns:
+        An object for ``jbplot_average``, whose ``cpue`` and ``se`` are tables for ``build_jabba``.
+        ``trend`` has each year's median (CPUE), log sd (logSE) and 95% interval, and says whether
+        any index was observed. ``q`` is the median scale of each index, relative to the reference.
+        ``aligned`` has each observation divided by its q, with a 95% interval from its fixed error.
+        ``sigma`` and ``tau`` are the posterior means of the process sd and of the additional
+        observation sd.
+
+    Example:
+        >>> average = jb.average_indices("cpue.csv", "se.csv", sigma_est=False)
+        >>> average.q.index.tolist()
+        ['Longline', 'Survey']
+        >>> inp = jb.build_jabba("catch.csv", average.cpue, average.se, verbose=False)
     """
     table, errors = series_with_se(cpue, se, "cpue", None)
     table = _observed_span(table)

@@ -61,6 +61,7 @@ class SelectInput(ListsInput):
 
     @property
     def production(self) -> FleetProduction:
+        """The part of the model that holds the fleets, and the priors on their productivity."""
         production = self.model.production
         assert isinstance(production, FleetProduction)
         return production
@@ -76,6 +77,12 @@ class SelectInput(ListsInput):
         return yield_curves(self.arguments, self.selectivities)
 
     def rebuild(self, **changes: Any) -> Self:
+        """Build this input again with some arguments of ``build_jabba_select`` changed.
+
+        It warns of a change in ``life`` that ``draws`` or ``dist`` override. Of a distribution that
+        SciPy has no name for, such as a histogram, the input keeps only the draws. Another ``n`` or
+        ``seed`` then uses those draws again.
+        """
         rebuilt = self._rebuilt(build_jabba_select, changes)
         if "life" in changes:
             warn_of_lost_changes(self.arguments, rebuilt.arguments)
@@ -195,37 +202,51 @@ def build_jabba_select(
     Each table is a DataFrame or the path of a file. Series are matched by name, and joined on
     year. Spawning biomass is in the units of the catch; in a two-sex stock it is the females'.
     A prior is a ``LogNormal``, for psi a ``Beta`` too, or a bare pair that is read as below.
+    Unlike JABBA, this model has no catch error, ``Plim``, ``b_prior`` or auxiliary series.
+
+    A warning says if an EB/SB curve misses its equilibria by over 10%, or if another order of
+    ``selex`` would move the limits of the prior on Hmsy by over 3%.
 
     Args:
-        catch: Catch in weight in every year, with a column for each fleet.
+        catch: Catch in weight in every year, with a column for each fleet. An empty cell counts as
+            no catch, with a warning, if another fleet has a value in that year.
         cpue: Abundance indices, with gaps left empty.
-        se: Their log standard errors.
+        se: The log standard errors of the indices.
         life: The stock's biology: a ``LifeHistory``, or a mapping of its arguments.
-        selex: The selectivities: the authors' table, with a column for each and the rows SL50,
-            SL95, SL.desc, CV.desc and min.desc; a mapping from names to anything that
-            ``asem_prior`` takes as a selectivity; or a single one.
-        select: The selectivity of each fleet and index: the authors' table, with the columns
-            Fleet, Selectivity, CPUE.units, Catch, CPUE and q; or a mapping from a series' name
-            to its selectivity's name, or to {"selectivity": name, "units": "weight" or
-            "numbers", "q": group}. A series named after its selectivity can be left out of the
-            mapping, and so can all series if there is only one selectivity.
+        selex: The selectivities. Give a mapping from names to anything that ``asem_prior`` takes
+            as a selectivity, or give a single one. The authors' table works too: it has a column
+            for each selectivity, and the rows SL50, SL95, SL.desc, CV.desc and min.desc.
+        select: The selectivity of each fleet and index. Give a mapping from the name of a series
+            to its selectivity, or to {"selectivity": ..., "units": "weight" or "numbers", "q":
+            group}. Indices in one q group share a catchability. A selectivity is given by its name
+            or by its position from 1; if all are called S1, S2 and so on, 2 means S2. A series
+            that is named after its selectivity needs no entry, and none does if there is only one
+            selectivity. A name that is in both ``catch`` and ``cpue`` has one selectivity for
+            both. The authors' table works too, with the columns Fleet, Selectivity, CPUE.units (1
+            for weight, 0 for numbers), Catch, CPUE and q. Its Catch and CPUE are TRUE or FALSE,
+            and say which of the two tables has a column of that name.
         cv: The CV of each uncertain parameter of ``life``, such as {"M": 0.25, "h": 0.1}.
-        dist: Their distributions, as for ``asem_prior``.
+        dist: The distributions of those parameters, as for ``asem_prior``.
         draws: A table of joint draws of the parameters, as for ``asem_prior``.
         n: The number of Monte Carlo draws: by default 1,000, or every row of ``draws``.
-        seed: Makes those draws repeatable. None gives fresh ones.
+        seed: The seed of those draws. None gives new draws each time.
         SELECT: False replaces every selectivity with maturity, which leaves a plain
             Pella-Tomlinson model of spawning biomass.
-        joint_prior: True gives m and all the selectivities' Hmsy one lognormal prior, which is
-            the same in any order of ``selex``. By default, as in the paper, the later ones are
-            independent ratios to the first.
+        joint_prior: By default, as in the paper, each later selectivity's Hmsy is an independent
+            ratio to that of the first with catch. If all are called S1, S2 and so on, the first is
+            the lowest number. True gives log m and every log Hmsy one multivariate normal prior,
+            with the mean and covariance of the draws, so that the order does not matter. Hmsy1
+            and dHmsy are still reported against the first. In ``jagsdata``, mu.prod.prior and
+            cov.prod.prior then also cover the logs of the ratios, and there is no dHmsy.pr.
         SBmsy_SB0: A target SB/SB0, such as 0.4. Status is then relative to that biomass and to
-            the harvest rate that holds it, in place of SBmsy and Hmsy.
+            the harvest rate that holds it, in place of SBmsy and Hmsy. A forecast's multiples of
+            "MSY" and "Fmsy" are those of the target too.
         assessment: A name for tables, plots and files.
-        scenario: Likewise.
-        SB0_prior: (mean, CV) of a lognormal; by default (8 times the largest catch, 2).
-        psi_dist: "lnorm" or "beta".
-        psi_prior: (mean, CV) of SB/SB0 in the first year.
+        scenario: A second name, which tells the runs of one assessment apart.
+        SB0_prior: The (mean, CV) of a lognormal prior on the unfished spawning biomass. By default
+            it is (8 times the largest catch, 2).
+        psi_dist: The family of ``psi_prior``: "lnorm" or "beta".
+        psi_prior: The (mean, CV) of SB/SB0 in the first year.
         q_dist: "uniform" on q, as in the paper, which favours a small SB0; or "loguniform".
         sets_q: A catchability group (1, 2, ...) for each index, in place of those in ``select``.
         sigma_est: Whether to estimate additional observation variance.
@@ -246,14 +267,43 @@ def build_jabba_select(
         sigmaobs_bound: A soft upper bound on the additional observation sd.
         sigmaproc_bound: A soft upper bound on the process sd.
         q_bounds: Bounds on catchability. The default never binds, whatever the units.
-        SB0_bounds: Soft bounds on SB0. Likewise.
+        SB0_bounds: Soft bounds on SB0. This default never binds either.
         harvest_label: "Hmsy" or "Fmsy", for labels.
         catch_metric: The unit of catch, for labels.
         verbose: Whether to print a summary of the model.
         **options
 
+    Returns:
+        A ``SelectInput``. The fit of such an input has these results, beside those of JABBA.
+
+        - K, also called SB0 in ``fit.posteriors``, is the unfished spawning biomass.
+        - r, Hmsy and MSY hold under the last year's mix of fleets. In ``fit.estimates``, Hmsy.NAME
+          and MSY.NAME hold if the selectivity NAME takes the whole catch.
+        - With a target, SBref is its biomass. Href and Yref are the harvest rate and the yield
+          that hold it, and Href.NAME and Yref.NAME are those of one selectivity.
+        - Stock status, and the predictions of a hindcast, use each year's own mix of fleets.
+        - In ``fit.posteriors``, Hmsy.s, MSY.s, Href.s and Yref.s are by selectivity. Hmsy.y and
+          Href.y are by year, and EB is by year and index.
+
+        A selectivity whose fleets have no catch is listed last, and only adds its own ratio. The
+        prior on that ratio rests on the draws in which the selectivity has a yield peak.
+
     Raises:
         InputError: If a table or an argument cannot be used.
+
+    Example:
+        >>> inp = jb.build_jabba_select(
+        ...     "catch.csv",
+        ...     "cpue.csv",
+        ...     "se.csv",
+        ...     life=life,
+        ...     cv={"M": 0.2, "h": 0.1},
+        ...     selex={"fishery": (70, 84), "research": (40, 50, 90, 0.3, 0.5)},
+        ...     select={"Catch": "fishery", "Longline": "fishery", "Survey": "research"},
+        ...     verbose=False,
+        ... )
+        >>> inp.selectivities
+        ['fishery']
     """
     arguments = {x: y for x, y in locals().items() if x != "options"} | options
     read = joined_select_tables(catch, cpue, se)
