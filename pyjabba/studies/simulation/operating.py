@@ -207,24 +207,41 @@ _RECRUITMENT, _EFFORT, _FIRST_INDEX = range(3)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OperatingModel(checks.SuggestsFields):
-    """An age-structured stock that starts unfished, its fishery and its abundance indices.
+    """An age-structured stock that starts unfished, with its fishery and its abundance indices.
+
+    It is the truth of a ``simulation_test``, and it can be that of ``run_mse``.
 
     Args:
-        life: The stock's biology.
-        selectivity: The fishery's: anything that ``asem_prior`` takes, logistic or dome-shaped.
+        life: The stock's biology, as a ``LifeHistory``.
+        selectivity: The fishery's selectivity, in any form that ``asem_prior`` takes.
         selectivity_changes: A mapping from a year to the selectivity that starts in it.
         years: How many years to simulate.
-        first_year: The number of the first of them.
+        first_year: The number of the first year.
         R0: The mean number of recruits without fishing. It sets the scale of the catch.
         SB0: The mean spawning biomass without fishing, in place of ``R0``.
         sigma_R: The log sd of recruitment about the stock-recruit curve, which is its mean.
         effort: {"F1": ..., "rate": ..., "depletion": ...}, for an F that starts at ``F1`` and is
             multiplied each year by (SB / (depletion SB0))^rate.
         F: In place of ``effort``, the mean F: one number, or one for each year.
-        sigma_F: The log sd of F about either. With ``effort`` these shocks accumulate.
-        indices: A mapping from each index's name to its settings: ``sigma``, the log sd of its
-            error; and if needed ``q`` (1), the ``se`` reported with it (``sigma``), the years
-            ``start`` and ``end``, and a ``selectivity`` of its own.
+        sigma_F: The log sd of the shocks to F. They accumulate with ``effort``, but not with ``F``.
+        indices: A mapping from the name of each index to its settings. ``sigma`` is the log sd of
+            its error, and is required. ``q`` is its catchability, by default 1. ``se`` is the
+            standard error that is reported with it, by default ``sigma``. ``start`` and ``end``
+            are its first and last years, and ``selectivity`` replaces the fishery's.
+
+    Example:
+        >>> truth = jb.OperatingModel(
+        ...     life=life,
+        ...     selectivity=(70, 84),
+        ...     years=30,
+        ...     SB0=80_000,
+        ...     F=0.2,
+        ...     indices={"CPUE": {"sigma": 0.2}},
+        ... )
+        >>> replicates = truth.simulate(n=10)
+        >>> len(replicates.truth)
+        300
+        >>> inp = jb.build_jabba(**replicates.data(1), verbose=False)
     """
 
     life: Any = None
@@ -257,7 +274,7 @@ class OperatingModel(checks.SuggestsFields):
 
     @property
     def reference_points(self) -> pd.DataFrame:
-        """The true reference points of each selectivity, under the year in which it starts."""
+        """The true Fmsy, MSY, SBmsy, SB0, EBmsy and EB0, by the year each selectivity starts."""
         fishery, rows = self._fishery, []
         for peak in fishery.at_msy:
             per_recruit = {"MSY": peak.catch, "SBmsy": peak.SB, "SB0": peak.unfished.SB}
@@ -268,7 +285,18 @@ class OperatingModel(checks.SuggestsFields):
         return pd.DataFrame(rows, index=pd.Index(starts, name="from_year"))
 
     def simulate(self, n: int = 1, seed: int = 123) -> Replicates:
-        """Simulate ``n`` replicates. Each depends on the seed and its number, and not on ``n``."""
+        """Simulate histories of the stock, and the data that each would give.
+
+        Args:
+            n: The number of replicates.
+            seed: The seed. A replicate depends only on the seed and on its own number, whatever
+                ``n`` and the version of NumPy.
+
+        Returns:
+            The replicates, numbered from 1. Their ``data(number)`` gives one replicate's tables
+            "catch", "cpue" and "se", in which the catch column is called Catch. Their ``truth`` has
+            the catch, biomass, F, recruitment, status and reference points, by replicate and year.
+        """
         most = _MAX_CELLS // (len(self._years) * self._fishery.stock.M.size)
         replicates = range(checks.integer("n", n, at_least=1, at_most=most))
         return self.driven_by(Noise(replicates, checks.integer("seed", seed, at_least=0)))

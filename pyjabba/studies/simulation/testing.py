@@ -150,15 +150,16 @@ CONVERGED, NOT_CONVERGED, FAILED = STATUSES = ("converged", "not converged", "fa
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SimulationTest:
-    """The result of ``simulation_test``.
+    """The result of ``simulation_test``. An MCMC fit has converged if ``fit_jabba`` would not warn.
 
     Attributes:
-        replicates: The simulated data and their ``truth``.
-        estimates: A row for each estimator, replicate, quantity and year: the ``true`` value, the
-            ``estimate``, its 50%, 80% and 95% intervals, its relative ``error``, and whether the
-            fit ``converged``.
-        log: A row for each estimator and replicate: its ``status`` ("converged", "not
-            converged" or "failed"), whether it was ``resumed``, and what ``fit_many`` logs.
+        replicates: The simulated data and their ``truth``, from ``OperatingModel.simulate``.
+        estimates: A row for each estimator, replicate, quantity and year. It has the ``true``
+            value, the ``estimate`` with its 50%, 80% and 95% intervals, its relative ``error``,
+            and whether the fit ``converged``.
+        log: A row for each estimator and replicate. It has the fit's ``status`` ("converged", "not
+            converged" or "failed"), whether it was ``resumed``, and its seed, time, warnings and
+            error.
     """
 
     replicates: Replicates
@@ -172,7 +173,7 @@ class SimulationTest:
         return pd.DataFrame(counts).groupby("estimator", sort=False).sum()
 
     def in_year(self, year: int | None = None, fits: str = "converged") -> pd.DataFrame:
-        """The rows of ``estimates`` for one year, by default the last. See ``summary``."""
+        """The rows of ``estimates`` for one year. The arguments are those of ``summary``."""
         first, last = self.replicates.years[[0, -1]]
         year = checks.integer("year", last if year is None else year, at_least=first, at_most=last)
         rows = self._counted(fits)
@@ -181,19 +182,21 @@ class SimulationTest:
     def summary(self, year: int | None = None, fits: str = "converged") -> pd.DataFrame:
         """Accuracy, bias and coverage, for each quantity and estimator.
 
-        The relative error is (estimate - true) / true. ``MARE`` is the median of its size, and
-        ``MRE`` its median. ``cover95`` is the share p of the ``n`` replicates whose 95% interval
-        holds the truth, and ``se95`` is its binomial error, sqrt(p (1 - p) / n).
-
         Args:
-            year: By default, the last.
-            fits: Which fits count: those that "converged"; "common", those of the replicates in
-                which every estimator converged; or "all" that did not fail.
+            year: The year to score; by default the last.
+            fits: Which fits count. "converged" takes those that converged, and "all" takes all that
+                did not fail. "common" takes the replicates in which every estimator converged.
+
+        Returns:
+            ``MRE`` is the median of the relative error, (estimate - true) / true, and ``MARE`` is
+            the median of its size. ``cover95`` is the share p of the ``n`` replicates whose 95%
+            interval holds the truth, and ``se95`` is its binomial error, sqrt(p (1 - p) / n). The
+            50% and 80% intervals have the same two columns.
         """
         return _scores(self.in_year(year, fits), ["quantity", "estimator"])
 
     def by_year(self, fits: str = "converged") -> pd.DataFrame:
-        """``summary`` for every year."""
+        """The table of ``summary``, with rows for every year."""
         return _scores(self._counted(fits), ["quantity", "estimator", "year"])
 
     def _counted(self, fits: str) -> pd.DataFrame:
@@ -290,30 +293,45 @@ def simulation_test(
     """Measure how well models recover the truth from ``n`` simulated data sets.
 
     Args:
-        operating_model: The truth.
-        estimators: The models, by name. Each is a mapping of ``build_jabba``'s arguments; or,
-            with "model" set to "select" or "aspm", of those of ``build_jabba_select`` or
-            ``fit_aspm``. Its key "split_at" lists years in which to split each series into
-            NAME_1, NAME_2, and so on. An estimator can also be a function of ``catch``,
-            ``cpue`` and ``se`` that returns a model's input or its fit.
+        operating_model: The ``OperatingModel`` that makes the data.
+        estimators: The models to test, by name. Each is a mapping of the arguments of
+            ``build_jabba``. With the key "model" set to "select" or "aspm", they are those of
+            ``build_jabba_select`` or ``fit_aspm``. The key "split_at" lists years at which every
+            series is split, into Catch_1, Catch_2 and so on. That gives JABBA a new catchability,
+            and lets JABBA-Select give each part a selectivity. An estimator can also be a function
+            of ``catch``, ``cpue`` and ``se`` that returns a model's input or its fit.
         n: The number of replicates. Every estimator gets the same ones.
-        quantities: What to compare: "SB/SBmsy", "EB/EBmsy", "F/Fmsy" and "MSY" by default; also
-            "SB/SB0", "SB", "EB" and "Hmsy", which is MSY / SBmsy.
-        seed: Seeds the replicates and the fits.
-        engine: As for ``fit_jabba``, but "nuts" by default, which is much the faster.
-        ni: As for ``fit_jabba``. By default, NUTS runs until the chains have converged.
-        nt: Likewise.
-        nb: Likewise.
-        nc: Likewise.
-        output_dir: A folder that keeps each fit's estimates. A rerun, even with a larger ``n`` or
-            more estimators, makes only the fits that are not there.
-        executor: As for ``fit_many``.
-        cores: Likewise.
+        quantities: What to compare. The default is "SB/SBmsy", "EB/EBmsy", "F/Fmsy" and "MSY".
+            The others are "SB/SB0", "SB", "EB" and "Hmsy", which is MSY / SBmsy. A production
+            model's H/Hmsy is compared with F/Fmsy. JABBA-Select is not scored on EB. In a two-sex
+            stock, SB is the females' alone.
+        seed: The seed of the replicates and of the fits.
+        engine: As for ``fit_jabba``, but the default is "nuts", which is much faster than JAGS.
+        ni, nt, nb, nc: As for ``fit_jabba``. By default, NUTS runs until the chains have converged.
+        output_dir: A folder that keeps the quantiles of each fit. A rerun makes only the fits that
+            are not there, even with a larger ``n`` or more estimators.
+        executor, cores: Where the fits run, as for ``fit_many``.
         verbose: Whether to show a progress bar.
+
+    Returns:
+        A ``SimulationTest``, whose ``summary()`` has the scores.
 
     Warns:
         ConvergenceWarning: If any fit did not converge. Such fits, and any that failed, are
             counted in the result's ``convergence``.
+
+    Example:
+        >>> truth = jb.OperatingModel(
+        ...     life=life,
+        ...     selectivity=(70, 84),
+        ...     years=25,
+        ...     SB0=80_000,
+        ...     effort={"F1": 0.1, "rate": 0.2, "depletion": 0.25},
+        ...     indices={"CPUE": {"sigma": 0.2}},
+        ... )
+        >>> estimators = {"Fox": {"model_type": "Fox", "r_prior": (0.25, 0.3)}}
+        >>> test = jb.simulation_test(truth, estimators, n=1, cores=1, verbose=False)  # use n=100
+        >>> scores = test.summary(fits="all")
     """
     if not isinstance(operating_model, OperatingModel):
         kind = type(operating_model).__name__
