@@ -102,21 +102,74 @@ def _regimes(conversion: Conversion, data: Data) -> None:
 def read_spict(source: PathLike | Mapping[str, object], name: str | None = None) -> dict[str, Any]:
     """The arguments of ``build_jabba`` that come closest to a SPiCT assessment. It needs no R.
 
-    They hold the catches, the indices with their timing, any effort, and the priors and fixed
-    parameters that have a counterpart. The harvest rate follows a random walk, as in SPiCT. Where
-    SPiCT has no prior they hold a wide one, and not JABBA's default. ``build_spict`` fits SPiCT's
-    own model.
+    To fit SPiCT's own model, use ``build_spict``.
 
     Args:
-        source: SPiCT's input list or the result of ``fit.spict``: in an ``.rds`` or ``.rdata``
-            file, as a live rpy2 object, or as a mapping.
-        name: Which one to take, where a workspace or a list holds several.
+        source: SPiCT's input list, or the result of ``fit.spict``. It can be in an ``.rds`` or
+            ``.rdata`` file, a live rpy2 object, or a mapping.
+        name: Which list to take, if a workspace or a list holds several.
+
+    Returns:
+        A dict for ``build_jabba(**arguments)``. The harvest rate follows a random walk, as in
+        SPiCT, and a catchability without a prior is uniform on the log scale.
 
     Raises:
-        InputError: If there is no such list, or its catches are by season.
+        InputError: If there is no such list. Also if its catches or effort are by season, and the
+            message then has the R lines that sum them by year.
 
     Warns:
-        JabbaWarning: Naming each setting that is left out, and each prior that is supplied.
+        JabbaWarning: One warning names each setting that is left out, and gives each prior that is
+            supplied. ``catch_advice`` advises on the second year after the data, and SPiCT by
+            default on the first. So the warning also names the year to ask for, if the input has a
+            maninterval or its data run past the last catch.
+
+    Notes:
+        **Data.** A year with data but no catch has its catch estimated. A catch of 0 is a closure,
+        whereas SPiCT takes it as unknown. An index whose date varies gets its mean date. An index
+        with several values a year becomes a column for each season, and those share one q. Effort
+        becomes an auxiliary series. If the catch years start in mid-year, so do the model's, and
+        each is named after the calendar year of its start.
+
+        **Priors and settings.** A prior keeps its median and log sd. A parameter counts as fixed if
+        its phase is -1, or if its prior has an sd of 0.01 or less.
+
+        - logr, logK, logm, logq and logbkfrac become ``r_prior``, ``K_prior``, ``MSY_prior``,
+          ``q_priors`` and ``psi_prior``. The first year's B/K has process error about psi. A phase
+          of -1 for logr fixes r, whereas SPiCT then fixes m.
+        - logn sets ``model_type``, ``BmsyK`` and ``shape_CV``. A log sd above 1, such as SPiCT's
+          default of 2, would put Hmsy = r / n above 1 in many draws. It becomes 0.5, which is the
+          tighter prior in SPiCT's guidelines.
+        - logsdb becomes ``sigma_prior``, or ``sigma_proc`` if it is fixed.
+        - logsdc and stdevfacC become ``catch_cv``, which is not estimated. It is the median of the
+          prior, or else 0.1. A fixed logsdi, with stdevfacI, becomes ``se``.
+        - logBBmsy and logFFmsy become ``b_prior``. Each counts once.
+        - mapq, mapsdi and onesdi become ``sets_q`` and ``sets_var``.
+        - robflagi gives every index Student t errors with 4 degrees of freedom, in place of
+          SPiCT's mixture.
+        - MSYregime and catchunit become ``regimes`` and ``catch_metric``. Priors on logr and logm
+          still hold with regimes, although SPiCT ignores them.
+
+        **Supplied priors.** Where the input has no prior, a wide lognormal takes the place of
+        JABBA's informative default. Its (median, log sd) is (0.25, 1) for r, (8 times the largest
+        catch, 1.5) for K, (0.5, 1) for the first B/K, and (0.1, 1) for the process sd. The sd of
+        the walk in F always has (0.3, 1). An observation variance is inverse gamma (0.001, 0.001),
+        with no floor. The soft bounds are 0.001 to 5 for B/K, and 5 for an observation sd. That on
+        the process sd lies three log sds above the median of its prior, and is at least 0.2.
+
+        **Left out.** These have no counterpart: the priors on logalpha, logbeta, logsdf, logsdi,
+        logsde, logqf, logB, logF, BmsyB0 and logngamma; stdevfacI unless logsdi is fixed; iuse;
+        time-varying growth and covariates; dteuler; stochastic reference points; and starting
+        values.
+
+    Example:
+        >>> years = range(2015, 2021)
+        >>> given = {"timeC": years, "obsC": [5, 7, 9, 8, 6, 6]}  # or the path "inp.rds"
+        >>> given |= {"timeI": years, "obsI": [1.2, 1.1, 0.9, 0.7, 0.7, 0.8]}
+        >>> arguments = jb.read_spict(given)
+        >>> arguments["r_prior"]
+        (0.25, 1)
+        >>> arguments["psi_prior"] = (0.8, 0.3)  # your own median and CV
+        >>> inp = jb.build_jabba(**arguments, verbose=False)
     """
     place = os.fspath(source) if isinstance(source, str | os.PathLike) else "The SPiCT input"
     given = spict_list(source, name)

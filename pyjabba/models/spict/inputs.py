@@ -37,32 +37,58 @@ def build_spict(
     verbose: bool = True,
     **settings: Any,
 ) -> "SpictInput":
-    """The input of SPiCT's model, whose ``fit()`` gives SPiCT's estimates. It needs no R.
+    """Prepare the input of SPiCT's model, whose ``fit()`` gives SPiCT's estimates. It needs no R.
 
     Args:
-        catch: SPiCT's input list or the result of ``fit.spict``: in an ``.rds`` or ``.rdata``
-            file, as a live rpy2 object, or as a dict. Or a table of yearly catches.
-        cpue: With a table of catches, the table of indices.
-        se: Their standard errors. Each index's, over their mean, are its ``stdevfacI``.
+        catch: SPiCT's input list, or the result of ``fit.spict``. It can be in an ``.rds`` or
+            ``.rdata`` file, a live rpy2 object, or a dict. It can also be a table of yearly
+            catches, whose fleets are added up.
+        cpue: The table of indices that goes with a table of catches.
+        se: The standard errors of the indices. Each index's are divided by their mean, and become
+            its ``stdevfacI``.
         effort: A table of years and effort.
-        index_timing: The share of the year at which the indices of ``cpue`` are observed: one
-            number, or one by each name. The default is 0.
-        name: Which list to take, where a workspace holds several.
-        verbose: Whether to warn where SPiCT reads the input otherwise than it was meant.
-        **settings: Elements of SPiCT's list, under SPiCT's names, which replace those of the list.
-            ``priors``, ``phases`` and ``ini`` replace only the entries that they name. There are
-            five more: ``index_names``; the labels ``assessment``, ``scenario``, ``catch_metric``;
-            and ``regimes``, the time at which each later regime starts.
+        index_timing: The share of the year at which the indices of ``cpue`` are observed. Give one
+            number, or a mapping from each name to its own. The default is 0.
+        name: Which list to take, if a workspace holds several.
+        verbose: Whether to warn where SPiCT reads the input in a way that you may not expect.
+        **settings: Elements of SPiCT's list, with SPiCT's names, forms and defaults. Each replaces
+            the element of the list, but ``priors``, ``phases`` and ``ini`` replace only the entries
+            that they name. There are five more. ``regimes`` has the time at which each later
+            regime starts, and ``index_names`` names the indices. ``assessment``, ``scenario`` and
+            ``catch_metric`` are labels.
+
+    Returns:
+        A ``SpictInput``, which describes the results of its fit.
 
     Raises:
-        InputError: If a setting is unknown, cannot be used, or is not built.
+        InputError: If a setting is unknown, cannot be used, or is not built. Also if the model
+            would have over 20,000 steps or 300 years.
 
-    Examples:
-        >>> import pyjabba as jb
-        >>> data = jb.example_data()
-        >>> inp = jb.build_spict(data["catch"], data["cpue"], phases={"logn": -1})
-        >>> inp.model.name
+    Note:
+        These elements of SPiCT's list are used:
+
+        - Data: obsC, timeC, dtc, obsI, timeI, iuse, obsE, timeE, dte, stdevfacC, stdevfacI and
+          stdevfacE.
+        - Time: dteuler, nspinup and start.in.first.data.point.
+        - Priors: stabilise, and in ``priors`` logn, logalpha, logbeta, logr, logK, logm, logq,
+          logqf, logbkfrac, logsdb, logsdf, logsdi, logsdc, logsde, logB, logF, logBBmsy, logFFmsy,
+          BmsyB0 and logngamma.
+        - Parameters: ini, phases, mapq, mapsdi, onesdi and onealpha.
+        - Robust errors: robflagc, robflagi and robflage.
+        - F: nseasons, seasontype 1 (spline) or 2 (oscillator), splineorder, omega, efforttype and
+          sdfsplityear.
+        - Productivity: MSYregime and msytype.
+        - Management: maninterval, maneval, ffac and ffacvec.
+
+        These are not built: timevaryinggrowth, logmcovariate, effortmodel "OU", seasontype 3,
+        simple, eulertype "soft", fcon and bias.correct. Elements that only steer R's optimiser,
+        its reports or its simulations are accepted, and have no effect.
+
+    Example:
+        >>> spict = jb.build_spict("catch.csv", "cpue.csv", dteuler=0.5, phases={"logn": -1})
+        >>> spict.model.name
         'continuous-time Schaefer'
+        >>> estimates = spict.fit().mode
     """
     is_r_file = isinstance(catch, str | os.PathLike) and Path(catch).suffix.casefold() in R_FILES
     if is_r_file or is_live(catch) or (isinstance(catch, Mapping) and _holds_a_list(catch)):
@@ -87,7 +113,24 @@ def build_spict(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpictInput(BuiltInput):
-    """The result of ``build_spict``. Its ``arguments`` are SPiCT's list, as plain data."""
+    """The result of ``build_spict``. Its ``arguments`` are SPiCT's list, as plain data.
+
+    By default, ``fit()`` repeats SPiCT's search for the mode. If the search from SPiCT's starting
+    values does not converge, or ends where the Hessian is not positive definite, four other starts
+    are tried. If they fail too, it gives a ``ConvergenceWarning``. Another warning says if the data
+    set no limit on K. The fit has these results:
+
+    - ``fit.mode`` has each estimate and its standard error, and se / estimate is SPiCT's sd of the
+      log. BtoBmsy_last and HtoHmsy_last are at the step of the last observation, as in SPiCT's
+      summary.
+    - ``fit.run.laplace.objective`` is SPiCT's objective.
+    - ``fit.timeseries`` and ``fit.kobe`` have B at the start of each year, and that year's mean F.
+    - ``fit.estimates`` and ``fit.posteriors`` come from 2,000 draws of the normal approximation.
+      Their medians are the estimates, and their intervals have Monte Carlo error.
+
+    As in SPiCT, Bmsy, Fmsy and MSY are the deterministic ones if the starting value of n is 1 or
+    less. Stochastic reference points that are undefined are NaN, with a warning.
+    """
 
     kind = "spict"
     builder: ClassVar[Any] = staticmethod(build_spict)
@@ -109,7 +152,7 @@ class SpictInput(BuiltInput):
 
     @cached_property
     def model(self) -> SpictModel:
-        """As in SPiCT's ``retro``, a peel loses its last catches too."""
+        """The model that is fitted. As in SPiCT's ``retro``, a peel loses its last catches too."""
         whole = self._whole.settings
         if not self.peels:
             return self._whole
