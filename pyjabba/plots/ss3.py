@@ -50,6 +50,10 @@ def jbplot_ss3(
     Args:
         run: The result of ``read_ss3``.
         kind: "life", "indices", "selectivity", "fishing", "recruitment", "biomass" or "yield".
+            "life" shows the biology at age. The others are Figures 1 to 6 of the mako paper of
+            Winker, Carvalho and Kerwath. They show the fitted indices, each fleet's selectivity
+            against maturity, catch and F by fleet, the recruitment deviations with their runs
+            test, the biomass of age groups, and the yield curve.
         fits: For "yield", fits whose production curves, and any r, to show beside the run's.
         ages: For "biomass", the (youngest, oldest) of each age group. By default, ever wider
             groups from the age at which fish enter the fishery.

@@ -283,10 +283,12 @@ class SS3Conversion:
         name: The name of the run.
         catch: Dead catch in biomass, by fleet.
         cpue: The indices, or None if none can be used.
-        se: Their log standard errors, as the run used them, over the square root of its lambda.
-        prior: The ASEM prior, or None if the run does not allow one.
-        drawing: The arguments cv, n and seed with which it was drawn.
-        psi_prior: (median, CV) of B/K in the first year, from the run's summary biomass.
+        se: The log standard errors that the run used, each divided by the square root of its
+            index's lambda. Normal errors are converted to the log scale.
+        prior: The ``AsemPrior``, or None if the run does not allow one.
+        drawing: The arguments cv, n and seed with which the prior was drawn.
+        psi_prior: The (median, CV) of B/K in the first year. The median is the run's summary
+            biomass over its unfished one, and at most 1. The CV is 0.25.
         left_out: What was not carried over, in the columns ``item`` and ``reason``.
         notes: The assumptions that were made, and any warning of a long lag.
     """
@@ -359,18 +361,57 @@ def ss3_to_jabba(
 ) -> SS3Conversion:
     """The catch, indices and priors with which JABBA can assess the stock of an SS3 run.
 
-    It warns of what it leaves out, and of a long lag between selectivity and maturity.
-
     Args:
-        run: The run, or a path for ``read_ss3``.
-        indices: The names of the indices to keep. By default, those that the run fitted and that
-            measure the abundance of more than one age.
-        years: (first, last) of the years whose catches weight the selectivity. By default, all.
+        run: The result of ``read_ss3``, or a path for it.
+        indices: The names of the indices to keep, in place of the choice that is described below.
+        years: The (first, last) of the years whose catches weight the selectivity. By default, all
+            years count.
         h: A steepness to use in place of the run's.
-        cv: The CVs of the uncertain parameters, as in ``asem_prior``. By default, 0.3 for M,
-            and 0.1 for h unless it is above 0.95.
+        cv: The CVs of the uncertain parameters, as for ``asem_prior``. By default M has 0.3, and h
+            has 0.1 unless it is above 0.95.
         n: The number of draws for the prior.
-        seed: Makes the draws repeatable.
+        seed: The seed of those draws.
+
+    Returns:
+        An ``SS3Conversion``. Its ``arguments()`` go to ``build_jabba``, and its ``write(folder)``
+        makes the files for ``pyjabba run``.
+
+    Warns:
+        JabbaWarning: For each thing that is left out or assumed, and for a long lag between
+            selectivity and maturity.
+
+    Notes:
+        **Indices.** Unless it is named in ``indices``, an index is left out in these cases:
+
+        - It measures effort, recruitment, deviations or depletion, or it selects one age only.
+        - Its lambda is below 0.01. A named index whose lambda is 0 keeps the run's standard errors.
+        - Its catchability has a power or an offset, or moves by over 1% through deviations, a trend
+          or a covariate. A named index is then kept as it was observed.
+
+        A value is always left out if the run did not fit it, as after the last year of a
+        retrospective run. So is a value that is not positive, or whose super-period covers several
+        years. An index needs two years of values.
+
+        An index becomes several if it has several seasons in one year, or if its catchability has
+        blocks, as in "Survey from 1989". A floating or mirrored catchability is estimated anew. A
+        note names an index whose selectivity at some age moves by over 40% of the peak.
+
+        **The prior.** It uses the run's sizes at age, so the form of the growth curve does not
+        matter. Fecundity at age drives recruitment, and caught fish have the mean weight of the
+        selected fish. A note says if over 5% of the selected catch is discarded alive.
+
+        Steepness is the run's under any form of Beverton-Holt, and under Shepherd's curve with an
+        exponent of 1. It is 1 if recruitment is independent of the spawners. Survival-based
+        recruitment keeps its own curve. Regimes, a covariate or an R0 that changes bring a note.
+
+        The prior is left out until you give ``h`` under any other curve, if steepness changes over
+        time, or if the yield has no peak. It is always left out for hermaphrodites, and if the
+        report has no weights at age. The conversion does not need the run's benchmarks.
+
+    Example:
+        >>> made = jb.ss3_to_jabba("base_case")  # doctest: +SKIP
+        >>> print(made.left_out)  # doctest: +SKIP
+        >>> fit = jb.build_jabba(**made.arguments()).fit()  # doctest: +SKIP
     """
     run = run if isinstance(run, SS3Run) else read_ss3(run)
     chosen = choose_indices(run.output, None if indices is None else checks.sequence(indices))

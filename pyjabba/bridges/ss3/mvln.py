@@ -179,18 +179,25 @@ def delta_mvln(
     Args:
         ss3: The result of ``read_ss3``, or a path for it. The run needs its covar.sso.
         mean: The estimates of (B/Bmsy, F/Fmsy), or of (B/Bmsy, F/Fmsy, B/B0).
-        sd: Their standard deviations.
-        correlation: The matrix; or one number for two quantities; or for three, those of the
-            first and second, the first and third, and the second and third.
+        sd: The standard deviations of those estimates.
+        correlation: Their correlation matrix. For two quantities, one number will do. For three,
+            you can give the correlations of the first with the second, the first with the third,
+            and the second with the third.
         log_depletion: Whether the third mean, sd and correlations are those of log(B/B0).
         year: The year of the estimates. For a run, the last year to draw; by default its last.
         n: The number of draws for each year.
-        seed: Makes the draws repeatable.
+        seed: The seed of the draws.
         run: A name for plots and tables; by default that of the Stock Synthesis run.
 
     Returns:
-        A table laid out like ``fit.kbtrj``, with the columns stock, harvest and, given a third
-        quantity, BB0. Each year has its own distribution; an ``iter`` is not a trajectory.
+        A table laid out like ``fit.kbtrj``. Its column stock is B/Bmsy, harvest is F/Fmsy, and BB0
+        is B/B0 if there is a third quantity. Each year is drawn from its own distribution, so the
+        rows of one ``iter`` are not a trajectory.
+
+    Example:
+        >>> draws = jb.delta_mvln(mean=(1.2, 0.8), sd=(0.2, 0.15), correlation=-0.7, year=2024)
+        >>> print(draws[["stock", "harvest"]].mean().round(1).tolist())
+        [1.2, 0.8]
     """
     n = checks.integer("n, the number of draws,", n, at_least=2)
     rng = np.random.default_rng(checks.integer("seed", seed, at_least=0))

@@ -22,8 +22,12 @@ from r_compat.ss3.names import Elements
 class SS3Run:
     """The results of a Stock Synthesis run. ``read_ss3`` makes one.
 
-    Series have one row a year, without equilibrium or forecast years. Each table is the caller's
-    own copy. One that the run lacks raises a ``MissingResultError``, which names it.
+    Series have one row a year, summed over seasons and areas, without equilibrium or forecast
+    years. If the run has seasons as years, a row is one of its steps. Each table is the caller's
+    own copy. Asking for a table that the run lacks raises a ``MissingResultError``, which names it.
+
+    ``write_r(run, "run.rds")`` writes the tables as an R list with r4ss's names. That list has no
+    composition data, so it cannot replace the result of ``SS_output`` in ``SS_plots``.
     """
 
     program = "SS3"
@@ -58,32 +62,45 @@ class SS3Run:
 
     @property
     def has_hessian(self) -> bool:
-        """Whether the run estimated its uncertainty."""
+        """Whether the run estimated its uncertainty. If not, every standard deviation is NaN."""
         return self.output.has_hessian
 
     @property
     def fleets(self) -> pd.DataFrame:
-        """Each fleet's number, type, area, units, and its index's error family and weight."""
+        """Each fleet's number, type, area and units, and its index's error family and lambda."""
         return series.fleets(self.output)
 
     @property
     def catch(self) -> pd.DataFrame:
-        """Dead catch in biomass by year and fleet, even for a fleet that is counted in numbers."""
+        """Dead catch in biomass by year and fleet, even for a fleet that is counted in numbers.
+
+        What predator fleets eat is not catch.
+        """
         return series.catch(self.output)
 
     @property
     def fishing_mortality(self) -> pd.DataFrame:
-        """F by year and fleet, at a selectivity of 1. Under Pope's method it is a harvest rate."""
+        """F by year and fleet, at a selectivity of 1 and in the fleet's own area.
+
+        Under Pope's method it is a harvest rate.
+        """
         return series.fishing_mortality(self.output)
 
     @property
     def dynamic_b0(self) -> pd.DataFrame:
-        """Spawning output by year: fished, unfished with the same recruitment deviations, ratio."""
+        """Spawning output by year: ``fished``, ``unfished``, and their ratio ``depletion``.
+
+        The unfished stock has the same recruitment deviations.
+        """
         return series.dynamic_b0(self.output)
 
     @property
     def timeseries(self) -> pd.DataFrame:
-        """Total and summary biomass at the start of each year, spawning output and dead catch."""
+        """The columns total_biomass, summary_biomass, spawning_output and dead_catch, by year.
+
+        Biomass is that at the start of the year. With hermaphrodites, spawning output includes
+        the males as the run counts them.
+        """
         return series.timeseries(self.output)
 
     @property
@@ -93,34 +110,70 @@ class SS3Run:
 
     @property
     def indices(self) -> pd.DataFrame:
-        """Each index value, its fit and its standard error. Use is -1 if it was not fitted."""
+        """Each index value, in r4ss's columns Fleet, Fleet_name, Yr, Seas, Obs, Exp, SE and Use.
+
+        Use is -1 for a value that the run did not fit.
+        """
         return series.indices(self.output)
 
     @property
     def derived(self) -> pd.DataFrame:
-        """The derived quantities as reported. Without a Hessian, StdDev is SS3's 0 or NaN."""
+        """The Label, Value and StdDev of the derived quantities, as the run reported them.
+
+        An unknown StdDev keeps SS3's 0. A label that 3.24 starts with SPB starts with SSB here.
+        """
         return self.output.table("derived_quants")[["Label", "Value", "StdDev"]].copy()
 
     @property
     def reference_points(self) -> pd.DataFrame:
-        """SSB0, SSBmsy, Fmsy, MSY and the targets. A StdDev that is unknown is NaN."""
+        """SSB0, R0, SSBmsy, Fmsy, MSY and the targets, under the same names in every version.
+
+        SSB0 is always that of the virgin stock. A StdDev that is unknown is NaN.
+
+        If the run maximised profit (MEY), MSY is left blank, because SS3 writes the profit there.
+        F0.1 gives F_Btgt and catch_Btgt but no SSB_Btgt, because SS3's SSB_F01 is not a biomass.
+        """
         for caution in cautions(self.output):
             warn(caution)
         return reference_points(self.output)
 
     @property
     def status(self) -> pd.DataFrame:
-        """BtoBmsy and FtoFmsy by year, and their standard deviations, or NaN. See ``basis``."""
+        """The columns BtoBmsy, FtoFmsy, BtoBmsy_sd and FtoFmsy_sd, by year.
+
+        B/Bmsy is spawning output over SSB_MSY, whatever the basis of the run's Bratio. An absolute
+        F is divided by Fmsy. An F that is relative to another target is multiplied by that
+        target's F, and divided by Fmsy. An F that is a log or an average over years gives NaN, with
+        a warning. Version 3.30.16 states an average only in its EXPLOITATION table. Without that
+        table, as in a saved r4ss object, F is taken as it stands, with a warning.
+
+        Standard deviations come from covar.sso, and are NaN where they are unknown. Without that
+        file, only a ratio that the run itself reported against MSY has one.
+
+        A run without benchmarks has no status. If MSY is a proxy, status is relative to that
+        proxy, with a warning. It also warns of a retrospective run, and of benchmarks whose
+        unfished stock differs from the virgin one more than fivefold.
+        """
         return status.status(self.output)
 
     @property
     def basis(self) -> dict[str, str]:
-        """How ``status`` was found, what MSY means, and the bases that the run reported on."""
+        """How ``status`` was found, and the bases on which the run reported its ratios.
+
+        The entry "MSY" says if the run's yield curve rises over 5% above its MSY. It also names a
+        proxy: F at a target, F0.1, the last year's F, the highest profit, or the highest retained
+        catch where there are dead discards. The entry "SSB_unfished" says how far the unfished
+        stock of the benchmark years is from SSB0.
+        """
         return status.basis(self.output)
 
     @property
     def recruitment(self) -> pd.DataFrame:
-        """Expected and estimated recruits by year, with the log deviation and its era."""
+        """The ``expected`` and estimated ``recruits`` by year, the log ``deviation`` and its era.
+
+        Under survival-based recruitment the deviations are those of survival, and ``expected``
+        includes them.
+        """
         return series.recruitment(self.output)
 
     @property
@@ -130,12 +183,20 @@ class SS3Run:
 
     @property
     def growth(self) -> pd.DataFrame:
-        """Linf, k, t0, aW and bW by sex. ``biology`` has the sizes that the run really used."""
+        """Linf, k, t0, aW and bW by sex. ``biology`` has the sizes that the run really used.
+
+        With empirical weights, aW and bW are blank. With Richards, age-specific or ceasing growth,
+        k and t0 are blank. Both come with a warning.
+        """
         return at_age.growth(self.output)
 
     @property
     def biology(self) -> pd.DataFrame:
-        """Length, weight, maturity, fecundity and M by sex and age, in the last year."""
+        """Length, weight, maturity, fecundity and M by sex and age, in the last year.
+
+        Empirical weights come from MEAN_BODY_WT. If the run was given fecundity at age, maturity
+        is spawning output per unit weight, relative to its highest value.
+        """
         table = at_age.biology_at_age(self.output)
         if table["weight"].isna().all():
             warn(f"The run {self.name} reports no weights at age, so they are left blank.")
@@ -157,7 +218,10 @@ class SS3Run:
 
     @property
     def selectivity_at_age(self) -> pd.DataFrame:
-        """Selection by age and length together, with a row for each fleet, sex and year."""
+        """Selection by age and length together, with a row for each fleet, sex and year.
+
+        It is averaged over seasons and morphs.
+        """
         return selectivity_at_age(self.output)
 
     @property
@@ -193,10 +257,16 @@ class SS3Run:
 
     @checks.suggests_arguments
     def maturity_lag(self, years: Sequence[int] | None = None) -> pd.DataFrame:
-        """The years from full selection to 50% maturity, by fleet. Warns if the lag is long.
+        """The years from full selection to 50% maturity, by fleet and for all fleets.
+
+        It warns if the lag of the whole fishery is 4 years or more.
 
         Args:
-            years: (first, last) of the years to average. By default, all.
+            years: The (first, last) of the years to average. By default, all years count.
+
+        Returns:
+            The columns catch_share, age_half_selected, age_fully_selected, age_half_mature and lag.
+            Ages and lags are in years, even if the run has seasons as years.
         """
         table = lag(self.output, years)
         if message := lag_warning(table):
@@ -264,10 +334,24 @@ class SS3Run:
 def read_ss3(path: PathLike | Mapping[str, object]) -> SS3Run:
     """Read a Stock Synthesis run, of version 3.24 to 3.30. It needs neither R nor r4ss.
 
+    A report needs only the tables DEFINITIONS, DERIVED_QUANTITIES and TIME_SERIES. A covar.sso
+    beside the report is read too. If that file is damaged or comes from another run, it is left
+    out with a warning.
+
     Args:
-        path: A run's folder; its Report.sso, gzipped or not; or an .rds or .rdata file that holds
-            the result of ``r4ss::SS_output``, or that result as a mapping. A covar.sso beside the
-            report is read too.
+        path: A run's folder, or its Report.sso, gzipped or not. It can also be the result of
+            ``r4ss::SS_output``, in an .rds or .rdata file or as a mapping.
+
+    Returns:
+        An ``SS3Run``.
+
+    Raises:
+        InputError: If the file is truncated, damaged, of another kind, or over 1 GB unpacked.
+
+    Example:
+        >>> run = jb.read_ss3("base_case")  # doctest: +SKIP
+        >>> run.status.tail()  # doctest: +SKIP
+        >>> run.biomass(ages=(3, None), sex="female")  # doctest: +SKIP
     """
     try:
         if isinstance(path, Mapping):

@@ -197,16 +197,7 @@ _SB0_CV, _PSI_CV = 2.0, 0.25
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SelectConversion:
-    """What ``ss3_to_select`` made of a run.
-
-    Attributes:
-        name: The name of the run.
-        tables: The five tables: catch, cpue, se, selex and select.
-        life: The run's biology.
-        cv: The CVs of its uncertain parameters.
-        priors: ``SB0_prior`` and ``psi_prior``, each as (mean, CV).
-        remarks: A sentence for each thing that was left out or assumed.
-    """
+    """What ``ss3_to_select`` made of a run. That function describes each attribute."""
 
     name: str
     tables: dict[str, pd.DataFrame]
@@ -257,14 +248,29 @@ def ss3_to_select(
 ) -> SelectConversion:
     """The tables, biology and priors with which JABBA-Select can assess the stock of an SS3 run.
 
-    Fleets with the same selectivity are grouped, and each group's is fitted with a logistic or
-    the five-parameter dome. It warns of what it leaves out or assumes.
+    Each fleet's selectivity at age is averaged over the years, with its catches as weights. Fleets
+    whose curves are within 0.02 at every age form a group. A logistic curve, or a dome where that
+    fits better, is fitted to each group against length at age. The selectivity of an index of
+    spawning output follows maturity.
 
     Args:
-        run: The run, or a path for ``read_ss3``.
-        indices: The names of the indices to keep; by default as in ``ss3_to_jabba``.
-        h: A steepness to use in place of the run's.
-        cv: The CVs of the uncertain parameters; by default as in ``ss3_to_jabba``.
+        run, indices, h, cv: As for ``ss3_to_jabba``.
+
+    Returns:
+        An object whose ``arguments()`` go to ``build_jabba_select``, and whose ``write(folder,
+        force=False)`` makes the files for ``pyjabba run``. Its ``tables`` are catch, cpue, se,
+        selex and select. ``life`` is the run's biology, and ``cv`` has the CVs of its parameters.
+        ``priors`` has SB0_prior and psi_prior, whose means are the run's values and whose CVs are
+        2 and 0.25. ``remarks`` repeats the warnings, and ``name`` is that of the run.
+
+    Warns:
+        JabbaWarning: For each thing that is left out or assumed, for a curve that fits poorly, and
+            for a selectivity that moves by over 0.2 from its mean over the years.
+
+    Example:
+        >>> made = jb.ss3_to_select("base_case")  # doctest: +SKIP
+        >>> print(made.tables["selex"])  # doctest: +SKIP
+        >>> fit = jb.build_jabba_select(**made.arguments()).fit("nuts")  # doctest: +SKIP
     """
     run = run if isinstance(run, SS3Run) else read_ss3(run)
     stock = run_stock(run.output, h=h)
