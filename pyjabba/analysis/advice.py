@@ -150,15 +150,20 @@ class Advice:
         harvest: The F/Fmsy that the rule sets.
         unbounded: The catch before the rule's bounds on change and size.
         previous: The advice or catch that changes are measured from.
-        table: A row for each catch scenario, the advice first. Each catch is taken in every draw,
-            which gives the medians of ``F/Fmsy`` in the advice year and of ``B/Bmsy`` after it,
-            the changes as shares, and the chances of ending below Bmsy and below the limit.
+        table: A row for each catch scenario: the advice, the rule at the median, F = Fmsy, F
+            unchanged, catch unchanged, no catch, and each of ``catches``. The ``catch`` is taken
+            in every draw. ``F/Fmsy`` is the median in the advice year, and ``B/Bmsy`` is the median
+            at the start of the next. ``below_Bmsy`` and ``below_limit`` are the chances at that
+            time. ``biomass_change`` is the change over the advice year, and ``catch_change`` is
+            that from ``previous``, both as shares. A scenario in F is first turned into its median
+            catch, since a catch is what gets set. Its F/Fmsy can therefore differ a little from
+            the F that it names.
         basis: A row for each year from the last with data to the advice year: the medians that
             the advice assumes.
         unit: The unit of catch, as the fit labels it.
         note: What Bmsy and Fmsy mean, where a target stands in for them.
-        unreported: With ``catch_error="under"``, the share that unreported catch has lately added
-            to the reported one. Every catch in the advice then includes it.
+        unreported: With ``catch_error="under"``, the share that unreported catch added to the
+            reported one over the last three years with a catch. Every catch here includes it.
         weights: The weight of each fit that the advice rests on, by name.
         collapse: The chance that the stock cannot supply an intermediate catch or the advised one.
         quantiles: By scenario and level, the quantiles behind ``intervals``.
@@ -181,7 +186,11 @@ class Advice:
     quantiles: pd.DataFrame | None = None
 
     def intervals(self, interval: float = 0.95) -> pd.DataFrame:
-        """For each scenario, the lower and upper ends of the table's F/Fmsy and B/Bmsy."""
+        """The lower and upper ends of the table's F/Fmsy and B/Bmsy, for each scenario.
+
+        Args:
+            interval: The probability of the central interval.
+        """
         _, *levels = checks.interval_levels(interval)
         if self.quantiles is None:
             return pd.DataFrame(index=self.table.index)
@@ -229,29 +238,40 @@ def catch_advice(
 ) -> Advice:
     """Apply a harvest rule to a fit, as ICES does.
 
-    1. Every draw is projected to the start of the advice year.
-    2. The rule reads the median B/Bmsy there, and sets F/Fmsy.
-    3. One multiplier, that times median Fmsy / median current F, scales each draw's current F.
-       For a pool, it makes the median catch that at which the median F/Fmsy is the rule's.
-    4. The advice is the rule's fractile of the catches that result, within its bounds.
+    Every draw is projected to the start of the advice year. The rule reads the median B/Bmsy there,
+    and sets F/Fmsy. One multiplier then scales each draw's current F to that level. The advice is
+    the rule's fractile of the catches that result, within the rule's bounds.
 
     A SPiCT fit by its own estimator takes these steps by the delta method, as SPiCT does. Its
     default year is that of its management interval.
 
     Args:
         fit: A fit, an ensemble, or a list or dict of fits to pool.
-        rule: By default, ``HarvestRule.ices()``.
+        rule: A ``HarvestRule``. By default it is ICES's.
         year: The year that the advice is for. By default it is two after the data, which leaves
             one intermediate year; or it follows the years of ``intermediate_catch``.
         intermediate_catch: The catch between the data and ``year``: one number, or one for each
-            year. By default, F stays as in the last year of the data.
+            of up to 20 years. By default, F stays as in the last year of the data.
         previous_advice: What changes are measured from. By default, the last intermediate catch
             that was given, or else the last catch in the data.
         catches: Further catches for the table of scenarios, in a list or by name.
         stochastic: Whether to draw process errors for the years to come.
-        seed: Seeds them.
-        weights: As in ``fw_jabba``.
-        fleet_mix: As in ``fw_jabba``.
+        seed: The seed of those errors.
+        weights: The weights of pooled fits, as in ``fw_jabba``.
+        fleet_mix: The fleets' shares of the catch, as in ``fw_jabba``.
+
+    Returns:
+        An ``Advice``. Printing it shows the advised catch, its reason and the scenarios.
+
+    Warns:
+        JabbaWarning: If the last catches of pooled fits differ by over 5%, or if an intermediate
+            catch exceeds the whole stock in some draws.
+
+    Example:
+        >>> rule = jb.HarvestRule(target=0.8, max_change=0.2)
+        >>> advice = jb.catch_advice(fit, rule, intermediate_catch=7000, catches={"Plan": 9000})
+        >>> advice.year, advice.previous
+        (2026, 7000.0)
     """
     rule = checked_rule(rule)
     alone = [*fit.values()] if isinstance(fit, dict) else fit if isinstance(fit, list) else [fit]

@@ -45,11 +45,11 @@ class Bridge:
         details: By step and quantity: mu, lci, uci, and the Monte Carlo error of that median
             (mcse). ``change`` is its relative difference from the median of the step before. It has
             ``moved`` if the difference exceeds ``limit``, 4 sqrt(mcse^2 + mcse_before^2).
-        changes: By step, in order and in words, what it changes.
+        changes: What each step changes, in words, under the step's name.
         year: The last year that all the steps share, in which status is read.
-        labels: Those of the new assessment.
+        labels: The names and units of the new assessment.
         remarks: Reasons to read a step with care.
-        fits: By step, its fit or pool. The first is the last assessment.
+        fits: The fit or pool of each step, by name. The first is the last assessment.
     """
 
     details: pd.DataFrame
@@ -61,7 +61,10 @@ class Bridge:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each step: the year, the medians, which of them moved, and what it changes."""
+        """A row for each step, with the ``year`` and the medians of B/Bmsy, F/Fmsy and MSY.
+
+        ``moved`` names the medians that moved, and ``change`` says what the step changes.
+        """
         medians, moved = (self._by_step(column) for column in ("mu", "moved"))
         medians.insert(0, "year", self.year)
         names = [", ".join(row.index[row]) for _, row in moved.iterrows()]
@@ -69,7 +72,7 @@ class Bridge:
 
     @property
     def conclusion(self) -> str:
-        """For each quantity, where it went and which step moved it most."""
+        """A sentence for each quantity, with its first and last value and what moved it most."""
         terms, medians = Terms(self.labels), self._by_step("mu")
         shifts = medians.diff().where(self._by_step("moved")).abs()
         names = [f"{terms.stock} in {self.year}", f"{terms.harvest} in {self.year}", "MSY"]
@@ -130,30 +133,42 @@ def bridge(
 ) -> Bridge:
     """Go from the last assessment to the new one by one change at a time, each on top of the last.
 
-    The first step fits the last assessment's input again, which shows any change of software. Then
-    come revised catch, revised indices, added years, the set of indices, and each prior and
-    setting. A change that has no effect on the model gets no step.
+    The steps come in this order. A change that has no effect on the model gets no step, and one
+    that the model refuses on its own waits for a later step. The last step is the new input.
+
+    1. "Refit" fits the last assessment's input again, which shows any change of software.
+    2. "Removed years" drops the years that the new model lacks.
+    3. "Revised catch" and "Revised indices" take the new values over the old years.
+    4. "Added years" and "Earlier years" extend the data at the end, and then at the start. An index
+       that will be dropped gets no new values.
+    5. "Set of indices" adds and drops indices. Those that stay keep their options and groups.
+    6. "Standard errors" adds or removes the whole table of them.
+    7. Each argument has a step, with the priors first. It brings any argument that gives it its
+       meaning, as ``r_dist`` does for ``r_prior``.
+    8. "Remaining changes", or "Model", takes whatever is left, such as edits to ``jagsdata`` or
+       another kind of model.
 
     Args:
         last_fit: A fit from pyjabba or R JABBA, the path of its file, or a pool.
-        new_input: The new assessment's input, or its finished fit or pool. The steps run between
-            the members that have the most weight, and a pool has a row of its own.
+        new_input: The new assessment's input, or its finished fit or pool. Between pools, the
+            steps join the members that have the most weight, and each pool has a row of its own.
         steps: Steps of your own, in place of those. For each name, the arguments to change, as in
             ``fit_scenarios``, or a whole input. Whatever they leave unchanged makes a last step.
         **batch_arguments: Passed to ``fit_many``, such as ``engine``, ``seed``, ``output_dir``.
-            The default engine is that of the new fit if there is one, or else of the last.
+            The default engine is that of the new fit if there is one, or else of the last. Where
+            a bridge joins SPiCT's model to another, the old model keeps its own engine.
+
+    Returns:
+        A ``Bridge``, with B/Bmsy, F/Fmsy and MSY at each step.
 
     Raises:
         InputError: Before any fit, if a step cannot be built or the ends cannot be compared.
 
-    Examples:
-        >>> import pyjabba as jb
-        >>> new = jb.build_jabba(**jb.example_data(), model_type="Fox", verbose=False)
-        >>> quick = {"engine": "laplace", "verbose": False}
-        >>> then = {"last_year": int(new.years[-4]), "model_type": "Schaefer"}
-        >>> last = jb.fit_scenarios(new, {"then": then}, **quick)["then"]
-        >>> list(jb.bridge(last, new, **quick).table.index)
-        ['Last assessment', 'Refit', 'Added years', 'model_type']
+    Example:
+        >>> new = inp.rebuild(fixed_obsE=0.2)
+        >>> steps = jb.bridge(fit, new, engine="laplace", cores=1, verbose=False)
+        >>> list(steps.table.index)
+        ['Last assessment', 'Refit', 'fixed_obsE']
     """
     last = opened_result(last_fit)
     if not isinstance(new_input, ModelInput | Result):

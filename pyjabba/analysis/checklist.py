@@ -134,6 +134,10 @@ def convergence_table(fit: JabbaFit, by_chain: bool = False) -> pd.DataFrame:
             run on the chains laid end to end. True gives those tests on the logs of each chain, as
             R's coda does; "Heidel.start" is the draw from which the chain passes.
 
+    Returns:
+        A row for each quantity, with the columns rhat, ess_bulk, ess_tail, Geweke.p and Heidel.p.
+        With ``by_chain``, there is a row for each quantity and chain.
+
     Raises:
         MissingResultError: For a fit made by R JABBA, which shuffles its draws.
     """
@@ -523,16 +527,28 @@ class Checklist(pd.DataFrame):
 def acceptance(fit: JabbaFit, hindcast: Hindcast | None = None) -> Checklist:
     """Check a fit on ICES's seven points, and on its fit and prediction skill.
 
-    ICES asks that the points be considered. They are not a pass mark.
+    ICES asks that the points be considered. They are not a pass mark. ``check_fit`` is another
+    name for this function.
+
+    A check that cannot be made is skipped. Point 4 and MASE need a hindcast, a catch-only fit has
+    no residuals, and the convergence of a fit that R made is unknown. Points 3 and 7 need the
+    posterior's mode, so their first use compiles the Laplace engine. They are skipped without
+    numba, above 1,500 observations, and where the search for the mode fails. Point 6 counts orders
+    of magnitude as SPiCT's ``calc.om`` does.
 
     Args:
         fit: A fit from any engine.
-        hindcast: Its ``hindcast_jabba``, for retrospective consistency and prediction skill.
+        hindcast: The result of ``hindcast_jabba`` for this fit.
 
     Returns:
-        A row for each check, with ICES's number for it in "point" and the number that was judged
-        in "figure". Its status is "pass", "warn", "fail", or "skipped" where it could not be made,
-        and its advice says what to try unless it passed.
+        A row for each ``check``, under its ``criterion`` and ICES's number for it (``point``). The
+        ``status`` is "pass", "warn", "fail" or "skipped". ``result`` says what was found,
+        ``figure`` is the number that was judged, and ``threshold`` gives its limits. Unless the
+        check passed, ``advice`` says what to try.
+
+    Example:
+        >>> checklist = jb.acceptance(fit)
+        >>> failed = checklist.query("status == 'fail'")[["check", "result", "advice"]]
     """
     require_fit(fit)
     peels = None if hindcast is None else fits_by_peel(hindcast)

@@ -347,6 +347,10 @@ def compare_fits(fits: Mapping[str, JabbaFit]) -> pd.DataFrame:
     Returns:
         The columns mu, lci, uci and change, by run and quantity. ``table["mu"].unstack()`` has a
         row for each fit, and ``table.attrs["year"]`` is the year of the status.
+
+    Example:
+        >>> schaefer = inp.rebuild(model_type="Schaefer").fit("laplace", verbose=False)
+        >>> changes = jb.compare_fits({"base": fit, "Schaefer": schaefer})["change"].unstack()
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('compare_fits needs fits by name, such as {"base": fit, "Fox": other}.')

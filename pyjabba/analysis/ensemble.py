@@ -177,6 +177,9 @@ _LISTED = 5
 class Ensemble(Assessment):
     """Assessments of one stock, screened and weighted. ``fit_ensemble`` or ``pool_runs`` makes one.
 
+    Like a fit, it has the methods ``check``, ``hindcast``, ``forecast``, ``advice`` and ``report``.
+    They use the members that count. Its report takes no hindcast.
+
     Attributes:
         members: By name, each fit or table of draws, dropped ones included.
         design: A row for each member: its level of each factor, and its draw of the biology.
@@ -199,9 +202,11 @@ class Ensemble(Assessment):
         """A copy without the members that miss these limits, on top of those already dropped.
 
         Args:
-            **limits: The most for ``rhat``, ``divergent`` (a share of the draws), ``rmse`` (in
-                percent) and ``mase``; the least for ``ess`` and ``runs`` (the share of series that
-                pass the runs test); (lower, upper) for ``mohns_rho`` of biomass.
+            **limits: ``rhat`` is the highest R-hat of the main parameters, MSY and final status,
+                and ``ess`` is their lowest bulk ESS. ``divergent`` is the highest share of
+                divergent draws, ``rmse`` the highest RMSE in percent, and ``mase`` the highest
+                joint MASE. ``runs`` is the lowest share of series that pass the runs test.
+                ``mohns_rho`` is the (lower, upper) range for biomass.
         """
         candidates = self.diagnostics.drop(index=self.dropped.index)
         failed = failures(candidates, checked_limits(limits))
@@ -215,9 +220,10 @@ class Ensemble(Assessment):
         """A copy with other weights.
 
         Args:
-            weights: None for equal weights; a number for each member, in order or by name; for
-                some factors, a number for each level, as in ``{"model_type": [2, 1]}``; or
-                "mase" for 1 / MASE.
+            weights: None for equal weights; a number for each member, in order or by name; "mase"
+                for 1 / MASE; or, for some factors, a number for each level, as in
+                ``{"model_type": [2, 1]}``. The weights of a member's levels are multiplied. A level
+                can also be given by its name or value: ``{"psi_prior": {(1, 0.1): 3, ...}}``.
         """
         if isinstance(weights, str) and weights == BY_SKILL:
             found = skill_weights(self.diagnostics["mase"].drop(index=self.dropped.index))
@@ -308,7 +314,7 @@ class Ensemble(Assessment):
 
     @property
     def refpts_posterior(self) -> pd.DataFrame:
-        """Draws of those of Fmsy, Bmsy, MSY and Bmsy/K that can be pooled."""
+        """The draws of Fmsy, Bmsy, MSY and Bmsy/K, as far as they can be pooled."""
         nodes, names = self.posteriors, {"Fmsy": "Hmsy", "Bmsy": "SBmsy", "MSY": "MSY"}
         table = pd.DataFrame({name: nodes[x] for name, x in names.items() if x in nodes})
         return table.assign(BmsyK=nodes["SBmsy"] / nodes["K"]) if "Bmsy" in table else table
@@ -360,6 +366,8 @@ class Ensemble(Assessment):
 
     def forecast(self, *positional: Any, **arguments: Any) -> pd.DataFrame:
         """Project the members that count, with their weights.
+
+        A multiple of Fmsy refers to the median among the members that mean the same by F.
 
         Args:
             **arguments: Those of ``fw_jabba``. By default, ``thin`` keeps about 20,000 draws.

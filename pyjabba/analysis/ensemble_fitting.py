@@ -301,12 +301,23 @@ def pool_runs(
 ) -> Ensemble:
     """Make an ensemble of assessments that are already done.
 
+    They must have the same unit of catch, and the same target (``SBmsy_SB0``). A table of draws
+    counts as relative to MSY, unless ``table.attrs["target"]`` gives its target.
+
     Args:
         runs: A dict or list of fits, Stock Synthesis runs and tables of draws such as
             ``delta_mvln`` gives. A Stock Synthesis run goes through ``delta_mvln``.
         weights: A number for each, in order or by name. By default they count equally.
         screen: Limits on the fits' diagnostics, as in ``fit_ensemble``.
         seed: Seeds the draws for Stock Synthesis runs.
+
+    Returns:
+        An ``Ensemble``.
+
+    Example:
+        >>> other = jb.delta_mvln(mean=(0.95, 1.2), sd=(0.1, 0.2), correlation=-0.7, year=2024)
+        >>> jb.pool_runs({"JABBA": fit, "Other": other}, weights=[3, 1]).weights.to_dict()
+        {'JABBA': 0.75, 'Other': 0.25}
     """
     members = _members(runs, seed)
     design = Design({}, _rows(members), (), {}, members)
@@ -330,21 +341,31 @@ def fit_ensemble(
 
     Args:
         jbinput: The model to vary, from ``build_jabba`` or another builder.
-        prior: The result of ``asem_prior``. Each member is a Pella-Tomlinson model with r and the
-            shape fixed at one of its draws.
-        n: How many draws to take; 100 by default with ``prior``. JABBA-Select has its own draws,
-            so there ``n`` alone asks for members whose biology is fixed at one of them.
+        prior: The result of ``asem_prior``. Each member is a Pella-Tomlinson model with the
+            shape of one of its draws, and with r held at that draw's by a log sd of 0.01.
+        n: How many draws to take; 100 by default with ``prior``. The draws are sorted by r, and
+            one comes from each n-th of them, so that few members span their range. JABBA-Select
+            has its own draws, so for that model give ``n`` without ``prior``.
         grid: The factors to cross. Each is an argument of the model with a list of its values,
-            or any name with, for each level's name, the arguments to change.
-        others: Finished runs to add by name, as ``pool_runs`` takes them.
-        weights: A number for each member; for some factors, a number for each level; or "mase".
-            By default the members count equally.
+            or any name with, for each level's name, the arguments to change. A factor whose levels
+            all give the same model is refused, since it would be reported as unimportant.
+        others: Finished runs to add by name, as ``pool_runs`` takes them. Each is one member.
+        weights: As in ``Ensemble.weighted``. By default the members count equally.
         screen: Limits on the diagnostics, as in ``Ensemble.screened``, in addition to the default
             ``{"rhat": 1.05, "ess": 100, "divergent": 0.01}``. False lifts a limit.
         peels: How many retrospective peels to fit for each member, for Mohn's rho and MASE.
         seed: Chooses the draws, and gives each member a seed of its own.
         **batch_arguments: Passed to ``fit_many``, such as ``engine``, ``output_dir``, ``executor``.
             The engine is "nuts" by default.
+
+    Returns:
+        An ``Ensemble``. A member whose fit fails is dropped, with a warning.
+
+    Example:
+        >>> grid = {"model_type": ["Fox", "Schaefer"]}
+        >>> ensemble = jb.fit_ensemble(inp, grid=grid, engine="laplace", cores=1, verbose=False)
+        >>> ensemble.counted
+        ['model_type Fox', 'model_type Schaefer']
     """
     known = [
         x for f in (fit_ensemble, fit_many, fit_jabba) for x in inspect.signature(f).parameters

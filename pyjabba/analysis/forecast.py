@@ -158,7 +158,8 @@ def fw_jabba(
     """Project every posterior draw forward under constant catches or harvest rates.
 
     Args:
-        jabba: A fit, a list or dict of fits to pool, or an ensemble.
+        jabba: A fit, a list or dict of fits to pool, or an ensemble. A fit from R must hold its
+            trajectories.
         quant: What is held constant: "Catch", or "F", the harvest rate catch / B.
         type: What ``imp_values`` are: "abs" for absolute, "ratio" for multiples of the status
             quo, or "msy" for multiples of the median MSY or Fmsy, which adds a status quo run.
@@ -168,25 +169,39 @@ def fw_jabba(
             The default follows the years in ``initial``, or is 2.
         imp_values: One value for each run. Multiples default to 0.8, 0.9, ..., 1.2.
         nyears: The number of forecast years.
-        nsq: The number of final years whose mean catch or F is the status quo. Each pooled fit
-            has its own.
-        stochastic: Whether to draw new process errors.
+        nsq: The number of final years whose mean catch, or mean of the median F, is the status
+            quo. With ``catch_error="under"``, the catch is the median of the estimated one.
+        stochastic: Whether to draw new process errors. Without them, the draws still differ in
+            their parameters and their last state.
         AR1: Whether process errors are autocorrelated, starting from the fitted ones. By default
             they are if the model has ``proc_rho``.
         ndevs: The number of final years whose mean deviation starts the AR(1) errors.
         sigma_proc: A process sd to use in place of each draw's own.
-        rho: The autocorrelation for ``AR1``. The default is the model's own, or else that of the
-            fitted deviations.
+        rho: The autocorrelation for ``AR1``. The default is the model's own, or else the lag-1
+            correlation of the median fitted deviations.
         run: The name of the fitted years' run: by default the scenario, or "joint" for a pool.
         thin: Use one draw in this many.
         seed: Seeds the process errors; None draws fresh ones.
         weights: The weights of pooled fits, equal by default. Each fit supplies draws in
             proportion to its weight, so that all rows count equally.
-        fleet_mix: For JABBA-Select, how the catch of every forecast year is shared among fleets.
+        fleet_mix: For JABBA-Select, the fleets' shares of the catch in every forecast year,
+            including those before ``imp_yr``.
 
     Returns:
-        A row for each run, year and draw, with the columns of ``fit.kbtrj``, and ``shortfall``:
-        the part of the catch asked for that the stock could not supply.
+        A table with a row for each ``run``, ``year`` and draw (``iter``, from 1). The fitted years
+        come first, as a run of their own, and each other run starts from the last of them. ``type``
+        is "fit" or "prj". ``stock``, ``harvest`` and ``BB0`` are B/Bmsy, F/Fmsy and B/K, where a
+        JABBA-Select target takes the place of MSY. ``B`` is the biomass at the start of the year,
+        ``H`` the harvest rate and ``Bdev`` the process deviation. ``Catch`` is the catch taken, and
+        ``shortfall`` is the further catch that was asked for but was not there.
+
+        Runs have names such as "C60000", "F0.2" and "80%", or "Csq" and "Fsq" for the status quo.
+        As in R, catches are named in thousands ("C60") once any of them reaches 100,000.
+
+    Example:
+        >>> forecast = jb.fw_jabba(fit, quant="Catch", type="abs", imp_values=[5000, 6000])
+        >>> forecast.query("type == 'prj'")["run"].unique().tolist()
+        ['C5000', 'C6000']
     """
     arguments = {x: y for x, y in locals().items() if x not in ("jabba", "weights", "run")}
     pool = pool_fits(jabba, weights, thin, fleet_mix)
@@ -221,6 +236,8 @@ def fw_jabba_ctrl(
 ) -> pd.DataFrame:
     """Project forward under control tables, which can mix catches and harvest rates by year.
 
+    The result, and the arguments that are not described here, are those of ``fw_jabba``.
+
     Args:
         fwdctrl: A table with the columns year, quant and value, and a row for each year from
             the one after the data; or a list or dict of tables, one for each run. It takes the
@@ -228,7 +245,9 @@ def fw_jabba_ctrl(
         quant: "Catch" or "F" for absolute values; "Fmsy" or "MSY" for multiples of their
             medians; "Fsq" or "Csq" for multiples of the status quo.
 
-    The other arguments and the result are those of ``fw_jabba``.
+    Example:
+        >>> plan = {"year": [2025, 2026], "quant": ["Csq", "Fmsy"], "value": [1, 0.8]}
+        >>> forecast = jb.fw_jabba_ctrl(fit, {"step down": plan})
     """
     pool = pool_fits(jabba, weights, thin, fleet_mix)
     if fwdctrl is None:

@@ -50,16 +50,27 @@ _STEP = 1e-3
 
 @checks.suggests_arguments
 def osa_residuals(fit: JabbaFit, index: SeriesChoice = None) -> pd.DataFrame:
-    """The one-step-ahead residual of each observation, with the columns series, year and residual.
+    """The one-step-ahead residual of each observation.
 
-    A residual is NaN where the states' Hessian is not positive definite.
+    A residual is the observation's normal quantile under its prediction from all earlier
+    observations (Thygesen et al. 2017). Within a year, the series come in order of their timing,
+    and then of their columns. Catches have no residuals in JABBA. Under ``harvest_walk``, each
+    prediction is given all the catches.
 
     Args:
         fit: A fit from any engine. The parameters are those at its model's mode.
         index: The series to return, by name or by position from 1; by default all.
 
+    Returns:
+        The columns series, year and residual. A residual is NaN where the Hessian of the states is
+        not positive definite.
+
     Raises:
         MissingResultError: For a catch-only fit, or if the search for the mode does not converge.
+
+    Example:
+        >>> jb.osa_residuals(fit, index="Survey").columns.tolist()
+        ['series', 'year', 'residual']
     """
     table = _at_the_mode(require_fit(fit).model)
     known = dict.fromkeys([*(x.name for x in fit.model.data_series), *table["series"]])
@@ -69,12 +80,21 @@ def osa_residuals(fit: JabbaFit, index: SeriesChoice = None) -> pd.DataFrame:
 
 @checks.suggests_arguments
 def osa_tests(fit: JabbaFit, index: SeriesChoice = None) -> pd.DataFrame:
-    """Tests of each series' one-step-ahead residuals. The arguments are as in ``osa_residuals``.
+    """Test each series' one-step-ahead residuals. The arguments are those of ``osa_residuals``.
+
+    The tests close up gaps in the years, as SPiCT's do. The test that SPiCT labels ``LBox`` is
+    Box-Pierce with 4 lags and 3 degrees of freedom. The test here is Ljung-Box with 4 lags and 4
+    degrees of freedom. Either p-value can be the smaller.
 
     Returns:
-        A row for each series and test: "bias" (t test), "autocorrelation" (Ljung-Box, 4 lags) and
-        "normality" (Shapiro-Wilk). Its status is "warn" below p = 0.05, "fail" below 0.01, and
-        "skipped" for too few residuals.
+        A row for each ``series`` and ``test``: "bias" (t test), "autocorrelation" (Ljung-Box) and
+        "normality" (Shapiro-Wilk). It gives the number of residuals ``n``, the ``statistic`` and
+        ``p``. The ``status`` is "warn" below p = 0.05, "fail" below 0.01, and "skipped" for too few
+        residuals.
+
+    Example:
+        >>> jb.osa_tests(fit, index="Survey")["test"].tolist()
+        ['bias', 'autocorrelation', 'normality']
     """
     chosen, tests = osa_residuals(fit, index)["series"], _tested(fit.model)
     return tests[tests["series"].isin(chosen)].reset_index(drop=True)
@@ -169,6 +189,8 @@ def profile(fit: JabbaFit, parameter: str, values: checks.Numbers | None = None)
     """Hold one quantity at each of several values, and maximise the posterior over the rest.
 
     The states are integrated out. Series whose columns are least at distant values are in conflict.
+    A series' column is its fit to the most probable biomass path. What the series says through the
+    dynamics is in the column for process error.
 
     Args:
         fit: A fit from any engine.
@@ -183,6 +205,10 @@ def profile(fit: JabbaFit, parameter: str, values: checks.Numbers | None = None)
 
     Raises:
         MissingResultError: If the search for the mode itself does not converge.
+
+    Example:
+        >>> table = jb.profile(fit, "depletion", values=[0.2, 0.3, 0.4, 0.5])
+        >>> preferred = table.idxmin()  # by each series and each prior
     """
     target = require_fit(fit).model.target()
     leading = [x.name for x in target.parameters if x.is_leading and not x.fixed]
@@ -273,9 +299,13 @@ def jitter(fit: JabbaFit, n: int = 30, seed: int = 123) -> pd.DataFrame:
         seed: The seed of the starts.
 
     Returns:
-        A row for each run, after a row 0 for the model's own mode: the starting K, whether it
-        converged, its log posterior less that of row 0, its estimates of the leading
-        parameters, MSY and final status, and the greatest relative change among those.
+        A row for each run, after a row 0 for the model's own mode. The columns are the starting K,
+        whether the search ``converged``, its ``log_posterior`` less that of row 0, and its
+        estimates of the leading parameters, MSY and final status. ``change`` is the greatest
+        relative difference of those estimates from row 0.
+
+    Example:
+        >>> largest = jb.jitter(fit, n=5).query("converged")["change"].max()
     """
     model = require_fit(fit).model
     rng = np.random.default_rng(checks.integer("seed", seed, at_least=0))

@@ -36,6 +36,13 @@ def prior_posterior_table(fit: JabbaFit) -> pd.DataFrame:
 
     Args:
         fit: A fit.
+
+    Returns:
+        A row for each parameter. It has the ``prior`` in words, the prior's median and interval
+        (prior.mu, prior.lci, prior.uci), the posterior's (mu, lci, uci), PPMR and PPVR.
+
+    Example:
+        >>> ratios = jb.prior_posterior_table(fit)[["PPMR", "PPVR"]]
     """
     rows = {}
     for name, (prior, draws) in priors_with_draws(fit).items():
@@ -63,6 +70,15 @@ def prior_sensitivity(fit: JabbaFit, priors: str | Sequence[str] | None = None) 
     Args:
         fit: A fit.
         priors: The priors to scale, among the rows of ``prior_posterior_table``; by default all.
+
+    Returns:
+        A row for each main quantity, with its sensitivity to the ``prior`` and to the
+        ``likelihood``. A value of 0.05 or more is notable. The ``diagnosis`` is "insensitive",
+        "prior decides" or "possible conflict".
+
+    Example:
+        >>> jb.prior_sensitivity(fit, priors="r").columns.tolist()
+        ['prior', 'likelihood', 'diagnosis']
     """
     from arviz_stats import psense  # slow to import
 
@@ -196,6 +212,13 @@ def prior_predictive(jbinput: ModelInput, n: int = 4000, seed: int | None = 123)
         jbinput: The result of ``build_jabba`` or ``build_jabba_select``.
         n: How many stocks to draw.
         seed: Makes them repeatable; None draws fresh ones.
+
+    Returns:
+        A ``PriorPredictive``, which ``jbplot_prior_predictive`` draws.
+
+    Example:
+        >>> stocks = jb.prior_predictive(inp, n=500)
+        >>> share, table = stocks.ruled_out, stocks.summary()
     """
     model = require_input(jbinput).model
     n = checks.integer("n", n, at_least=2, at_most=_MOST_VALUES // len(model.years))

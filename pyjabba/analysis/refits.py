@@ -41,6 +41,10 @@ def hindcast_jabba(
 ) -> Refits:
     """Refit a model with its last years of observations hidden, with the peels in parallel.
 
+    A peel hides the indices and auxiliary series, and keeps all the catches. ``jbretro`` and
+    ``jbmase`` summarise the result. R JABBA's ``jabba_hindcast`` only points to this function, and
+    is left out.
+
     Args:
         jbinput: The input of the full fit.
         fit: The full fit. The peels use its engine and seed.
@@ -57,11 +61,18 @@ def hindcast_jabba(
         **batch_arguments: Passed to ``fit_many``, such as ``executor``, ``output_dir``, ``engine``.
 
     Returns:
-        The full fit under its scenario's name, then each peel under its first hidden year, such
-        as "-2017".
+        A dict of fits. The full fit comes first, under its scenario's name. Each peel follows
+        under its first hidden year, such as "-2017".
 
     Raises:
         BatchError: If a peel fails. Its ``fits`` is the hindcast without that peel.
+
+    Example:
+        >>> hindcast = jb.hindcast_jabba(inp, fit, peels=[1, 2], engine="laplace", cores=1)
+        >>> list(hindcast)[1:]
+        ['-2024', '-2023']
+        >>> mohns, forecast = jb.jbretro(hindcast)
+        >>> skill = jb.jbmase(hindcast)
     """
     _require_input_of(fit, jbinput)
     inputs = peel_inputs(jbinput, peels)
@@ -97,7 +108,15 @@ def jackknife_jabba(
         **batch_arguments: Passed to ``fit_many``, such as ``ni``, ``executor``, ``output_dir``.
 
     Returns:
-        The full fit under its scenario's name, then the others as "without NAME".
+        A dict of the full fit under its scenario's name, and then the others as "without NAME".
+
+    Raises:
+        BatchError: If a refit fails. Its ``fits`` holds the others.
+
+    Example:
+        >>> without = jb.jackknife_jabba(inp, fit, index="Survey", engine="laplace", cores=1)
+        >>> list(without)[1:]
+        ['without Survey']
     """
     _require_input_of(fit, jbinput)
     inputs = jackknife_inputs(jbinput, index)
@@ -118,7 +137,18 @@ def fit_scenarios(
         **batch_arguments: Passed to ``fit_many``, such as ``engine``, ``executor``, ``output_dir``.
 
     Returns:
-        The fits by name. All scenarios are built, and so checked, before any is fitted.
+        A dict of the fits by name. It has the methods of one fit: ``check``, ``hindcast``,
+        ``forecast``, ``advice``, ``report`` and ``plot``. Its forecast and advice pool the
+        scenarios, equally unless you give ``weights``. Its plots overlay the fits.
+
+    Raises:
+        InputError: Before any fit, if a scenario cannot be built.
+        BatchError: If a fit fails. Its ``fits`` holds the others.
+
+    Example:
+        >>> changes = {"base": {}, "no survey": {"drop_index": "Survey"}}
+        >>> fits = jb.fit_scenarios(inp, changes, engine="laplace", cores=1, verbose=False)
+        >>> medians = jb.compare_fits(fits)["mu"].unstack()
     """
     require_input(jbinput)
     if not isinstance(scenarios, Mapping) or not scenarios:

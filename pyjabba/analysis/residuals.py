@@ -24,6 +24,9 @@ def rmse_table(fit: JabbaFit) -> pd.DataFrame:
 
     Args:
         fit: A fit.
+
+    Returns:
+        The columns Index, RMSE, nobs (the number of observations) and DF.
     """
     residuals = pd.DataFrame(fit.residuals).loc[chosen_series(fit, None)]
     counts = residuals.count(axis=1)
@@ -44,6 +47,9 @@ def ppc_table(fit: JabbaFit, index: SeriesChoice = None) -> pd.DataFrame:
     Args:
         fit: A fit.
         index: The series to check, by name or by number from 1; by default all.
+
+    Returns:
+        The columns Index, Bayesian.p and nobs (the number of observations).
     """
     names = chosen_series(fit, index)
     if fit.PPC is None:
@@ -67,8 +73,16 @@ def loo_table(fit: JabbaFit, pointwise: bool = False) -> pd.DataFrame:
         fit: A fit.
         pointwise: Whether to give a row for each observation, rather than for each series.
 
+    Returns:
+        The columns Index, elpd (the expected log predictive density), p_loo (the effective number
+        of parameters), pareto_k and unreliable. The row of a series has the largest Pareto k and
+        counts its unreliable observations. It adds the standard error of elpd (se), and nobs.
+
     Warns:
         JabbaWarning: If an observation is too influential for the approximation (Pareto k).
+
+    Example:
+        >>> elpd = jb.loo_table(fit).set_index("Index").at["Combined", "elpd"]
     """
     checks.flag("pointwise", pointwise)
     points = _pointwise_loo(fit)
@@ -144,11 +158,17 @@ def jbruns_sig3(
 
     sigma = mean moving range / 1.128, without ranges of 3.267 times the mean or more.
 
+    R JABBA tests observations about 0 too, and gives one long run p = 0.001 under
+    ``mixing="greater"``. Here that run has p = 1.
+
     Args:
         x: The values in order. Gaps (NaN) are skipped.
         type: "resid" (the default) tests about 0, and "observations" about the mean.
         mixing: "less" looks for too few runs (positive autocorrelation), "greater" for too many,
             and "two.sided" for either.
+
+    Returns:
+        The lower and upper limit (``sig3lim``), and the p-value to three decimals (``p_runs``).
     """
     kind = checks.first_choice("type", "resid" if type is None else type, ("resid", "observations"))
     values = _series(x)
@@ -172,7 +192,12 @@ def jbrunstest(
         mixing: As in ``jbruns_sig3``.
 
     Returns:
-        R's table. ``test`` is "Failed" below p = 0.05, and "Excluded" for 3 points or fewer.
+        The columns Index, runs.p, test, sigma3.lo and sigma3.hi. ``test`` is "Passed", or "Failed"
+        below p = 0.05, or "Excluded" for 3 points or fewer.
+
+    Example:
+        >>> jb.jbrunstest(fit, index="Survey").columns.tolist()
+        ['Index', 'runs.p', 'test', 'sigma3.lo', 'sigma3.hi']
     """
     names, residuals = chosen_series(jabba, index), pd.DataFrame(jabba.residuals)
     rows = [_row(name, residuals.loc[name].dropna().to_numpy(), mixing) for name in names]
@@ -190,6 +215,9 @@ def process_runstest(fit: JabbaFit, mixing: str = "less") -> pd.DataFrame:
     Args:
         fit: A fit.
         mixing: As in ``jbruns_sig3``.
+
+    Returns:
+        Those two rows, with the columns of ``jbrunstest``.
     """
     seen = np.any([~np.isnan(series.fitted) for series in require_fit(fit).model.series], axis=0)
     years = slice(int(np.argmax(seen)), len(fit.yr) - fit.input.peels)

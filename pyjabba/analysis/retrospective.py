@@ -58,6 +58,15 @@ def jbretro(
         type: Among "B", "F", "BBmsy", "FFmsy", "BB0", "procB" (compared as exp(deviation)) and
             "SP" (compared as MSY). As in R, the columns "Bmsy" and "Fmsy" hold B/Bmsy and F/Fmsy.
         forecast: Whether to return both tables, or Mohn's alone.
+
+    Returns:
+        The tables ``Mohns_rho`` and ``Forecast_rho``. Each has a row for each peel, under its first
+        hidden year, and their mean in the last row. The columns follow ``type`` by name, whereas R
+        JABBA fills them by position.
+
+    Example:
+        >>> hindcast = fit.hindcast(peels=[1, 2], engine="laplace", cores=1)
+        >>> rho = jb.jbretro(hindcast).Mohns_rho.loc["rho.mu"]
     """
     fits = fits_by_peel(hc)
     quantities = [checks.choice("type", name, _COLUMNS) for name in checks.sequence(type)]
@@ -127,12 +136,26 @@ def jbmase(
     Below 1, the model predicts better than a random walk. Kell et al. (2021), ICES Journal of
     Marine Science 78: 2244-2255.
 
+    A series needs two observations in the hidden years. With a single peel of one year, which R
+    JABBA refuses, one is enough.
+
     Args:
         hc: The result of ``hindcast_jabba`` or ``jbhcxval``.
         naive_min: The floor on each naive error in "MASE.adj", or on their mean for "joint".
         index: The series to score, by name or by number from 1; by default all.
         residuals: Whether to return each prediction too.
         verbose: Whether to warn when no series has enough observations in the peeled years.
+
+    Returns:
+        A row for each series and a "joint" one. The columns are Index, MASE, MASE.adj, the mean
+        errors of the model (MAE.PR) and of the random walk (MAE.base), and the number of
+        predictions (n.eval). With ``residuals``, that table is ``mase``, and ``resids`` has a row
+        for each prediction, on the log scale. R JABBA lists the predictions in the reverse order of
+        their years and swaps Naive.obs with Naive.hat. Here each row describes its own year.
+
+    Example:
+        >>> hindcast = fit.hindcast(peels=[1, 2], engine="laplace", cores=1)
+        >>> joint = jb.jbmase(hindcast).set_index("Index").at["joint", "MASE"]
     """
     naive_min = checks.number("naive_min", naive_min, at_least=0)
     skill = prediction_skill(fits_by_peel(hc), naive_min, index)
@@ -266,6 +289,10 @@ def jbhcxval(
 
     Returns:
         A hindcast with the same names.
+
+    Example:
+        >>> hindcast = fit.hindcast(peels=[1, 2], engine="laplace", cores=1)
+        >>> skill = jb.jbmase(jb.jbhcxval(hindcast, AR1=True))
     """
     fits = fits_by_peel(hindcasts)
     if "P" not in fits[0].model.sampled:

@@ -56,7 +56,9 @@ class ChangeBounds:
 
 @dataclass(frozen=True)
 class HarvestRule(checks.SuggestsFields):
-    """A hockey-stick rule. With b = B / Bmsy at the start of the advice year,
+    """A hockey-stick harvest rule, for ``catch_advice`` and for a ``Procedure``.
+
+    With b = B / Bmsy at the start of the advice year,
 
         F / Fmsy = target * min(1, b / trigger),  or 0 where b < limit.
 
@@ -74,11 +76,12 @@ class HarvestRule(checks.SuggestsFields):
         max_change: The most that the advice may differ from the one before, as a share: one
             number, or (down, up). A closure, and the reopening after it, are exempt.
         floor: F / Fmsy at and below the limit, from which F rises in a line to the trigger.
-        min_catch: The smallest catch that is advised, even where the rule closes the fishery.
-        max_catch: The largest. Both apply after ``max_change``, and so override it.
+        min_catch: The smallest catch that is advised, even where the rule closes the fishery. It
+            overrides ``max_change``, and the next change is measured from it.
+        max_catch: The largest catch that is advised. It too overrides ``max_change``.
 
     Example:
-        >>> rule = HarvestRule(target=0.8, trigger=1, limit=0.4, floor=0.1, max_catch=50_000)
+        >>> rule = jb.HarvestRule(target=0.8, trigger=1, limit=0.4, floor=0.1, max_catch=50_000)
         >>> round(rule.harvest(0.7), 2)
         0.45
     """
@@ -123,7 +126,7 @@ class HarvestRule(checks.SuggestsFields):
 
     @classmethod
     def ices(cls) -> Self:
-        """Fmsy, reduced below 0.5 Bmsy and 0 below 0.3 Bmsy; the 35th percentile of the catch."""
+        """ICES's rule for production models, which the defaults also give."""
         return cls()
 
     def harvest(self, stock: float) -> float:

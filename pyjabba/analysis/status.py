@@ -53,6 +53,10 @@ def addBfrac(
         bfrac: The limit, as a fraction of ``bref``.
         bref: "bmsy" or "b0".
         quantiles: The lower and upper ends of the limit's interval.
+
+    Returns:
+        Two tables. ``kb`` has the draws, with the limit (Bref) and the biomass relative to it
+        (BBfrac). ``bref`` has the limit's median and interval (mu, lci and uci).
     """
     levels = [0.5, *checks.interval("quantiles", quantiles, at_least=0, at_most=1)]
     table = status_draws(kb, ("B",))
@@ -93,6 +97,9 @@ def jb_hockeystick(
         bmin: The B/Bmsy at which the fishery closes.
         fmin: The F/Fmsy of a closed fishery.
         uncertainty: Average the rule over draws, rather than apply it to the median B/Bmsy.
+
+    Returns:
+        F/Fmsy by run. With ``uncertainty``, R JABBA averages over all the runs together instead.
     """
     bmin = checks.number("bmin", bmin, at_least=0)
     btrigger = checks.number("btrigger", btrigger, at_least=bmin)
@@ -126,7 +133,11 @@ def kobe_probabilities(kb: Runs, years: checks.Numbers | None = None) -> pd.Data
 
     Args:
         kb: A fit, a forecast, a table like ``fit.kobe`` or ``fit.kbtrj``, or a list or dict.
-        years: The years to report. By default a fit gives its last year, and a table all of its.
+        years: The years to report. By default, a fit's last year or all the years of a table.
+
+    Example:
+        >>> jb.kobe_probabilities(fit).columns.tolist()
+        ['green', 'yellow', 'orange', 'red']
     """
     table = in_years(status_draws(kb, _STATUS, final=years is None), years)
     table = table[["run", "year", *_STATUS]].dropna()
@@ -169,7 +180,13 @@ def kobe_matrices(forecast: Runs, years: checks.Numbers | None = None) -> dict[s
         years: The forecast years to report; all by default.
 
     Returns:
-        The probabilities of B >= Bmsy ("stock"), of F <= Fmsy ("harvest") and of both ("green").
+        A dict of three tables: the probabilities of B >= Bmsy ("stock"), of F <= Fmsy ("harvest")
+        and of both ("green").
+
+    Example:
+        >>> forecast = jb.fw_jabba(fit, quant="Catch", type="ratio", imp_values=[0.8, 1], nyears=5)
+        >>> jb.kobe_matrices(forecast)["green"].shape
+        (2, 5)
     """
     shares = kobe_probabilities(in_years(projected(forecast, _STATUS), years))
     events = {
@@ -199,6 +216,10 @@ def forecast_risks(
         The median catch asked for (Catch), and the probabilities of B < Bmsy (riskBmsy),
         F > Fmsy (riskFmsy), B below the limit (riskBfrac) and, where the forecast records it,
         a catch larger than the stock (riskShortfall).
+
+    Example:
+        >>> forecast = jb.fw_jabba(fit, quant="Catch", type="abs", imp_values=[5000, 6000])
+        >>> risks = jb.forecast_risks(forecast, bfrac=0.2, bref="b0", years=2034)
     """
     table = projected(forecast, (*_STATUS, "Catch"), ("BB0", "shortfall"))
     table = in_years(table, years).dropna(subset=_STATUS)
@@ -217,7 +238,7 @@ def forecast_risks(
 
 @checks.suggests_arguments
 def trajectory_summary(kb: Runs, quantiles: Sequence[float] = (0.025, 0.975)) -> pd.DataFrame:
-    """By run and year, each quantity's median (mu) and interval (lci, uci).
+    """The median (mu) and interval (lci, uci) of each column of the draws, by run and year.
 
     Args:
         kb: A fit, a forecast, a table like ``fit.kbtrj``, or a list or dict of them.
@@ -254,13 +275,18 @@ def majuro_probabilities(
     """The share of draws in each zone of the Majuro plot, by run and year.
 
     Red is B/B0 below the limit, whatever F is. Otherwise orange is F > Fmsy, and green is the rest.
+    B0 is a fit's K, or a Stock Synthesis run's virgin spawning biomass.
 
     Args:
         kb: A fit, a forecast, a table like ``fit.kobe`` or ``fit.kbtrj``, or a list or dict of
             them; or a Stock Synthesis run.
         limit: The limit reference point, as a fraction of B0.
-        years: The years to report. By default a fit gives its last year, and a table all of its.
+        years: The years to report. By default, a fit's last year or all the years of a table.
         dynamic: Whether B0 is each year's biomass without fishing; see ``dynamic_depletion``.
+
+    Example:
+        >>> jb.majuro_probabilities(fit, limit=0.2).columns.tolist()
+        ['green', 'orange', 'red']
     """
     limit, column = checks.number("limit", limit, above=0, below=1), depletion_column(dynamic)
     runs = with_depletion(kb, dynamic, final=years is None)
@@ -273,18 +299,28 @@ def majuro_probabilities(
 
 @checks.suggests_arguments
 def dynamic_depletion(run: JabbaFit | OutsideRun, seed: int = 123) -> pd.DataFrame:
-    """Draws of stock status, with biomass over its dynamic unfished value in the column BBF0.
+    """Draws of stock status, with biomass over what it would have been without fishing.
 
-    Each draw of a fit is replayed from K without catch, under its own process deviations. A Stock
-    Synthesis run has its own table of unfished spawning output, which is given the relative error
-    of the virgin stock since the run reports none for it.
+    Each draw of a fit is replayed from K without catch, under its own process deviations. Any
+    depletion before the first year counts as an effect of fishing. The deviations also absorb what
+    the model gets wrong, and are assumed to be the same in an unfished stock.
+
+    A Stock Synthesis run has its own table, Dynamic_Bzero. The run reports no error for that table,
+    so it is given the relative error of the virgin stock.
 
     Args:
-        run: A fit, or a Stock Synthesis run with its covar.sso.
+        run: A fit, or a Stock Synthesis run with its covar.sso. For an ensemble, pool the tables of
+            its members with ``pool_runs``, as the example does.
         seed: Seeds the draws for a Stock Synthesis run.
 
     Returns:
-        A table laid out like ``fit.kbtrj``, without projected years.
+        A table laid out like ``fit.kbtrj``, without projected years. The ratio is the column BBF0.
+
+    Example:
+        >>> ensemble = jb.pool_runs({"base": fit})
+        >>> tables = {x: jb.dynamic_depletion(ensemble.members[x]) for x in ensemble.counted}
+        >>> pool = jb.pool_runs(tables, weights=ensemble.weights)
+        >>> zones = jb.majuro_probabilities(pool.kobe, dynamic=True)
     """
     if isinstance(run, OutsideRun):
         return run.status_draws(seed=seed, dynamic=True)

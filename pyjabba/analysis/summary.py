@@ -56,8 +56,7 @@ def summary_table(
         share. Where a target stands in for Bmsy, the rows Fref and Bref are added, and the ratios
         are F/Fref and B/Bref.
 
-    Examples:
-        >>> fit = jb.build_jabba(**jb.example_data(), verbose=False).fit("laplace")
+    Example:
         >>> list(jb.summary_table(fit, interval=0.8).index)
         ['MSY', 'Fmsy', 'Bmsy', 'F/Fmsy', 'B/Bmsy', 'B/B0']
     """

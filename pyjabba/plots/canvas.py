@@ -69,11 +69,11 @@ class Options:
     ax: The axes to draw on, one for each panel. By default a new figure is made.
     add: Draw on the next free panels of ``jbpar``, or else of pyplot's current figure.
     mfrow: The (rows, columns) of a new figure, if they hold all its panels.
-    output_dir: The folder in which to save the plot, under R JABBA's file name.
+    output_dir: The folder in which to save the plot, as NAME_ASSESSMENT_SCENARIO.png.
     as_png: Whether to save it. The default is to save when ``output_dir`` is given.
     single_plots: Save a file for each panel, rather than one for the whole figure.
     width: The figure's width in inches.
-    height: Its height.
+    height: Its height. The text shrinks if the panels become too small for it.
     res: The file's dots per inch, 200 by default.
     legend_loc: A place inside the first panel, such as "topright", "upper right" or (0.1, 0.7).
         By default the legend goes below the panels, where it hides nothing.

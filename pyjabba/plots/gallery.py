@@ -268,6 +268,10 @@ def jabba_plots(
 ) -> dict[str, Path] | dict[str, Figure]:
     """Save every plot that applies to a fit, under R JABBA's file names.
 
+    ``jbplot_osa`` and ``jbplot_profile`` are not among them. A plot that needs draws which R did
+    not save is left out with a warning, and the traces of a fit by R are left out too. For the
+    age-structured model, "Recruitment" and "Selectivity" replace "SPphase" and "SPdyn".
+
     Args:
         jabba: A fit.
         output_dir: The folder, which is made if need be.
@@ -277,7 +281,12 @@ def jabba_plots(
         res: The files' dots per inch.
 
     Returns:
-        By the plot's name, its file's path, or with ``as_png=False`` its figure.
+        A dict of the files' paths, or with ``as_png=False`` of the figures, under names such as
+        "Kobe" and "Fits". Each file is named NAME_ASSESSMENT_SCENARIO.png.
+
+    Example:
+        >>> figures = jb.jabba_plots(fit, as_png=False)
+        >>> figures["Kobe"].savefig("kobe.pdf")
     """
     unwanted = {"kobe": "Biplot", "biplot": "Kobe", "both": None}
     skipped = unwanted[checks.first_choice("statusplot", statusplot, unwanted)]

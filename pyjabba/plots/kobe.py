@@ -65,14 +65,15 @@ def jbplot_kobe(
 ) -> Figure:
     """The Kobe plot: the median path, and the last year's credible regions and probabilities.
 
-    Several runs get a colour each, with the outline of their 80% region in the last year that all
-    of them share.
+    The regions hold 50%, 80% and 95%, and ``kobe_probabilities`` has the numbers. Several runs get
+    a colour each, with the outline of their 80% region in the last year that all of them share.
 
     Args:
-        jabba: A fit, a table like ``fit.kobe`` or ``fit.kbtrj``, or a list or dict of them.
+        jabba: A fit, a table like ``fit.kobe`` or ``fit.kbtrj``, or a list or dict of them. A
+            table needs the columns year, stock and harvest, and may hold one row a year.
         ylab: The y label.
         xlab: The x label.
-        joint: Pool all runs into one.
+        joint: Pool all runs into one, as in ``jbplot_ensemble``.
         cols: A colour for each run.
     """
     labels = shared_labels(named_runs(jabba).values())

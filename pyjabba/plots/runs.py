@@ -88,7 +88,8 @@ def jbplot_ensemble(
             cover different years, lack columns, or have a single draw.
         subplots: The panels, by name or number: 1 stock, 2 harvest, 3 B, 4 H, 5 Bdev, 6 Catch,
             7 BB0 and 8 BBfrac. The default is those of the first six that there are draws of.
-        joint: Pool all runs into one.
+        joint: Pool all runs into one. Several fits or tables count equally, and the rows of one
+            table are pooled as they stand.
         plotCIs: Draw the intervals.
         quantiles: Their lower and upper ends.
         bfrac: The biomass limit of panel 8, as a fraction of ``bref``.

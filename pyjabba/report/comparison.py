@@ -21,7 +21,17 @@ FILES = ("comparison.csv", "trajectories.png", "posteriors.png", "kobe.png")
 
 
 class Comparison(SideBySide):
-    """The result of ``compare``. Printing it shows everything but the plots."""
+    """The result of ``compare``. Printing it shows everything but the plots.
+
+    Attributes:
+        table: By quantity and run, the estimate (mu), its 95% interval (lci, uci), and its
+            relative ``difference`` from the first run's, where the two mean the same.
+        year: The last year that all runs share, to which the table's ratios refer.
+        verdicts: The verdict on each later fit of the same model as the first, by name.
+        agrees: Whether every verdict is one of agreement. It is None if there is no verdict.
+        trajectories: The estimates and intervals of B, B/Bmsy and F/Fmsy, by run and year.
+        remarks: Sentences on quantities that do not mean the same in all the runs.
+    """
 
     def _repr_html_(self) -> str:
         tables = {
@@ -59,14 +69,31 @@ def compare(
 ) -> Comparison:
     """Set fits from pyjabba or R, and Stock Synthesis runs, side by side.
 
-    Each later fit of the same model as the first gets a verdict. It
-    agrees if the inputs are the same, and the posteriors are the same within Monte Carlo error.
+    Each later fit of the same model as the first gets a verdict. It agrees if the inputs are the
+    same, and the posteriors are the same within Monte Carlo error. Series are compared over the
+    years and indices that both fits have. Names, labels of units and projection settings do not
+    count. The posteriors are compared in the main parameters, MSY, the last shared year's B/Bmsy
+    and F/Fmsy, and the middle year's B/K.
+
+    A Stock Synthesis run's SSB0, SSBmsy and Fmsy are listed apart from a fit's K, SBmsy and Hmsy.
+    Its B/Bmsy is of spawning output, and its B is summary biomass. Its intervals are those of a
+    lognormal with the reported mean and sd. Its Kobe region comes from ``delta_mvln``, where the
+    run has a covariance.
 
     Args:
         *runs: Two or more fits, runs or paths of either. The first is the reference.
         names: A name for each.
-        tolerance: The difference to allow, in posterior sds, where a fit's Monte Carlo error is
-            unknown because R shuffled its draws.
+        tolerance: The difference to allow between two means, in posterior sds, where R shuffled a
+            fit's draws. Two sds may differ by 0.7 times as much. The default is four standard
+            errors for 64 effective draws, which is about what a default fit by R holds.
+
+    Returns:
+        A ``Comparison``. Printing it shows the estimates, the inputs' differences and the verdicts.
+
+    Example:
+        >>> other = inp.rebuild(model_type="Schaefer").fit("laplace", verbose=False)
+        >>> jb.compare(fit, other, names=["base", "Schaefer"]).agrees
+        False
     """
     if len(runs) < 2:
         raise InputError("compare needs at least two fits or runs, as in compare(a, b).")

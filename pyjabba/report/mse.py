@@ -62,6 +62,11 @@ def write_mse_report(
         tunings: By a procedure's name, the result of ``tune`` that gave it.
         notes: Warnings to show the reader.
         format: "html", or "docx" for a Word file as well.
+
+    Example:
+        >>> result = jb.run_mse(fit, {"Constant": 6000}, years=5, n=10, cores=1, verbose=False)
+        >>> jb.write_mse_report(result, "mse_results").name
+        'report.html'
     """
     report_names(format)
     spans, tunings = _periods(require_result(result), periods), tunings or {}

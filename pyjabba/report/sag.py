@@ -50,7 +50,10 @@ def write_sag(
     """Write the XML file that ICES's Stock Assessment Graphs take, and return its path.
 
     It has the catch, B/Bmsy and F/Fmsy by year, and B/Bmsy one year past the data. The reference
-    points are multiples of Bmsy and Fmsy too.
+    points are multiples of Bmsy and Fmsy too. Biomass in the year past the data is stepped on with
+    process error, as in the advice. A pool with a Stock Synthesis run lacks that year, and a pool
+    whose members differ in their catches has no catch. Every number by year is a quantile of the
+    fit's draws, so for SPiCT's model it differs from SPiCT's own by Monte Carlo error.
 
     Args:
         fit: A fit of any model, an ensemble, or a list or dict of fits to pool.
@@ -62,10 +65,10 @@ def write_sag(
         limits: Blim and Flim, as in ``{"B": 0.3, "F": 1.7}``.
         info: Fields by ICES's names: AssessmentYear, AssessmentComponent, StockCategory,
             ContactPerson, Purpose, ModelType, ModelName, CatchesLandingsUnits, Bpa and Fpa.
+            StockCategory and ContactPerson are empty unless you give them.
         weights: The weights of pooled fits, equal by default.
 
-    Examples:
-        >>> fit = jb.build_jabba(**jb.example_data(), verbose=False).fit("laplace")
+    Example:
         >>> jb.write_sag(fit, "tuna.xml", stock="tun.27.nea", advice=jb.catch_advice(fit)).name
         'tuna.xml'
     """

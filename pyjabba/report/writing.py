@@ -182,7 +182,9 @@ def write_report(
     """Write a report that stands alone, with its PNG and CSV files, and return its path.
 
     With several scenarios, each of the four results may be a dict by the scenarios' names. A
-    forecast or advice that pools them makes their pool give the conclusion.
+    single result goes to the scenario that it was made from, or else to the first. If a forecast
+    or advice pools the scenarios, their pool gives the conclusion. Given a second core, a worker
+    process shares the drawing, under your settings of Matplotlib.
 
     Args:
         fit: A fit, from any engine or from R; a dict or list of scenarios, of which the first
@@ -197,10 +199,19 @@ def write_report(
         style: "ICCAT", "IOTC" or "ICES", for the summary table and the strategy matrices in that
             body's layout and rounding.
         interval: The probability of the summary's intervals: by default 0.95, or 0.8 for IOTC.
+            Figures and most other tables keep 95%.
         goal: The probability of the green quadrant that a strategy must reach, and in which year,
             as in ``{"probability": 0.6, "year": 2030}``. By default, 0.6 in the last year.
+            A number alone is the probability. A goal is reported beside a rule's advice too.
         limits: Limits as multiples of Bmsy and Fmsy, as in ``{"B": 0.4, "F": 1.4}``. Those are
-            the defaults for IOTC, and 0.3 and 1.7 are those for ICES.
+            the defaults for IOTC, and 0.3 and 1.7 are those for ICES. Each limit adds its risk to
+            the summary table, and a matrix.
+
+    Example:
+        >>> other = jb.delta_mvln(mean=(0.95, 1.2), sd=(0.1, 0.2), correlation=-0.7, year=2024)
+        >>> pool = jb.pool_runs({"JABBA": fit, "Other": other})
+        >>> jb.write_report(pool, "results", style="IOTC").name  # or one fit in place of the pool
+        'report.html'
     """
     names, chosen = report_names(format), checked_style(style, interval, goal, limits)
     if isinstance(fit, Ensemble):

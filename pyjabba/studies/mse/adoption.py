@@ -81,27 +81,38 @@ def apply_procedure(
 ) -> CatchLimit:
     """Set a catch limit from real data, with the code that sets each limit in a closed loop.
 
+    The new years are added to the estimator. They have their own ``se``, or without that table the
+    recent one. The fleets' new catches are summed, and auxiliary series stay as they were. SPiCT's
+    model keeps its own ``stdevfac``, and warns that ``se`` is not used.
+
     Args:
         procedure: The procedure. Its method ``apply`` takes the other arguments.
-        catch, cpue, se: The whole series, as ``build_jabba`` takes them. Past values that were
-            revised replace the estimator's. An ``IndexRule`` needs no catch.
+        catch, cpue, se: The whole series, as ``build_jabba`` takes them, with all the estimator's
+            indices. Revised past values replace the estimator's. An ``IndexRule`` needs no catch.
         previous: The limit now in force. By default, the last catch.
         year: The first year of the limit. By default it follows the data and the ``delay``.
             For an earlier year, the data that would have come too late are left out.
         intermediate_catch: The catch in the years of the delay: one number, or one for each.
             By default it is that in the table, or else ``previous``.
-        indices: Those that an ``IndexRule`` may follow. By default, all that go on.
+        indices: The indices that an ``IndexRule`` may follow. By default, they are all those with
+            a value in the last three years.
         unreported: The share that unreported catch adds to ``catch``. The limit, ``previous``
             and ``intermediate_catch`` then include it.
-        draws: The posterior draws behind the limit. By default there are at least 4,000.
-        seed: Seeds them.
+        draws: The posterior draws behind the limit. By default there are at least 4,000, so that
+            the limit owes little to the seed.
+        seed: The seed of those draws.
+
+    Returns:
+        A ``CatchLimit``. Printing it shows each step.
 
     Warns:
         ConvergenceWarning: If the fallback set the limit.
 
     Example:
-        >>> trend = Procedure(IndexRule("Survey"), max_change=0.2)
-        >>> trend.apply(cpue="cpue.csv", previous=7000).catch
+        >>> trend = jb.Procedure(jb.IndexRule("Survey"), max_change=0.2)
+        >>> limit = jb.apply_procedure(trend, cpue="cpue.csv", previous=7000)
+        >>> limit.year, 5600 <= limit.catch <= 8400
+        (2026, True)
     """
     if not isinstance(procedure, Procedure):
         raise InputError(f"procedure must be a Procedure, not a {type(procedure).__name__}.")

@@ -43,9 +43,15 @@ def exceptional_circumstances(
         A row for each ``series`` and ``year`` since the test's data: the ``observed`` value, the
         ``lower`` and ``upper`` quantile of those simulated, and whether it is ``outside`` them.
 
+    Warns:
+        JabbaWarning: If an index has a new scale or has stopped, or the replicates are too few.
+
     Example:
-        >>> result = load_mse("test.nc")
-        >>> exceptional_circumstances(result, "Tuned", cpue="cpue.csv", catch="catch.csv")
+        >>> result = jb.run_mse(fit, {"Constant": 6000}, years=5, n=10, cores=1, verbose=False)
+        >>> import pandas as pd
+        >>> new = pd.DataFrame({"Year": [2025], "Catch": [15000]})
+        >>> jb.exceptional_circumstances(result, "Constant", catch=new)["outside"].tolist()
+        [True]
     """
     ranges = expected_ranges(result, procedure, cpue, catch, interval, trial)
     table = ranges[ranges["year"] >= result.years[0]].dropna(subset="observed")

@@ -101,19 +101,26 @@ class Data:
 
 @dataclass(frozen=True)
 class IndexRule(checks.SuggestsFields):
-    """limit = multiplier * catch * (recent index / target)^gain
+    """A rule that sets the catch limit from an index, without a model.
+
+        limit = multiplier * catch * (recent index / target)^gain
 
     The defaults follow the trend: the last limit, times the mean of the last two values over the
     mean of the three before.
 
     Args:
-        index: The index's name. By default, the geometric mean of the ratios of all that go on.
+        index: The index's name. By default, the rule takes the geometric mean of the ratios of all
+            the indices that are still collected.
         target: The index value to compare with. By default, the mean of the ``earlier`` values.
         catch: The limit when the index is at the target. By default, the last limit.
         recent: How many of the last values are averaged.
         earlier: How many before those are averaged, where there is no ``target``.
         gain: How strongly the limit follows the ratio.
         multiplier: A factor on the result, such as 0.95 for caution.
+
+    Example:
+        >>> print(jb.IndexRule("Survey", target=0.5, catch=6000))
+        Set 6,000 times the mean of the last 2 values of Survey over 0.5.
     """
 
     index: str | None = None
@@ -207,24 +214,35 @@ class Procedure(checks.SuggestsFields):
     """A rule, with the schedule and the bounds under which it is applied.
 
     Args:
-        rule: A number for a constant catch; an ``IndexRule``; a ``HarvestRule``, which is applied
-            to a production model as ``catch_advice`` applies it; or a function from the data so
-            far to a catch. That gets ``year``, ``previous``, ``pending`` and the tables ``catch``,
-            ``cpue`` and ``se`` as attributes of one argument, and may return None to fall back.
-        estimator: For a ``HarvestRule``, the model that is fitted each time: the
-            input of any model; a mapping of ``build_jabba``'s arguments other than the tables, in
-            which "model" may name another model; or an ensemble, whose members are all fitted and
-            pooled. By default it is the model of the (first) fit that serves as the truth.
-            "perfect" applies the rule to the true stock, as a yardstick.
+        rule: A number for a constant catch, an ``IndexRule``, a ``HarvestRule``, or a function
+            that returns a catch. The function gets one argument. Its attributes are ``year``, the
+            first year of the limit; ``previous``, the last limit; ``pending``, the limits in the
+            years of the delay; and the tables ``catch``, ``cpue`` and ``se``, as ``build_jabba``
+            takes them. ``se`` leaves out ``fixed_obsE``, so it is 0 if the fit had no such table.
+        estimator: The model that a ``HarvestRule`` fits each time. By default it is that of the
+            first fit among the truths. It may be the input of any model, or an ensemble whose
+            members have the same data, which are all fitted and pooled. It may also be a dict of
+            ``build_jabba``'s arguments other than the tables, in which "model" may name another
+            model, such as "aspm". An ``OperatingModel`` needs such a dict. "perfect" applies the
+            rule to the true stock, as a yardstick.
         interval: The years for which a limit holds.
         delay: The years between the last data and the first year of the limit. With 1, a limit
-            for 2030 rests on the data to 2028.
+            for 2030 rests on the data to 2028. The estimator takes the limits of those years as
+            its intermediate catches.
         max_change: As in ``HarvestRule``, for any rule.
-        fallback: What applies where a fit fails or warns: a multiple of the last limit, or an
-            ``IndexRule``.
-        draws: The number of posterior draws behind each limit.
+        fallback: A multiple of the last limit, or an ``IndexRule``. It sets the limit where a fit
+            fails or would warn, and where a function returns None or gives a
+            ``ConvergenceWarning``. Any other error in a function stops the test.
+        draws: The number of posterior draws behind each limit. Their Monte Carlo error adds to the
+            yearly change in catch.
         engine: "laplace" or "nuts", to fit the estimator. By default it is the Laplace engine for
             JABBA and JABBA-Select, NUTS for ASPM, and for SPiCT's model its own estimator.
+
+    Example:
+        >>> ices = jb.Procedure(jb.HarvestRule.ices(), estimator=inp, interval=3, max_change=0.2)
+        >>> steady = jb.Procedure(lambda data: 0.95 * data.previous)
+        >>> steady.apply("catch.csv", previous=7000).catch
+        6650.0
     """
 
     rule: Rule

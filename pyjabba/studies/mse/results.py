@@ -115,7 +115,7 @@ class MseResult:
         trials: The trials by name, after "reference".
         limit: The B/Bmsy below which risk is counted.
         weights: The weight of each source of true stocks.
-        indices: The indices that went on.
+        indices: The indices that were still collected.
         unreported: With a truth fitted with ``catch_error="under"``, the share that unreported
             catch adds to the reported one. Every catch and limit includes it.
     """
@@ -158,16 +158,24 @@ class MseResult:
     ) -> pd.DataFrame:
         """A row for each procedure, with each statistic and its Monte Carlo error, NAME_se.
 
-        The statistics are ``green``, the chance of Kobe's green quadrant; ICES's three risks,
-        which are ``below_limit`` in the mean year, ``ever_below_limit`` and ``worst_below_limit``
-        in the worst year; ``mean_catch``; ``catch_change`` from year to year; the chance of
-        ``closure``; the mean B/Bmsy, ``stock``; the share of years ``capped`` by ``max_harvest``;
-        and the share of limits that the ``fallback`` set.
-
         Args:
             period: (first, last) of the years to count. By default, all under the procedures.
-            trial: Which trial.
+            trial: The name of the trial.
             limit: A B/Bmsy in place of the run's own.
+
+        Returns:
+            A table with these columns.
+
+            - ``green`` is the chance of B >= Bmsy and F <= Fmsy, and ``stock`` is the mean B/Bmsy.
+            - ``below_limit``, ``ever_below_limit`` and ``worst_below_limit`` are ICES's risks 1, 2
+              and 3. They are the chance in the mean year, at least once, and in the worst year.
+            - ``mean_catch`` leaves out a trial's unreported catch.
+            - ``catch_change`` is the sum of the yearly changes in catch, up or down, over the sum
+              of the catches. The step into the period's first year does not count. It is FLR's
+              IACC as a share, whereas MSEtool's AAVY averages each year's relative change.
+            - ``closure`` is the share of years with a limit of 0, and ``capped`` is the share in
+              which ``max_harvest`` cut the catch.
+            - ``fallback`` is the share of limits that the fallback set.
         """
         limit = self.limit if limit is None else checks.number("limit", limit, above=0)
         first, last = checked_period(period, self.years) or self.managed
@@ -179,12 +187,14 @@ class MseResult:
         return pd.DataFrame(rows, index=pd.Index(self.procedures, name="procedure"))
 
     def robustness(self, period: Period = None) -> pd.DataFrame:
-        """``summary`` for every trial."""
+        """The table of ``summary`` for every trial, by trial and procedure."""
         return pd.concat({x: self.summary(period, trial=x) for x in self.trials}, names=["trial"])
 
     def by_year(self, trial: str = REFERENCE) -> pd.DataFrame:
-        """By procedure and year: the chance of each Kobe quadrant, of being below the limit and of
-        closure, and the number of replicates whose limit the fallback set."""
+        """The chances of each Kobe quadrant, ``below_limit`` and ``closure``, by year.
+
+        Each procedure has a row a year. ``fallbacks`` counts the limits that the fallback set.
+        """
 
         def shares(paths: Mapping[str, Array]) -> pd.DataFrame:
             risks = {"below_limit": paths["stock"] < self.limit, "closure": paths["limit"] == 0}
@@ -217,7 +227,7 @@ class MseResult:
         return paths | {"biomass": paths["stock"] * self._each("Bmsy")[:, None]}
 
     def simulated(self, procedure: str, trial: str = REFERENCE) -> dict[str, Array]:
-        """Each index that went on, and the reported "catch", with axes (replicate, year).
+        """Each simulated index, and the reported "catch", with axes (replicate, year).
 
         An index has a value in every year, though a procedure saw it only when it was due.
         """
@@ -264,7 +274,12 @@ class MseResult:
         se: Table | None = None,
         **arguments: Any,
     ) -> CatchLimit:
-        """``Procedure.apply`` for a procedure of this test, with its estimator and indices."""
+        """Set a catch limit from real data, with a procedure of this test, by its name.
+
+        It uses the test's estimator, indices and share of unreported catch. The other arguments are
+        those of ``apply_procedure``. It warns if an ``IndexRule`` has a ``target``, and its index
+        is no longer on the scale of the test.
+        """
         tested = self._as_tested(checks.choice("procedure", procedure, self.procedures))
         follows = any(
             isinstance(x, IndexRule) and x.index is None for x in (tested.rule, tested.fallback)
@@ -277,7 +292,7 @@ class MseResult:
         return limit
 
     def index_scales(self, name: str, observed: pd.Series) -> Array:
-        """By replicate, an index's mean in ``observed`` over that in the test, in shared years."""
+        """The ratio of an index's mean in ``observed`` to its mean in each replicate's past."""
         scales = np.ones(self.n)
         for i, past in enumerate(self.pasts):
             old = past.indices.get(name, np.empty(0))
@@ -287,7 +302,11 @@ class MseResult:
         return scales
 
     def save(self, path: PathLike) -> Path:
-        """Write the test to a file that ``load_mse`` reads. Of a function it keeps the name."""
+        """Write the test to one NetCDF file that ``load_mse`` reads, and return its path.
+
+        The file has the procedures and their estimators, a format version and a checksum. It holds
+        no code, so it keeps only the name of a rule that is a function.
+        """
         contents = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "estimators"}
         contents |= {
             "procedures": {x: _plain_procedure(self._as_tested(x)) for x in self.procedures},
@@ -298,7 +317,7 @@ class MseResult:
         return write_plain(contents, path, _KIND, FORMAT_VERSION)
 
     def past(self, name: str) -> Array:
-        """The stock, harvest or catch by replicate, in the data years that all have."""
+        """The true "stock", "harvest" or "catch" in the past, with axes (replicate, year)."""
         count = min(len(past.catch) for past in self.pasts)
         return np.array([getattr(past, name)[-count:] for past in self.pasts])
 
@@ -379,7 +398,9 @@ def load_mse(path: PathLike) -> MseResult:
         InputError: If the file is missing, damaged, not a test, or from a later release.
 
     Example:
-        >>> load_mse("mse_results/test.nc").summary()
+        >>> result = jb.run_mse(fit, {"Constant": 6000}, years=5, n=10, cores=1, verbose=False)
+        >>> jb.load_mse(result.save("test.nc")).n
+        10
     """
     return read_plain(path, _KIND, FORMAT_VERSION, _from_plain)
 

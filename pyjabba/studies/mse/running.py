@@ -81,32 +81,50 @@ def run_mse(
     Args:
         truth: A fit, of which each replicate takes a draw; an ensemble; an ``OperatingModel``,
             which goes on from its last year; the result of ``read_ss3``; or a list or dict of
-            these, with data to the same year.
-        procedures: By name, each a ``Procedure`` or just its rule.
+            these, with data to the same year. A fit from R needs its trajectories (``save.trj``).
+        procedures: A dict that gives each name a ``Procedure``, or just its rule.
         years: How many years follow the data.
         n: The number of replicates.
-        seed: Seeds them.
+        seed: The seed of the replicates.
         weights: The chance that a replicate comes from each of several truths, in order or by
             name. They are equal by default.
-        trials: Robustness trials by name, which run besides the reference. Each maps some of
-            "recruitment" (a factor), "autocorrelation", "catchability" (a factor), "q_creep",
-            "unreported" (a share), "hyperstability" (a power) and "index_autocorrelation" to its
-            value from "from_year" on.
+        trials: Robustness trials by name, which run besides the reference. Each is a dict of
+            changes that start in its "from_year", by default the first year.
+
+            - "recruitment" multiplies recruitment, or a JABBA stock's surplus production.
+            - "autocorrelation" replaces that of the recruitment or process errors.
+            - "catchability" multiplies every index, and "q_creep" changes it by a share a year.
+            - "unreported" is a further share that is caught and never reported.
+            - "hyperstability" is a power b. Each index I becomes I0 (I / I0)^b, where I0 is its
+              value in "from_year" before error. Below 1, the index hides part of any change.
+            - "index_autocorrelation" is the correlation of each index's error with that of the
+              year before. The error's sd stays the same.
+
         limit: The B/Bmsy below which the results count risk.
         interim_catch: The catches of the first years, before any procedure starts.
         implementation_sd: The log sd of the catch about the limit, which is its mean.
         catch_sd: The log sd of the reported catch about the catch.
         max_harvest: The largest share of the exploitable biomass that can be caught in a year.
-        indices: The indices that go on. By default, those with a value in the last three years.
+        indices: The indices that are still collected. By default, they are those with a value in
+            the last three years.
         stochastic: False switches off every error of the years to come.
         output_dir: A folder that keeps each finished replicate. A rerun, even with a larger ``n``
             or more procedures, makes only those that are not there.
-        executor: As for ``fit_many``.
-        cores: Likewise.
+        executor: Where the replicates run, as in ``fit_many``.
+        cores: How many cores to use, as in ``fit_many``.
         verbose: Whether to show a progress bar.
+
+    Returns:
+        An ``MseResult``, whose ``summary`` has the performance of each procedure.
 
     Warns:
         ConvergenceWarning: If over a tenth of a procedure's limits came from its fallback.
+
+    Example:
+        >>> procedures = {"Constant": 6000, "Trend": jb.Procedure(jb.IndexRule(), interval=3)}
+        >>> result = jb.run_mse(fit, procedures, years=9, n=10, cores=1, verbose=False)
+        >>> result.summary().index.tolist()
+        ['Constant', 'Trend']
     """
     interim = [
         checks.number("interim_catch", x, at_least=0) for x in checks.sequence(interim_catch)
@@ -286,10 +304,13 @@ class Tuning:
     """The result of ``tune``.
 
     Attributes:
+        control: The name of the number that was varied.
+        statistic, goal: The statistic, and the value that it was to have.
         value: The control's value.
         procedure: The procedure with that value.
-        achieved, achieved_se: The statistic there, on the replicates of the search.
-        confirmed, confirmed_se: The statistic on as many fresh replicates.
+        achieved, achieved_se: The statistic at that value on the replicates of the search, and its
+            Monte Carlo error.
+        confirmed, confirmed_se: The same on as many fresh replicates.
         steps: The statistic and its error at each value that was tried.
         confirmation: The test on the fresh replicates.
     """
@@ -308,7 +329,7 @@ class Tuning:
 
     @property
     def holds(self) -> bool:
-        """Whether the fresh replicates miss the goal by at most two of both runs' errors."""
+        """Whether the fresh replicates meet the goal, within twice the two runs' combined error."""
         tolerance = 2 * math.hypot(self.achieved_se, self.confirmed_se)
         return abs(self.confirmed - self.goal) <= max(tolerance, _NARROW * abs(self.goal))
 
@@ -342,16 +363,24 @@ def tune(
         control: The number in the rule to vary, such as "target"; "catch" for a constant catch.
         between: The (lower, upper) values to search between.
         goal: A column of ``summary`` and its value, such as {"green": 0.6}.
-        period: (first, last) of the years that the goal is for.
+        period: (first, last) of the years that the goal is for. By default, all count.
         seed: Seeds the replicates of the search.
         **arguments: Others of ``run_mse``, such as ``years`` and ``n``. Only the confirmation
             runs any ``trials``.
+
+    Returns:
+        A ``Tuning``, whose ``procedure`` has the value that was found.
 
     Raises:
         InputError: If the goal does not lie between the statistic's values at the two ends.
 
     Warns:
         JabbaWarning: If the fresh replicates miss the goal by more than chance explains.
+
+    Example:
+        >>> test = {"years": 10, "n": 10, "cores": 1, "verbose": False}
+        >>> tuning = jb.tune(fit, 6000, "catch", between=(0, 30_000), goal={"green": 0.6}, **test)
+        >>> largest_catch = tuning.value
     """
     procedure_at, (statistic, wanted) = varied(procedure, control), checked_goal(goal)
     low, high = checks.interval("between", between)
