@@ -127,24 +127,30 @@ def fit_many(
             pairs. An input without a name is known by its position, from 0. A generator is read
             only as fast as its inputs are fitted.
         executor: A ``concurrent.futures`` executor or a Dask client, on which each fit gets one
-            core. By default, local processes, which need no ``__main__`` guard; or threads, for a
-            few NUTS or Laplace fits.
+            core. By default the fits run in local processes, which need no ``__main__`` guard and
+            wait 60 s for another batch. Up to 16 NUTS or Laplace fits run in threads instead,
+            unless you give ``summarise`` or ``estimator``.
         cores: How many cores to use; by default all. With 1, the fits run in this process. With
             an ``executor``, how many workers to keep busy: by default all of a Dask cluster's, or
-            else as many as this machine has cores.
+            else as many as this machine has cores. Fewer fits than cores share the cores equally,
+            and a batch inside a batch keeps to its share.
         output_dir: A folder in which each result is saved as soon as it is done. Fits then stay
             on disk until asked for, and a rerun skips those whose input and settings are the same.
         summarise: A function of one result, run in the worker, whose value is kept in its place.
+            To be saved, that value may hold numbers, text, arrays, pandas tables, lists, tuples and
+            dicts. A named tuple comes back as a plain tuple.
         estimator: What to call on each input in place of ``fit_jabba``; the inputs can then be
             anything. It is also given ``seed``, ``cores`` and ``verbose=False`` if it takes them.
         seed: The seed of every fit, or a function that gives the seed for a name.
         on_error: What to do, once all the other fits are done, if some failed: "raise" or "warn".
         total: How many inputs a generator will give, for the progress bar.
-        verbose: Whether to show a progress bar.
+        verbose: Whether to show a progress bar. Outside a terminal or a notebook, an occasional
+            line of text takes its place.
         **fit_arguments: Passed to the estimator, such as ``engine`` or ``ni``.
 
     Returns:
-        A mapping from names to results, with ``failures`` and a ``log`` of every fit.
+        A mapping from names to results, with ``failures`` and a ``log`` of every fit. The fits'
+        warnings are repeated at the end. After ten of one class, the rest are only in the log.
 
     Raises:
         BatchError: If a fit failed. It names the fit and its seed, and holds the rest in ``fits``.

@@ -87,7 +87,9 @@ def fit_jabba(
         engine: "jags", the default where pyjags is installed; "nuts", the one to choose for
             speed; or "laplace", for the mode and its standard errors. Laplace corrects draws
             about the mode by importance sampling, and ``ni`` alone is their number. The default
-            is 1,000, or up to 12,000 where the intervals need more.
+            is 1,000, or up to 12,000 where the intervals need more. Its ``nb``, ``nt`` and ``nc``
+            only change that number, to what such chains would keep. Its search starts at
+            ``init_K``, ``init_r`` and ``init_q``, and it draws in up to four threads.
         cores: The most chains to run at once; by default one for each core.
 
     Raises:
