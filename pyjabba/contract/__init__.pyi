@@ -38,6 +38,7 @@ from .series import student_deviance as student_deviance
 from .target import ARRAY as ARRAY
 from .target import POINT as POINT
 from .target import CFunction as CFunction
+from .target import Density as Density
 from .target import Fields as Fields
 from .target import FieldTypes as FieldTypes
 from .target import Parameter as Parameter

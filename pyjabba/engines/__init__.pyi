@@ -30,6 +30,7 @@ from .laplace import optimum as optimum
 from .links import soft_bound as soft_bound
 from .links import softplus as softplus
 from .marginal import Marginal as Marginal
+from .marginal import compile_marginal as compile_marginal
 from .mcmc import K_LIMIT as K_LIMIT
 from .mcmc import LEAST_WORTH as LEAST_WORTH
 from .mcmc import WIDTH_ERROR_LIMIT as WIDTH_ERROR_LIMIT
@@ -46,6 +47,7 @@ from .mcmc import one_blas_thread as one_blas_thread
 from .mcmc import package_versions as package_versions
 from .mcmc import sampler as sampler
 from .modes import Mode as Mode
+from .modes import compile_search as compile_search
 from .modes import find_modes as find_modes
 from .modes import refined as refined
 from .modes import scattered as scattered

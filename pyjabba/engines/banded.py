@@ -143,7 +143,9 @@ _BANDS = ("precision", "factor", "root")
 _WALLS = layout(lower=float, upper=float, sd=float, steps=int)
 WORKSPACE = layout(
     address=int,  # its own
-    excess_function=int,  # annealing's
+    # Functions that are called by address, since each inlined copy would be compiled anew.
+    **dict.fromkeys(("rounded_density", "difference", "factorise"), int),
+    **dict.fromkeys(("draw_states", "excess_function"), int),  # set only for drawing
     stages=int,
     density=int,
     data=int,
@@ -185,6 +187,9 @@ class Workspace:
         self._point = Struct(POINT, x=x, gradient=gradient, work=target.work.copy())
         self.frame = Struct(
             WORKSPACE,
+            rounded_density=_rounded_density().address,
+            difference=_difference().address,
+            factorise=_factorise().address,
             density=target.density().address,
             data=target.data.address,
             point=self._point.address,
@@ -219,7 +224,7 @@ def density_along(frame: np.record, direction: Array, length: float) -> float:
     states, moved = floats(frame.states), state_part(frame, floats(frame.x))
     for t in range(len(states)):
         moved[t] = states[t] + length * direction[t]
-    return _density(frame)
+    return call(frame.rounded_density, frame.address, 0)
 
 
 @kernel
@@ -244,8 +249,8 @@ def settle(frame: np.record, tolerance: float) -> float:
     value = density_along(frame, floats(frame.states), 0.0)
     for remaining in range(_NEWTON_STEPS, -1, -1):
         copy(floats(frame.gradient), slope)
-        _difference(frame)
-        if not finite(value + _factorise(frame)):
+        call(frame.difference, frame.address, 0)
+        if not finite(value + call(frame.factorise, frame.address, 0)):
             return math.nan
         copy(state_part(frame, slope), step)
         solve(matrix(frame.factor, frame.columns), step)
@@ -272,8 +277,8 @@ def exact_density(frame: np.record) -> float:
     return call(frame.density, frame.data, frame.point)
 
 
-@kernel
-def _density(frame: np.record) -> float:
+@c_function(numba.float64, WORKSPACE, numba.types.voidptr)
+def _rounded_density(frame: np.record, _: c_void_p) -> float:
     exact, gradient = exact_density(frame), state_part(frame, floats(frame.gradient))
     return exact + _round_off(frame, state_part(frame, floats(frame.x)), gradient)
 
@@ -290,8 +295,8 @@ def _climb(frame: np.record, value: float, length: float) -> float:
     return math.nan
 
 
-@kernel
-def _difference(frame: np.record) -> None:
+@c_function(numba.float64, WORKSPACE, numba.types.voidptr)
+def _difference(frame: np.record, _: c_void_p) -> float:
     """Set H from one gradient for each column of its band, however many the states.
 
     Every ``columns``-th state moves at once. The change in a state's gradient then sums an entry
@@ -306,7 +311,7 @@ def _difference(frame: np.record) -> None:
         copy(states, moved)
         for t in range(first, len(states), columns):
             moved[uint64(t)] += _DIFFERENCE
-        _density(frame)
+        call(frame.rounded_density, frame.address, 0)
         ahead = first
         for t in range(len(states)):
             H[t, uint64(ahead)] = (before[t] - after[t]) * (1 / _DIFFERENCE)
@@ -317,10 +322,11 @@ def _difference(frame: np.record) -> None:
                 H[t, j] = 0.0
             elif t + j >= columns:
                 H[t, j] -= H[uint64(t + j - columns), uint64(columns - j)]
+    return 0.0
 
 
-@kernel
-def _factorise(frame: np.record) -> float:
+@c_function(numba.float64, WORKSPACE, numba.types.voidptr)
+def _factorise(frame: np.record, _: c_void_p) -> float:
     """Factor H, with its diagonal raised if need be. Returns its log determinant."""
     factor = matrix(frame.factor, frame.columns)
     frame.damping = 0.0
@@ -446,7 +452,7 @@ def _factor_mean(frame_at: c_void_p, job_at: c_void_p) -> None:
         copy(state_part(frame, x[i]), floats(frame.states))
         exact_density(frame)
         copy(floats(frame.gradient), floats(frame.slope))
-        _difference(frame)
+        call(frame.difference, frame.address, 0)
         for t in range(n):
             for j in range(min(columns, n - t)):
                 share = H[t, j] / len(x) if finite(H[t, j]) else 0.0
@@ -454,4 +460,8 @@ def _factor_mean(frame_at: c_void_p, job_at: c_void_p) -> None:
     for t in range(n):
         mean[t, 0] = max(abs(mean[t, 0]), 1 / (LARGEST_SD * LARGEST_SD))
     copy(floats(frame.root), floats(frame.precision))
-    _factorise(frame)
+    call(frame.factorise, frame.address, 0)
+
+
+#: What a ``Curvature`` calls.
+CURVATURE_FUNCTIONS = (_rounded_density, _difference, _factorise, _factor_mean, _substitute_rows)

@@ -15,7 +15,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -31,7 +31,7 @@ from numba.core.typing import Signature
 from numpy.typing import ArrayLike, NDArray
 
 from pyjabba.base import Array, InputError, file_digest, notice, warn
-from pyjabba.contract import ARRAY, POINT, CFunction, Parameter, Struct, Target, layout
+from pyjabba.contract import ARRAY, POINT, CFunction, Density, Parameter, Struct, Target, layout
 
 # Arithmetic may be reordered, but infinities and NaN keep their meaning.
 OPTIONS: dict[str, Any] = {
@@ -152,8 +152,11 @@ class Deferred:
             if self._compiled or self._helper or any(self._folder.rglob("*.nbc")):
                 return
             module, name = self._function.__module__, self._function.__name__
+            _announce()
+            # Collecting garbage would take a tenth of that process's short life.
+            code = f"import gc; gc.disable(); from {module} import {name}; {name}(); gc.freeze()"
             self._helper = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {module} import {name}; {name}()"],
+                [sys.executable, "-P", "-c", code],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -172,6 +175,14 @@ def c_function(
     """Declare a C function. Types are numba's; a ``layout`` stands for a pointer to its struct."""
     signature = result(*(numba.from_dtype(x) if isinstance(x, np.dtype) else x for x in arguments))
     return functools.partial(Deferred, signature=signature)
+
+
+def compile_together(here: Iterable[Deferred], elsewhere: Iterable[Density]) -> None:
+    """Compile some functions in this process, and meanwhile each of some others in its own."""
+    for function in elsewhere:
+        function.start_elsewhere()
+    for function in here:
+        function()
 
 
 def _cache_root() -> Path:
@@ -218,7 +229,7 @@ def _compile(
 ) -> CFunction:
     with (
         numba_settings(DISABLE_JIT=0, CACHE_DIR=str(folder or "")),
-        event.install_listener("numba:run_pass", _Announcer(function)),
+        event.install_listener("numba:run_pass", _Announcer()),
     ):
         compiler = numba.cfunc(signature, cache=folder is not None, **OPTIONS)
         return cast(CFunction, compiler(function))
@@ -227,19 +238,16 @@ def _compile(
 class _Announcer(event.Listener):
     """Explains the wait, if numba starts to compile what it did not find on disk."""
 
-    def __init__(self, function: Callable[..., object]) -> None:
-        self._engine = "Laplace" if function.__module__.endswith(".marginal") else "sampling"
-
     def on_start(self, event: event.Event) -> None:
-        _announce(self._engine)
+        _announce()
 
     def on_end(self, event: event.Event) -> None:
         """Nothing more needs saying."""
 
 
 @functools.cache
-def _announce(engine: str) -> None:
-    notice(f"Compiling the {engine} engine. This takes about 10 s, once on each machine.")
+def _announce() -> None:
+    notice("Compiling what this job needs. That takes 10 to 20 s, and only the first time.")
 
 
 def _fingerprint(function: Callable[..., object], context: str = "") -> str:

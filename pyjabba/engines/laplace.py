@@ -13,7 +13,7 @@ import numpy as np
 from pyjabba.base import Array, SamplerError
 from pyjabba.contract import Target
 from pyjabba.engines.importance import weighted_draws
-from pyjabba.engines.marginal import Marginal
+from pyjabba.engines.marginal import Marginal, compile_marginal
 from pyjabba.engines.mcmc import (
     WIDTH_ERROR_LIMIT,
     LaplaceRecord,
@@ -52,6 +52,8 @@ def sample(target: Target, request: Request) -> Sample:
     """As many draws as chains of the requested length would keep, or as the intervals need."""
     _schedule(request, DRAWS).require_memory(2 * len(target.start))
     rng = np.random.default_rng(request.seed)
+    if request.has_spare_core:
+        compile_marginal(target)
     marginal = Marginal(target, request.threads(_MOST_THREADS))
     with one_blas_thread():
         modes = exact_modes(marginal, rng)

@@ -40,7 +40,17 @@ from pyjabba.engines.banded import (
     solve,
     state_part,
 )
-from pyjabba.engines.compiling import c_function, call, copy, floats, kernel, matrix, rows
+from pyjabba.engines.compiling import (
+    c_function,
+    call,
+    compile_together,
+    compiled,
+    copy,
+    floats,
+    kernel,
+    matrix,
+    rows,
+)
 from pyjabba.engines.links import LINK, apply_link, link_table
 
 #: A row for each point. ``x`` arrives with a guess at the states' mode.
@@ -110,7 +120,9 @@ class Marginal:
         x, values = self._rows(guess, u), np.empty(len(u))
         width = _normals_needed(len(self.target.states), stages)
         for space in self._spaces:
+            space.frame.record["draw_states"] = _draw_states().address
             space.frame.record["excess_function"] = _excess_function().address
+            space.frame.record["stages"] = stages
         # Each block has its own generator, so that the draws do not depend on the threads.
         blocks = [slice(i, i + _BLOCK) for i in range(0, len(u), _BLOCK)]
         tasks = list(zip(blocks, rng.spawn(len(blocks)), strict=True))
@@ -133,6 +145,11 @@ class Marginal:
         return x
 
 
+def compile_marginal(target: Target) -> None:
+    """Compile what ``Marginal.at`` calls, while another process compiles the target's density."""
+    compile_together([_evaluate], elsewhere=[target.density])
+
+
 def _run(space: Workspace, tolerance: float, **arrays: Array) -> None:
     batch = Struct(_BATCH, tolerance=tolerance, **arrays)
     _evaluate().ctypes(space.frame.address, batch.address)
@@ -151,7 +168,7 @@ def _evaluate(frame_at: c_void_p, batch_at: c_void_p) -> None:
         copy(state_part(frame, x[i]), states)
         prior, joint = put_parameters(frame, u[i], priors[i]), settle(frame, batch.tolerance)
         if len(normals) and finite(joint):
-            joint = _draw_states(frame, normals[i])
+            joint = call(frame.draw_states, frame.address, normals[i].ctypes.data)
         elif finite(joint):
             joint += _differentiate(frame, u[i], gradients[i])
         copy(floats(frame.x), x[i])
@@ -202,16 +219,17 @@ def _add_change(frame: np.record, length: float, weight: float) -> None:
 _LEAPS, _QUARTER = 4, math.pi / 2
 
 
+@compiled
 def _normals_needed(states: int, stages: int) -> int:
     """For z, and in each stage for its momentum, its length and its acceptance."""
     return states + stages * (states + 2)
 
 
-@kernel
-def _draw_states(frame: np.record, normals: Array) -> float:
+@c_function(numba.float64, WORKSPACE, numba.types.voidptr)
+def _draw_states(frame: np.record, normals_at: c_void_p) -> float:
     """Put a draw of the states into x, and return its log weight. The normals are used up."""
-    n = frame.states[1]
-    frame.stages = stages = (len(normals) - n) // (n + 2)
+    n, stages = frame.states[1], frame.stages
+    normals = numba.carray(normals_at, _normals_needed(n, stages), np.float64)
     copy(normals[:n], floats(frame.z))
     weight, reached, excess = 0.0, 0.0, _excess(frame)
     for stage in range(stages):
@@ -242,7 +260,6 @@ def _excess_function(frame: np.record, _: c_void_p) -> float:
 
 @kernel
 def _excess(frame: np.record) -> float:
-    """A call by address, since inlining it in each place would triple the time to compile."""
     return call(frame.excess_function, frame.address, 0)
 
 

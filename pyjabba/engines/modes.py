@@ -19,11 +19,12 @@ import numpy as np
 from scipy import special
 
 from pyjabba.base import Array, SamplerError
-from pyjabba.contract import Target
-from pyjabba.engines.banded import LARGEST_SD, Curvature
+from pyjabba.contract import Density, Target
+from pyjabba.engines.banded import CURVATURE_FUNCTIONS, LARGEST_SD, Curvature
+from pyjabba.engines.compiling import compile_together
 from pyjabba.engines.links import link_table
 from pyjabba.engines.marginal import Marginal
-from pyjabba.engines.whitening import Posterior, lower_root, precision_rows
+from pyjabba.engines.whitening import PLAIN_FUNCTIONS, Posterior, lower_root, precision_rows
 
 #: A climb has converged if one more step promises less log density than this.
 _NEAR_ENOUGH = 0.05
@@ -92,6 +93,11 @@ class Mode:
     def guess(self, u: Array) -> Array:
         """A first guess at x, for each row of u."""
         return self.x + (u - self.u) @ self.response
+
+
+def compile_search(*elsewhere: Density) -> None:
+    """Compile what ``find_modes`` calls, while other processes compile the given functions."""
+    compile_together(PLAIN_FUNCTIONS + CURVATURE_FUNCTIONS, elsewhere)
 
 
 def find_modes(target: Target, rng: np.random.Generator) -> list[Mode]:

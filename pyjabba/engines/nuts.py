@@ -16,9 +16,9 @@ from pyjabba.contract import Target
 from pyjabba.engines.adaptation import refined_whitening, whitening_about
 from pyjabba.engines.convergence import judged, warn_at_cap
 from pyjabba.engines.mcmc import MIN_DRAWS, Request, Sample, Schedule, one_blas_thread, run_chains
-from pyjabba.engines.modes import Mode, find_modes, weights
+from pyjabba.engines.modes import Mode, compile_search, find_modes, weights
 from pyjabba.engines.walnuts import Chain, OverBudget, Stage, iterate
-from pyjabba.engines.whitening import Posterior
+from pyjabba.engines.whitening import Posterior, whitened_density
 
 CHAINS, BURN_IN, DRAWS, QUICK_DRAWS = 4, 200, 1000, 250
 #: Without ``ni``. An iteration costs less than deriving and judging a draw, so some are skipped.
@@ -39,8 +39,7 @@ def sample(target: Target, request: Request) -> Sample:
     """Draw from the posterior."""
     first, rng = _schedule(request), np.random.default_rng(request.seed)
     if request.has_spare_core:
-        target.density.start_elsewhere()
-        iterate()  # compiled meanwhile
+        compile_search(target.density, iterate, whitened_density)
     with one_blas_thread(), request.progress_bar(first.nc * first.ni) as bar:
         first.require_memory(len(target.start))
         modes = find_modes(target, rng)

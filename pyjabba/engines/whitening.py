@@ -119,26 +119,50 @@ FRAME = layout(
 )
 
 
-@kernel
-def unwhiten(frame: np.record, z: Array) -> float:
-    """Set the frame's u and x from z. Returns the parameters' log prior plus the log Jacobian."""
-    x = floats(frame.x)
-    states = x[len(x) - len(floats(frame.middle)) :]
+@c_function(numba.float64, FRAME, POINT)
+def whitened_density(frame: np.record, point: np.record) -> float:
+    """The log density at z. For a POINT without a gradient, it only sets the frame's u and x."""
+    z, d_z, k = floats(point.x), floats(point.gradient), len(floats(frame.u))
+    states, d_states = _state_parts(frame)
     density = _set_parameters(frame, z) + _set_scale(frame)
     _set_means(frame, states)
-    _add_deviations(frame, z[len(floats(frame.u)) :], states)
+    _add_deviations(frame, z[k:], states)
+    if len(d_z):
+        density += _model_density(frame)
+        _pull_deviations(frame, d_states, d_z[k:])
+        _pull_means(frame, d_states)
+        _pull_scale(frame, z[k:], d_z[k:])
+        _pull_parameters(frame, d_z)
+    return density
+
+
+@c_function(numba.float64, FRAME, POINT)
+def _plain_density(frame: np.record, point: np.record) -> float:
+    """The same for states that are not whitened, which is all that a JAGS fit has to compile."""
+    z, d_z, k = floats(point.x), floats(point.gradient), len(floats(frame.u))
+    states, d_states = _state_parts(frame)
+    density = _set_parameters(frame, z)
+    copy(z[k:], states)
+    if len(d_z):
+        density += _model_density(frame)
+        copy(d_states, d_z[k:])
+        _pull_parameters(frame, d_z)
     return density
 
 
 @kernel
-def pull_back(frame: np.record, z: Array, d_z: Array) -> None:
-    """The chain rule through ``unwhiten``, from the frame's gradient by x."""
-    gradient, k = floats(frame.gradient), len(floats(frame.u))
-    d_states = gradient[len(gradient) - len(floats(frame.middle)) :]
-    _pull_deviations(frame, d_states, d_z[k:])
-    _pull_means(frame, d_states)
-    _pull_scale(frame, z[k:], d_z[k:])
-    _pull_parameters(frame, d_z)
+def _state_parts(frame: np.record) -> tuple[Array, Array]:
+    """The states' share of the frame's x, and of its gradient."""
+    first = len(floats(frame.x)) - len(floats(frame.middle))
+    return floats(frame.x)[first:], floats(frame.gradient)[first:]
+
+
+@kernel
+def _model_density(frame: np.record) -> float:
+    gradient = floats(frame.gradient)
+    for i in range(len(gradient)):
+        gradient[i] = 0.0
+    return call(frame.density, frame.data, frame.point)
 
 
 @kernel
@@ -298,10 +322,11 @@ class Posterior:
         self.variances = np.flatnonzero(np.isin(self.links["at"], target.variances))
         #: Which of them the drift follows. There is no drift unless there are two.
         self.drifters = np.nonzero(np.c_[list(target.drift or ())] == self.links["at"])[1]
-        x = target.start
+        self._u_and_x = np.r_[np.zeros(k), target.start]
+        u, x = np.split(self._u_and_x, [k])
         self._point = Struct(POINT, x=x, gradient=np.zeros_like(x), work=target.work.copy())
         #: The compiled ``double function(data, point)``, which sets a POINT's gradient.
-        self.function = _log_density()
+        self.function = _plain_density() if whitening is None else whitened_density()
         self.data = Struct(
             FRAME,
             density=target.density().address,
@@ -310,7 +335,8 @@ class Posterior:
             links=self.links,
             x=self._point["x"],
             gradient=self._point["gradient"],
-            **{name: np.zeros(k) for name in ("u", "d_theta", "d_u", "shift")},
+            u=u,
+            **{name: np.zeros(k) for name in ("d_theta", "d_u", "shift")},
             stride=target.stride,
             drifters=self.drifters,
             scale=np.ones(n),
@@ -324,19 +350,17 @@ class Posterior:
 
     def evaluate(self, z: Array) -> tuple[Array, Array]:
         """The log density and its gradient at each row of z."""
-        return self._at_rows(self.function, self.data, z)
+        return self._with_gradients(self.function, self.data, z)
 
     def evaluate_model(self, x: Array) -> tuple[Array, Array]:
         """The model's own part of the log density, and its gradient, at each row of x."""
-        return self._at_rows(self.target.density(), self.target.data, x)
+        return self._with_gradients(self.target.density(), self.target.data, x)
 
     def natural(self, z: Array) -> tuple[Array, Array]:
         """u and the model's x, for each row of z."""
-        z = np.ascontiguousarray(z, dtype=float)
-        u, x = np.empty((len(z), len(self.links))), np.empty((len(z), len(self.data["x"])))
-        job = Struct(_ROWS, z=z, u=u, x=x)
-        _unwhiten_rows().ctypes(self.data.address, job.address, len(z))
-        return u, x
+        both, k = np.empty((len(z), len(self._u_and_x))), len(self.links)
+        self._at_rows(self.function, self.data, z, np.empty(0), watched=self._u_and_x, copies=both)
+        return both[:, :k], both[:, k:]
 
     def whiten(self, u: Array, x: Array) -> Array:
         """The z that gives each row of u and x."""
@@ -355,49 +379,43 @@ class Posterior:
         noise /= w.scale(shift) * w.root.sds
         return np.hstack([np.linalg.solve(w.factor.T, (u - w.centre).T).T, noise])
 
-    def _at_rows(self, function: CFunction, data: Struct, points: Array) -> tuple[Array, Array]:
-        points = np.ascontiguousarray(points, dtype=float)
-        values, gradients = np.empty(len(points)), np.zeros_like(points)
-        point = Struct(POINT, x=points[0], gradient=gradients[0], work=self._point["work"])
-        job = Struct(
-            _ROWS, function=function.address, data=data.address, point=point.record, values=values
-        )
+    def _with_gradients(
+        self, function: CFunction, data: Struct, points: Array
+    ) -> tuple[Array, Array]:
+        gradients = np.zeros(np.shape(points))
+        return self._at_rows(function, data, points, gradients[0]), gradients
+
+    def _at_rows(
+        self, function: CFunction, data: Struct, points: Array, gradient: Array, **kept: Array
+    ) -> Array:
+        points, values = np.ascontiguousarray(points, dtype=float), np.empty(len(points))
+        point = Struct(POINT, x=points[0], gradient=gradient, work=self._point["work"])
+        addresses = {"function": function.address, "data": data.address}
+        job = Struct(_ROWS, point=point.record, values=values, **addresses, **kept)
         _evaluate_rows().ctypes(job.address)
-        return values, gradients
+        return values
 
 
-@c_function(numba.float64, FRAME, POINT)
-def _log_density(frame: np.record, point: np.record) -> float:
-    gradient = floats(frame.gradient)
-    for i in range(len(gradient)):
-        gradient[i] = 0.0
-    density = unwhiten(frame, floats(point.x)) + call(frame.density, frame.data, frame.point)
-    pull_back(frame, floats(point.x), floats(point.gradient))
-    return density
-
-
-_ROWS = layout(function=int, data=int, point=ARRAY, values=ARRAY, z=ARRAY, u=ARRAY, x=ARRAY)
+_ROWS = layout(function=int, data=int, point=ARRAY, values=ARRAY, watched=ARRAY, copies=ARRAY)
 
 
 @c_function(numba.void, numba.types.voidptr)
 def _evaluate_rows(address: c_void_p) -> None:
-    """The POINT starts on the first rows of two arrays, and moves down them."""
+    """The POINT starts on the first rows of two arrays, and moves down them.
+
+    An array that the function sets may be watched, and is then copied after each row.
+    """
     job = numba.carray(address, 1, _ROWS)[0]
-    point, values = rows(job.point, POINT)[0], floats(job.values)
+    point, values, watched = rows(job.point, POINT)[0], floats(job.values), floats(job.watched)
     for i in range(len(values)):
         values[i] = call(job.function, job.data, job.point[0])
+        copy(watched, floats(job.copies)[i * len(watched) :])
         point.x[0] += floats(point.x).nbytes
         point.gradient[0] += floats(point.gradient).nbytes
 
 
-@c_function(numba.void, numba.types.voidptr, numba.types.voidptr, numba.int64)
-def _unwhiten_rows(frame_address: c_void_p, address: c_void_p, count: int) -> None:
-    frame, job = numba.carray(frame_address, 1, FRAME)[0], numba.carray(address, 1, _ROWS)[0]
-    z = floats(job.z)
-    for i in range(count):
-        unwhiten(frame, z[i * (len(z) // count) :])
-        for values, kept in ((floats(frame.u), floats(job.u)), (floats(frame.x), floats(job.x))):
-            copy(values, kept[i * len(values) :])
+#: What a ``Posterior`` without a whitening calls.
+PLAIN_FUNCTIONS = (_plain_density, _evaluate_rows)
 
 
 def precision_rows(

@@ -52,7 +52,7 @@ def test_compiling_is_announced_once_and_loading_is_not(compiled, capsys):
     for announcements in (1, 0):
         _announce.cache_clear()
         compiled(helper=double, SHIFT=1.0)
-        assert capsys.readouterr().err.count("Compiling the sampling engine") == announcements
+        assert capsys.readouterr().err.count("Compiling what") == announcements
 
 
 def test_a_change_in_another_file_is_compiled(compiled):

@@ -141,12 +141,12 @@ def dispersed_point(model: JabbaModel, rng: np.random.Generator, given: Inits) -
 def several_modes(model: JabbaModel, request: Request) -> list[Nodes]:
     """The modes that carry weight, heaviest first; none unless the search finds two or more."""
     try:
-        from pyjabba.engines import find_modes
+        from pyjabba.engines import compile_search, find_modes
         from pyjabba.models.jabba.density import joint  # numba is slow to import
 
         target, rng = joint.target(model), np.random.default_rng(request.seed)
         if request.has_spare_core:
-            joint.density.start_elsewhere()
+            compile_search(joint.density)
         with threadpool_limits(1):  # or rounding would depend on the cores
             modes = find_modes(target, rng)
     except (ImportError, SamplerError):  # JAGS can do without the search
