@@ -24,6 +24,8 @@ from pyjabba.results import JabbaFit, percent, rounded
 
 #: The sensitivity that Kallioinen et al. (2024) suggest as worth a look.
 _NOTABLE = 0.05
+#: The JAGS program keeps six digits, so it writes a draw that is nearer to 1 than this as 1.
+_ROUNDS_TO_ONE = 5e-7
 
 
 @checks.suggests_arguments
@@ -136,8 +138,11 @@ def _moments(prior: Prior) -> tuple[float, float]:
 
 def _unbounded_log_density(prior: Prior, x: Array) -> Array:
     """The log density of log(x), or of logit(x) for a beta, up to a constant."""
-    if prior.family == "beta":  # with a small second shape, draws round to exactly 1
-        return prior.a * np.log(x) + prior.b * np.log(np.maximum(1 - x, np.finfo(float).eps))
+    if prior.family == "beta":
+        # With a small second shape, many draws round to 1. So near to 1 the data have no say, and
+        # the lost part of b log(1 - x) is minus a standard exponential, which is drawn afresh.
+        lost = np.random.default_rng(0).exponential(size=x.shape) * (1 - x < _ROUNDS_TO_ONE)
+        return prior.a * np.log(x) + prior.b * np.log(np.maximum(1 - x, _ROUNDS_TO_ONE)) - lost
     if prior.family == "stretched beta":
         return prior.a * np.log1p(x) + prior.b * np.log1p(-x)
     if prior.family == "normal":

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.special import digamma
 
 from pyjabba import InputError, prior_posterior_table, prior_sensitivity
+from pyjabba.analysis.priors import _unbounded_log_density
 
 
 def lognormal(median, log_sd):
@@ -33,6 +35,18 @@ def test_sensitivity_copes_with_psi_at_one_and_with_no_data(made_up_fit, example
     assert np.isfinite(table["prior"]).all()
     assert (table["likelihood"] == 0).all()
     assert table.at["r", "diagnosis"] == "prior decides"
+
+
+def test_a_beta_keeps_its_density_when_draws_round_to_one(example_input):
+    jbinput = example_input.rebuild(psi_dist="beta", psi_prior=(0.9, 0.25))
+    prior = jbinput.model.priors["psi"]
+    psi = np.random.default_rng(1).beta(*prior.pair, 100_000).round(6)
+    assert (psi == 1).mean() > 0.2
+    # E log(x) = digamma(a) - digamma(a + b), and likewise for 1 - x.
+    shapes = np.array(prior.pair)
+    expected = shapes @ (digamma(shapes) - digamma(shapes.sum()))
+    density = _unbounded_log_density(prior, psi)
+    assert abs(density.mean() - expected) < 5 * density.std() / np.sqrt(len(psi))
 
 
 @pytest.mark.parametrize(("priors", "message"), [("k", "Did you mean 'K'"), ([], "is empty")])
