@@ -146,7 +146,8 @@ def fit_many(
         total: How many inputs a generator will give, for the progress bar.
         verbose: Whether to show a progress bar. Outside a terminal or a notebook, an occasional
             line of text takes its place.
-        **fit_arguments: Passed to the estimator, such as ``engine`` or ``ni``.
+        **fit_arguments: Passed to the estimator, such as ``engine`` or ``ni``. Without
+            ``engine``, each model is fitted by its own default engine.
 
     Returns:
         A mapping from names to results, with ``failures`` and a ``log`` of every fit. The fits'
@@ -155,6 +156,13 @@ def fit_many(
     Raises:
         BatchError: If a fit failed. It names the fit and its seed, and holds the rest in ``fits``.
         InputError: If an argument cannot be used.
+
+    Example:
+        >>> inputs = {shape: inp.rebuild(model_type=shape) for shape in ("Fox", "Schaefer")}
+        >>> fits = jb.fit_many(inputs, engine="laplace", verbose=False)
+        >>> fits
+        <Fits: 2 finished (0 resumed), 0 failed>
+        >>> estimates = fits["Fox"].estimates
     """
     checks.choice("on_error", on_error, ("raise", "warn"))
     shown = checks.flag("verbose", verbose)

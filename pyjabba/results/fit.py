@@ -153,7 +153,10 @@ class JabbaFit(Assessment):
         draws: The draws of the sampled parameters and states, each with the shape (chain, draw,
             ...). Every other result is computed from them.
         run: The engine, the length of its chains, the seed, the time and the package versions.
-        sampler_stats: The sampler's record of each draw, such as "diverging".
+        sampler_stats: The sampler's record of each draw. NUTS gives "diverging", "energy",
+            "n_steps" (the gradients that the iteration took), "step_size" (before any halving),
+            "tree_depth" and "acceptance_rate" (in which a halved step counts as refused). After
+            thinning, a draw is "diverging" if any iteration since the last kept one diverged.
         stored: The elements that came ready-made with a fit from another program.
 
     Example:

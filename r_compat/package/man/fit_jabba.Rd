@@ -27,7 +27,7 @@ fit_jabba(jbinput, ni = NULL, nt = NULL, nb = NULL, nc = NULL,
 \item{verbose}{Whether to report progress in messages.}
 \item{\dots}{Options of \code{\link{build_jabba}} that JABBA does not have, such as \code{lag}, to
   add to \code{jbinput}.}
-\item{engine}{\code{"jags"}, the default where Python has it; \code{"nuts"}, which samples the same
+\item{engine}{\code{"jags"}, the default where Python has pyjags; \code{"nuts"}, which samples the same
   posterior much faster; or \code{"laplace"}, for the mode and its standard errors.}
 \item{cores}{The most cores to use; by default all.}
 }
