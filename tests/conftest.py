@@ -56,6 +56,12 @@ def pytest_runtest_setup(item):
             pytest.skip("neither pyjags nor the JAGS program is installed")
 
 
+@pytest.fixture
+def rounding():
+    """The most by which JAGS's rounding changes a draw. The program writes six digits."""
+    return 5e-6 * ("JAGS program" in backend().versions)
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of reference data. Tests that ask for it skip where it is absent."""

@@ -218,7 +218,8 @@ def sampler(engine: str) -> Callable[[Target, Request], Sample]:
             raise
         raise SamplerError(
             f'engine="{engine}" needs numba, which is not installed. On an Intel Mac, pip has it '
-            "only up to Python 3.13: install pyjabba under that. Elsewhere, run: pip install numba"
+            "only up to Python 3.13: install pyjabba under that, or install the JAGS program and "
+            'fit JABBA with engine="jags". Elsewhere, run: pip install numba'
         ) from error
 
 

@@ -59,46 +59,67 @@ def fit_jabba(
     engine: str | None = None,
     cores: int | None = None,
 ) -> JabbaFit:
-    """Sample a model's posterior, with the chains in parallel.
+    """Fit a model: sample its posterior, with the chains in parallel.
+
+    The arguments up to ``verbose`` are those of R JABBA's ``fit_jabba``, in the same order.
 
     Args:
         jbinput: The result of ``build_jabba``, or of another model's builder.
-        ni: Iterations in each chain, burn-in included. By default the chains run until they have
-            converged.
-        nt: Keep every ``nt``-th iteration. With ``ni``, JAGS defaults to R's 5.
-        nb: Iterations to discard as burn-in. With ``ni``, JAGS defaults to a sixth, up to 5,000.
-        nc: The number of chains; 4 by default. With ``ni``, JAGS defaults to R's 2.
-        init_values: R's switch for the next three, which are used whenever they are given.
-        init_K: A starting value for K.
+        ni: The iterations in each chain, burn-in included. By default the chains run until they
+            have converged, from a first run of 1,600 iterations with JAGS or 2,200 with NUTS.
+            With the Laplace engine it is the number of draws: by default 1,000, or up to 12,000
+            where the intervals need more. There ``nt``, ``nb`` and ``nc`` only change that number,
+            to what such chains would keep.
+        nt: Keep every ``nt``-th iteration. Without ``ni``, it starts at 1 for JAGS and 2 for NUTS,
+            and rises as the run grows, so that 4,000 to 10,000 draws are kept. With ``ni``, the
+            default is R's 5 for JAGS, and 1 for NUTS.
+        nb: The iterations to discard as burn-in. Without ``ni``, the default is 600 for JAGS and
+            200 for NUTS. With ``ni``, JAGS takes a sixth of it, up to 5,000. NUTS takes 200 or a
+            tenth, whichever is more, but at most half. NUTS needs at least 20. Below 300, JAGS
+            makes no pilot runs and does not search for second modes.
+        nc: The number of chains. The default is 4, or R's 2 for JAGS with ``ni``.
+        init_values: R's switch for the starting values. pyjabba uses them whenever they are given.
+        init_K: A starting value for K. Given any starting value, JAGS does not search for second
+            modes. The other engines begin one of their searches there.
         init_r: A starting value for r.
         init_q: A starting value for each catchability.
         peels: Hide this many final years of the indices and auxiliary series.
-        do_ppc: Accepted for R scripts. ``fit.PPC`` is always available, on demand.
-        save_trj: Likewise, for ``fit.kbtrj``.
-        save_all: Likewise, for ``fit.posteriors``.
+        do_ppc: Accepted for R scripts, and not used. ``fit.PPC`` is always available.
+        save_trj: Accepted for R scripts, and not used. ``fit.kbtrj`` is always available.
+        save_all: Accepted for R scripts, and not used. ``fit.posteriors`` is always available.
         save_jabba: Whether to save the fit as ASSESSMENT_SCENARIO_jabba.nc in ``output_dir``.
-        save_csvs: Whether to write R JABBA's four CSV files there.
-        output_dir: An existing folder.
-        quickmcmc: With JAGS, default to ni = 8000, nb = 2000 and nt = 2. With NUTS, keep 1,000
-            draws in place of 4,000, and still run until they have converged.
-        seed: One seed gives the same draws on any number of cores. None picks a fresh one.
+        save_csvs: Whether to write R JABBA's four CSV files in ``output_dir``.
+        output_dir: An existing folder for those files.
+        quickmcmc: With JAGS, default to ni = 8000, nb = 2000 and nt = 2, as R does. That is usually
+            more than a default fit needs. With NUTS, keep 1,000 draws in place of 4,000, and still
+            run until they have converged.
+        seed: One seed gives the same draws on any number of cores. None picks a fresh seed.
         jagsdir: A folder in which to leave the model's text, as JABBA.jags.
         verbose: Whether to show a progress bar.
-        engine: "jags", the default where pyjags is installed; "nuts", the one to choose for
-            speed; or "laplace", for the mode and its standard errors. Laplace corrects draws
-            about the mode by importance sampling, and ``ni`` alone is their number. The default
-            is 1,000, or up to 12,000 where the intervals need more. Its ``nb``, ``nt`` and ``nc``
-            only change that number, to what such chains would keep. Its search starts at
-            ``init_K``, ``init_r`` and ``init_q``, and it draws in up to four threads.
-        cores: The most chains to run at once; by default one for each core.
+        engine: "jags", which runs in pyjags or in the JAGS program; "nuts", the one to choose for
+            speed; or "laplace", which finds the mode and corrects draws about it by importance
+            sampling. For JABBA and JABBA-Select, the default is "jags" where pyjags is installed,
+            and "nuts" elsewhere. For the age-structured model it is "nuts". For SPiCT's model it
+            is "delta", which gives the mode with the delta method, as SPiCT does.
+        cores: The most chains to run at once; by default one for each core. The Laplace engine
+            uses up to four.
+
+    Returns:
+        The fit. Its ``run`` records the engine, the chains' lengths, the seed and the versions of
+        the software. Its ``mixing`` holds R-hat and the effective sample sizes.
 
     Raises:
         InputError: If an argument cannot be used.
-        SamplerError: If the engine fails.
+        SamplerError: If the engine fails, or is not installed.
 
     Warns:
         ConvergenceWarning: If R-hat or the effective sample size is poor, or the Laplace
             approximation cannot be trusted.
+
+    Example:
+        >>> fit = jb.fit_jabba(inp, engine="nuts", quickmcmc=True, verbose=False)
+        >>> fit.run.engine, fit.run.nc
+        ('nuts', 4)
     """
     engine = engine_name(engine, require_input(jbinput).engines)
     lengths = {"ni": ni, "nt": nt, "nb": nb, "nc": nc}
@@ -162,14 +183,26 @@ def mp_jabba(
 ) -> ProcedureFit:
     """A short fit reduced to point estimates, for use inside a management strategy evaluation.
 
-    The arguments up to ``init_q`` are those of ``fit_jabba``.
-
     Args:
+        jbinput: The result of ``build_jabba``, or of another model's builder.
+        ni: The iterations in each chain, as for ``fit_jabba``.
+        nt: The thinning, as for ``fit_jabba``.
+        nb: The burn-in, as for ``fit_jabba``.
+        nc: The number of chains, as for ``fit_jabba``.
+        init_values: R's switch for the starting values. pyjabba uses them whenever they are given.
+        init_K: A starting value for K.
+        init_r: A starting value for r.
+        init_q: A starting value for each catchability.
         par_quantile: The quantile, or quantiles, of the reference points to return.
         b_quantile: The quantile of the trajectories to return.
-        quickmcmc: With JAGS, default to ni = 6000, nb = 1000 and nt = 2.
+        quickmcmc: With JAGS, default to ni = 6000, nb = 1000 and nt = 2. Other engines ignore it.
         verbose: Whether to show a progress bar.
-        **fit_arguments: Passed to ``fit_jabba``.
+        **fit_arguments: Passed to ``fit_jabba``, such as ``engine`` or ``seed``.
+
+    Example:
+        >>> estimates = jb.mp_jabba(inp, engine="laplace")
+        >>> list(estimates.refpts.index)
+        ['K', 'Bmsy', 'Fmsy', 'MSY']
     """
     levels = checks.several("par_quantile", par_quantile, at_least=0, at_most=1)
     b_quantile = checks.number("b_quantile", b_quantile, at_least=0, at_most=1)
@@ -196,15 +229,13 @@ def mp_jabba(
 
 def _sample(jbinput: ModelInput, engine: str, request: Request, inits: Inits) -> JabbaFit:
     started = time.perf_counter()
-    # This comes first, so that a missing JAGS is reported before any work is done.
-    versions = package_versions(engine) | (backend().versions if engine == "jags" else {})
     sample = _draws(jbinput.model, engine, request, inits)
     run = Run(
         engine=engine,
         **dataclasses.asdict(sample.schedule),
         seed=request.seed,
         seconds=time.perf_counter() - started,
-        versions=versions,
+        versions=package_versions(engine) | (backend().versions if engine == "jags" else {}),
         laplace=sample.laplace,
     )
     fit = JabbaFit(jbinput, sample.draws, run, sample.stats)

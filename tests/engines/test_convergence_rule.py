@@ -51,6 +51,7 @@ def test_a_sticky_tail_falls_short_though_the_bulk_mixes(model):
     assert "a tail of biomass in some year" in shortfall(model, draws)
 
 
+@pytest.mark.jags
 def test_jags_extends_short_chains_until_they_meet_the_rule(monkeypatch):
     monkeypatch.setattr(engine, "DRAWS", 100)
     monkeypatch.setattr(engine, "MOST_DRAWS", 200)
@@ -65,6 +66,7 @@ def test_jags_extends_short_chains_until_they_meet_the_rule(monkeypatch):
     assert fit.mixing[["ess_bulk", "ess_tail"]].min(axis=None) > ESS_GOAL
 
 
+@pytest.mark.jags
 def test_jags_starts_in_each_mode_and_warns_at_its_cap(monkeypatch):
     monkeypatch.setattr(engine, "DRAWS", 100)
     monkeypatch.setattr(engine, "CAP", 500)

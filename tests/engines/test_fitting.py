@@ -40,14 +40,14 @@ def test_one_seed_gives_the_same_draws_on_any_number_of_cores(small):
 
 
 @pytest.mark.parametrize(("catch_unit", "index_unit"), [(1e9, 1e-6), (1e-8, 1e9)])
-def test_units_change_nothing_else(small, catch_unit, index_unit):
+def test_units_change_nothing_else(small, catch_unit, index_unit, rounding):
     other = small.rebuild(
         catch=scaled(small.data["catch"], catch_unit), cpue=scaled(small.data["cpue"], index_unit)
     )
     ours, theirs = (jb.fit_jabba(x, **SHORT).posteriors for x in (small, other))
     units = {"K": catch_unit, "q": index_unit / catch_unit, "r": 1, "BtoBmsy": 1, "sigma2": 1}
     for name, unit in units.items():
-        assert_allclose(theirs[name], ours[name] * unit, rtol=1e-6, err_msg=name)
+        assert_allclose(theirs[name], ours[name] * unit, rtol=1e-6 + 2 * rounding, err_msg=name)
 
 
 def test_a_bound_that_does_not_bind_changes_nothing(small):

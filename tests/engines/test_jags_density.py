@@ -14,6 +14,8 @@ from pyjabba.models.jabba.jags.program import dispersed_point, jags_model, start
 from pyjabba.models.jabba.to_lists import sampler_data
 from pyjabba.results.posteriors import Posteriors
 
+pytestmark = pytest.mark.jags
+
 YEARS = np.arange(2001, 2013)
 CATCH = pd.DataFrame({"Year": YEARS, "Catch": [5, 9, 14, 0, 22, 25, 24, 20, 18, 15, 14, 12]})
 CPUE = pd.DataFrame({"Year": YEARS, "a": np.linspace(2, 1, 12), "b": np.linspace(9, 5, 12)})
@@ -38,7 +40,7 @@ def build(**options):
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
-def test_jags_and_numpy_derive_the_same_nodes(options):
+def test_jags_and_numpy_derive_the_same_nodes(options, rounding):
     jbinput = build(**options)
     model = jbinput.model
     derived = {"MSY": (), "BtoBmsy": (13,), "HtoHmsy": (12,), "Proc.Dev": (13,)}
@@ -55,10 +57,12 @@ def test_jags_and_numpy_derive_the_same_nodes(options):
     nodes = Posteriors(
         jbinput.model, {name: sample.draws[name][0] for name in model.sampled}, seed=0
     )
+    # A node follows from several rounded ones, and a log of up to 10 loses a digit more.
+    close = {"rtol": 1e-8 + 20 * rounding, "atol": 1e-10 + 4 * rounding}
     for name in derived:
-        assert_allclose(nodes[name], sample.draws[name][0], rtol=1e-8, atol=1e-10, err_msg=name)
+        assert_allclose(nodes[name], sample.draws[name][0], **close, err_msg=name)
     for name, log_name in means.items():
-        assert_allclose(nodes[name], np.exp(sample.draws[log_name][0]), rtol=1e-8, err_msg=name)
+        assert_allclose(nodes[name], np.exp(sample.draws[log_name][0]), **close, err_msg=name)
 
 
 def fit_without_information(ni=5000, **options):

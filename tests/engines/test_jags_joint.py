@@ -29,7 +29,7 @@ from tests.nuts.conftest import small_input
 from tests.nuts.test_nuts_density import OPTIONS, log_further_priors
 from tests.select.stock import build as select_input
 
-pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
+pytestmark = [pytest.mark.jags, pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")]
 
 QUIET = {"proc_dev_all": 2007}
 CASES = {name: (small_input, options) for name, options in OPTIONS.items()} | {
@@ -105,7 +105,11 @@ def mismatch(model, draws):
 
 
 @pytest.mark.parametrize(("build", "options"), CASES.values(), ids=CASES)
-def test_the_text_has_the_joint_density_with_plain_moves_and_with_tuned_ones(build, options):
+def test_the_text_has_the_joint_density_with_plain_moves_and_with_tuned_ones(
+    build, options, rounding
+):
+    if rounding:
+        pytest.skip("the JAGS program writes too few digits for this comparison")
     load_pyjags().load_module("dic")
     model, request = build(**options).model, Request()
     jags, data = jags_model(model), sampler_data(model)

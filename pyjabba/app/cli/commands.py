@@ -43,7 +43,7 @@ _SIM_TABLES = ("summary", "by_year", "convergence", "estimates", "truth", "refer
 DISAGREEMENT = 1
 
 _PURPOSES = {
-    "JAGS": 'engine="jags"; NUTS works without it',
+    "JAGS": 'engine="jags" and fit_biology; NUTS works without it',
     "R": "running R from Python; its files are read and written without it",
     "rpy2": "running R from Python",
     "rjags": "R JABBA",
@@ -370,7 +370,8 @@ def _both_fits(file: Path) -> tuple["jb.JabbaFit", "jb.JabbaFit"]:
     assessment = read_assessment(file)
     arguments = assessment.fit_arguments
     # Chains that suit NUTS are far too short for R.
-    shared = ("seed",) if arguments.get("engine") == "nuts" else ("seed", "ni", "nt", "nb", "nc")
+    engine = engines.engine_name(arguments.get("engine"), assessment.input.engines)
+    shared = ("seed",) if engine == "nuts" else ("seed", "ni", "nt", "nb", "nc")
     request = engines.Request(**{name: arguments[name] for name in shared if name in arguments})
     jbinput: Any = assessment.input.peeled(arguments.get("peels", 0))
     click.echo("Fitting with R JABBA, then with pyjabba.", err=True)

@@ -26,6 +26,7 @@ from pyjabba.engines import (
     Request,
     Sample,
     Schedule,
+    backend,
     judged,
     shaped,
     values_per_draw,
@@ -67,6 +68,7 @@ def sample(model: JabbaModel, request: Request, inits: Inits | None = None) -> S
         )
     schedule = _first_schedule(request) if request.ni is None else jags_schedule(request)
     schedule.require_memory(values_per_draw(model.sampled))
+    backend()  # a missing JAGS is reported before the search
     # The user's own starting values stand, and a very short run is not worth a search.
     searched = schedule.nb >= _LEAST_BURN_IN and not inits
     modes = several_modes(model, request) if searched else []
