@@ -1,7 +1,8 @@
 """Sphinx's settings for ``make docs``: the manual, and an API reference from the docstrings."""
 
 import inspect
-from collections import defaultdict
+import re
+from fnmatch import fnmatchcase
 from typing import cast
 
 from sphinx.application import Sphinx
@@ -19,18 +20,24 @@ napoleon_use_ivar = True
 
 
 def list_public_names(app: Sphinx, page: str, source: list[str]) -> None:
-    """Fill the API page from ``pyjabba.__all__``, with a section for each part of the package."""
+    """End each section of the reference with the docstrings of the names that it lists."""
     if page != "api":
         return
-    parts = defaultdict(list)
-    for name in pyjabba.__all__:
-        item = getattr(pyjabba, name)
-        entry = "autoclass:: {}\n   :members:" if inspect.isclass(item) else "autofunction:: {}"
-        parts[item.__module__.split(".")[1]].append(".. " + entry.format(f"pyjabba.{name}"))
-    for part, entries in sorted(parts.items()):
-        source[0] += (
-            f"\n## {part.capitalize()}\n\n```{{eval-rst}}\n" + "\n\n".join(entries) + "\n```\n"
-        )
+    opening, *sections = re.split(r"^(?=## )", source[0], flags=re.MULTILINE)
+    left, source[0] = list(pyjabba.__all__), opening
+    for section in sections:
+        source[0] += section
+        for pattern in re.findall(r"`([\w*]+)`", section):
+            for name in [name for name in left if fnmatchcase(name, pattern)]:
+                left.remove(name)
+                source[0] += f"\n```{{eval-rst}}\n{directive(name)}\n```\n\n"
+
+
+def directive(name: str) -> str:
+    if inspect.isclass(getattr(pyjabba, name)):
+        members = ":members:\n   :inherited-members: BaseException, dict, tuple"
+        return f".. autoclass:: pyjabba.{name}\n   {members}"
+    return f".. autofunction:: pyjabba.{name}"
 
 
 def keep_bars(app: Sphinx, *details: object) -> None:

@@ -3,6 +3,9 @@
 import copy
 import doctest
 import inspect
+import re
+from fnmatch import fnmatchcase
+from pathlib import Path
 
 import pytest
 
@@ -23,6 +26,25 @@ def public_docstrings():
 
 
 EXAMPLES = {name: text for name, text in public_docstrings().items() if ">>>" in text}
+
+REFERENCE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def listed(text):
+    return re.findall(r"`([\w*]+)`", text)
+
+
+def test_the_reference_lists_every_public_name_and_no_other():
+    patterns = listed(REFERENCE[REFERENCE.index("## ") :])
+    found = {x: [name for name in jb.__all__ if fnmatchcase(name, x)] for x in patterns}
+    assert [pattern for pattern, names in found.items() if not names] == []
+    assert set(jb.__all__) - set().union(*found.values()) == set()
+
+
+def test_a_newcomers_names_each_have_an_example():
+    names = listed(REFERENCE.split("## ")[1])
+    assert len(names) == 12
+    assert [name for name in names if ">>>" not in inspect.getdoc(getattr(jb, name))] == []
 
 
 @pytest.fixture(scope="module")
