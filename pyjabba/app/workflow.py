@@ -35,6 +35,7 @@ from pyjabba.base import (
     writing_to,
 )
 from pyjabba.contract import ModelInput
+from pyjabba.engines import available_cores
 from pyjabba.report import (
     Analysis,
     Findings,
@@ -91,6 +92,7 @@ def run_assessment(
         check = partial(_check_folder, folder, reports, force=force)
         assessment = read_assessment(path, check, verbose)
     with notes.listening(), _replacing_results(folder, force) as new:
+        _compile_checklist(assessment)
         with notes.about(f"Scenario {assessment.input.labels.scenario!r}"):
             fit = fit_jabba(assessment.input, **assessment.fit_arguments, verbose=verbose)
         _save(fit, new / FIT)
@@ -106,6 +108,15 @@ def run_assessment(
         findings = Findings(analyses, pooled, toml, saved, assessment.style, bridge)
         compose(new, findings, notes, format, _biology(assessment))
     return fits
+
+
+def _compile_checklist(assessment: Assessment) -> None:
+    """In a first run, compile the checklist's code beside the model's, and not after the fits."""
+    from pyjabba.engines import compile_marginal  # numba is slow to import
+
+    model, cores = assessment.input.model, assessment.fit_arguments.get("cores")
+    if not model.has_own_outlook and (cores or available_cores()) > 1:
+        compile_marginal(model.target())
 
 
 @dataclass(frozen=True)
