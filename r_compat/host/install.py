@@ -13,7 +13,7 @@ from r_compat.session.requirements import require_r
 SOURCE = Path(__file__).parents[1] / "package"
 
 
-def install_package(library: Path | None = None) -> Path:
+def install_package(version: str, library: Path | None = None) -> Path:
     """Install it so that it uses this Python, and return the R library that holds it.
 
     Raises:
@@ -29,7 +29,7 @@ def install_package(library: Path | None = None) -> Path:
             "--library."
         ) from error
     with tempfile.TemporaryDirectory(prefix="r_compat-") as folder:
-        _run_r("CMD", "INSTALL", "-l", library, _prepared_source(Path(folder)))
+        _run_r("CMD", "INSTALL", "-l", library, prepared_source(version, Path(folder)))
     return library
 
 
@@ -48,13 +48,15 @@ def _run_r(*arguments: str | Path) -> str:
     return os.fsdecode(done.stdout)
 
 
-def _prepared_source(folder: Path) -> Path:
-    """A copy of the source, with the record that ``find_python`` in ``child.R`` reads."""
+def prepared_source(version: str, folder: Path) -> Path:
+    """A copy of the source with its version, and the record that ``find_python`` in R reads."""
     source = folder / "pyjabba"
     for file in filter(Path.is_file, SOURCE.rglob("*")):  # copytree would keep them read-only
         copy = source / file.relative_to(SOURCE)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, copy)
+    with (source / "DESCRIPTION").open("a", encoding="utf-8") as description:
+        description.write(f"Version: {version}\n")
     (source / "inst").mkdir(exist_ok=True)
     record = f"{sys.executable}\n{os.environ.get('LD_LIBRARY_PATH', '')}\n"
     (source / "inst" / "python").write_bytes(os.fsencode(record))

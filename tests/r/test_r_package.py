@@ -18,7 +18,7 @@ from click.testing import CliRunner
 import pyjabba as jb
 from pyjabba.app.cli.main import main
 from pyjabba.app.r_service.values import in_r_words, r_name
-from r_compat.host.install import SOURCE
+from r_compat.host.install import prepared_source
 from r_compat.rfiles import load_r_file, save_rds
 from tests.aspm import stock as aspm
 from tests.spict.cases import BASE
@@ -376,7 +376,8 @@ def test_r_cmd_check_finds_nothing(needs, tmp_path):
     (tmp_path / "profile").write_text(f'options(repos = c(CRAN = "{tmp_path.as_uri()}"))\n')
     offline = os.environ | {"R_PROFILE_USER": str(tmp_path / "profile")}
     archive = f"pyjabba_{jb.__version__}.tar.gz"
-    for step in (["build", SOURCE], ["check", "--no-manual", "--no-examples", archive]):
+    source = prepared_source(jb.__version__, tmp_path / "source")
+    for step in (["build", source], ["check", "--no-manual", "--no-examples", archive]):
         done = subprocess.run(
             ["R", "CMD", *step], cwd=tmp_path, env=offline, capture_output=True, text=True
         )

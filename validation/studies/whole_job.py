@@ -26,6 +26,7 @@ import tomli_w
 import jags_models
 import pyjabba
 import r_compat
+from pyjabba import __version__
 from pyjabba.engines.convergence import mixing_table
 from r_compat.host.install import install_package
 from validation.reference import reference_path, require_r_jabba
@@ -61,7 +62,7 @@ def run(quick: bool) -> bool:
 
 def _measure(quick: bool) -> tuple[pd.DataFrame, float]:
     _write_inputs()
-    libraries = [str(install_package(Path("library"))), os.environ.get("R_LIBS", "")]
+    libraries = [str(install_package(__version__, Path("library"))), os.environ.get("R_LIBS", "")]
     rscript = ("env", f"R_LIBS={os.pathsep.join(libraries)}", "Rscript")
     peels, jobs, scripts = 1 if quick else 5, list[Lap](), list[Lap]()
 

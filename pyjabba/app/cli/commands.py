@@ -430,7 +430,7 @@ def install_r(library: Path | None) -> None:
     from r_compat.host.install import install_package
 
     try:
-        place = install_package(library)
+        place = install_package(jb.__version__, library)
     except RUnavailableError as error:
         raise InputError(str(error)) from error
     click.echo(f"Installed the R package pyjabba in {place}. It runs {sys.executable}.")
