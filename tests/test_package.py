@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyjabba as jb
-from pyjabba.base.files import safe_name, write_csv
+from pyjabba.base import safe_name, write_csv
 from r_compat.session.requirements import RPY2
 
 
@@ -57,8 +57,8 @@ def test_advice_names_the_rpy2_that_the_extra_installs():
 
 
 def test_whatever_the_product_imports_is_declared():
-    root = Path(__file__).parents[1]
-    project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
+    root = Path(jb.__file__).parents[1]
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     declared = {re.split("[<>;]", line)[0] for line in project["dependencies"]}
     assert "arviz-stats[xarray]" in declared  # psense needs what the extra brings
     ours, of_extras = {"pyjabba", "jags_models", "r_compat"}, {"distributed", "rpy2"}

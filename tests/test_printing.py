@@ -6,8 +6,8 @@ import sys
 import pytest
 
 import pyjabba as jb
+from pyjabba.base import safe_name
 from pyjabba.base.display import say
-from pyjabba.base.files import safe_name
 
 NAMES = ["大眼金枪鱼", "メバチ", "Тунец"]
 

@@ -25,7 +25,9 @@ from pyjabba.app.toml.joining import PoolPlan
 from pyjabba.base import (
     PathLike,
     checks,
+    distinct_name,
     prepare,
+    reachable,
     refuse_overwrite,
     require_writable,
     safe_name,
@@ -45,6 +47,7 @@ from pyjabba.report import (
     biology_blocks,
     compose,
     life_blocks,
+    prepare_report,
     report_names,
 )
 from pyjabba.results import AnyExecutor, JabbaFit, fit_jabba, fit_many, write
@@ -76,7 +79,9 @@ def run_assessment(
 
     Args:
         path: The assessment's TOML file.
-        output_dir: The folder for fit.nc, report.html, and the tables and figures.
+        output_dir: The folder for report.html, its tables and figures, and the fits: fit.nc, and
+            fit_NAME.nc for each further scenario. If two scenarios' names differ only in case,
+            the files of the second end in "-2".
         force: Whether to replace the results of an earlier run, once the new ones are whole.
         executor: Where scenarios, peels, the jackknife and members run, as in ``fit_many``.
         verbose: Whether to show progress bars.
@@ -84,12 +89,25 @@ def run_assessment(
 
     Returns:
         The fits by scenario, starting with that of ``[build]``.
+
+    Raises:
+        InputError: Before any sampling, if the TOML file or a table cannot be used, if the folder
+            cannot be written, or if it holds results and ``force`` is false. On Windows, also if
+            an earlier result is open in a program such as Excel. If one is opened during the run,
+            the new results are kept in a folder "new-DATE-TIME", which the error names.
+
+    Example:
+        >>> with open("quick.toml", "w") as file:
+        ...     print('data = {catch = "catch.csv", cpue = "cpue.csv"}', file=file)
+        ...     print('fit = {engine = "nuts", quickmcmc = true}', file=file)
+        >>> fits = jb.run_assessment("quick.toml", "results", verbose=False)
     """
-    folder, reports, notes = Path(output_dir), report_names(format), Notes()
+    report_names(format)
+    folder, notes = Path(output_dir), Notes()
     toml = read_text(path)
     # These warnings reach the user before the long wait.
     with notes.listening(), notes.about("The base scenario"):
-        check = partial(_check_folder, folder, reports, force=force)
+        check = partial(_check_folder, folder, format, force=force)
         assessment = read_assessment(path, check, verbose)
     with notes.listening(), _replacing_results(folder, force) as new:
         _compile_checklist(assessment)
@@ -143,8 +161,8 @@ def _fit_scenarios(assessment: Assessment, folder: Path, refits: _Refits) -> dic
         if group:
             fits |= fit_many(group, **arguments, **refits.arguments(step))
     fits = {name: fits[name] for name in inputs}
-    for name, fit in fits.items():
-        _save(fit, folder / _scenario_file(name))
+    for name, file in _scenario_files(assessment).items():
+        _save(fits[name], folder / file)
     return fits
 
 
@@ -161,13 +179,17 @@ def _save(fit: JabbaFit, path: Path) -> None:
     write(fit, path, compress=True)
 
 
-def _scenario_file(scenario: str) -> str:
-    return f"fit_{safe_name(scenario)}.nc"
+def _scenario_files(assessment: Assessment) -> dict[str, str]:
+    """The file of each further scenario. The names stay apart on any disk that they are sent to."""
+    files: dict[str, str] = {}
+    for name in assessment.scenarios:
+        files[name] = distinct_name(f"fit_{safe_name(name)}", files.values(), ".nc")
+    return files
 
 
 def _saved_files(assessment: Assessment) -> dict[str, str]:
     """What the run writes besides the report's own files."""
-    fits = [FIT, *map(_scenario_file, assessment.scenarios)]
+    fits = [FIT, *_scenario_files(assessment).values()]
     saved = dict.fromkeys(fits, "A scenario's draws and input, which pyjabba.load_fit reads.")
     if _has_refits(assessment):
         saved[f"{_REFITS}/"] = "Fits that a later run can reuse. The folder may be deleted."
@@ -259,9 +281,15 @@ def _biology(assessment: Assessment) -> list[Section]:
     ]
 
 
-def _check_folder(folder: Path, reports: list[str], assessment: Assessment, force: bool) -> None:
+def _check_folder(folder: Path, format: str, assessment: Assessment, force: bool) -> None:
     """Refuse a folder that cannot be written, or that holds our own results or R JABBA's."""
-    prepare(folder, [FIT, *reports, *map(_scenario_file, assessment.scenarios)], force=force)
+    files = _scenario_files(assessment)
+    earlier = _earlier_files(folder) if force else []
+    prepare(folder, [FIT, *files.values()], force=force, earlier=earlier)
+    prepare_report(folder, format, force)
+    for scenario, file in files.items():
+        if file != f"fit_{safe_name(scenario)}.nc":
+            warn(f"Scenario {scenario!r} differs from another only in case, so its fit is {file}.")
     require_writable(folder, room=_LEAST_BYTES)
     name = glob.escape(safe_name(assessment.input.labels.assessment))
     refuse_overwrite([*folder.glob(f"*_{name}_*.csv"), *folder.glob(f"*_{name}_*.png")], force)
@@ -278,10 +306,8 @@ def _has_refits(assessment: Assessment) -> bool:
 @contextlib.contextmanager
 def _replacing_results(folder: Path, force: bool) -> Iterator[Path]:
     """A folder whose files replace all of the earlier run's, lest an old figure pass for new."""
-    manifest, rescued = folder / _MANIFEST, folder / _REFITS / _RESCUED_FIT
-    with writing_to(manifest):
-        listed = manifest.read_text("utf-8", errors="replace") if manifest.is_file() else ""
-    with staged(folder, listed.splitlines() if force else (), force=force) as new:
+    rescued = reachable(folder / _REFITS / _RESCUED_FIT)
+    with staged(folder, _earlier_files(folder) if force else (), force=force) as new:
         try:
             yield new
             write_text("\n".join(sorted(path.name for path in new.iterdir())), new / _MANIFEST)
@@ -290,6 +316,13 @@ def _replacing_results(folder: Path, force: bool) -> Iterator[Path]:
             raise
     with contextlib.suppress(OSError):
         rescued.unlink()
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """The files that the last run in this folder wrote."""
+    manifest = reachable(folder / _MANIFEST)
+    with writing_to(f"to {folder}"):
+        return manifest.read_text("utf-8", "replace").splitlines() if manifest.is_file() else []
 
 
 def _rescue(fit: Path, place: Path) -> None:

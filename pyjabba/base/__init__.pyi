@@ -19,7 +19,6 @@ from .errors import SamplerError as SamplerError
 from .errors import blamed_on as blamed_on
 from .errors import warn as warn
 from .files import FileLabel as FileLabel
-from .files import PathLike as PathLike
 from .files import atomic_path as atomic_path
 from .files import claimed as claimed
 from .files import file_digest as file_digest
@@ -27,9 +26,15 @@ from .files import prepare as prepare
 from .files import refuse_overwrite as refuse_overwrite
 from .files import remove_abandoned_scratch as remove_abandoned_scratch
 from .files import require_writable as require_writable
-from .files import safe_name as safe_name
 from .files import scratch_folder as scratch_folder
 from .files import staged as staged
 from .files import write_csv as write_csv
 from .files import write_text as write_text
 from .files import writing_to as writing_to
+from .names import PathLike as PathLike
+from .names import distinct_name as distinct_name
+from .names import not_a_device as not_a_device
+from .names import own_name as own_name
+from .names import quoted as quoted
+from .names import reachable as reachable
+from .names import safe_name as safe_name

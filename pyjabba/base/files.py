@@ -1,6 +1,8 @@
-"""Writing files safely: atomically, under harmless names, and without live formulas.
+"""Writing files safely: atomically, with a check before the work, and without live formulas.
 
-``staged`` replaces a set of files together.
+``staged`` replaces a set of files together. Windows cannot replace a file that a program has open,
+as Excel and Word keep theirs. ``prepare`` finds that out first. If it happens later all the same,
+the new files are kept beside the earlier ones, and the error says where.
 """
 
 import contextlib
@@ -14,24 +16,30 @@ import shutil
 import socket
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import IO, TYPE_CHECKING, Self
 
 import psutil
 
 from pyjabba.base.errors import InputError, OutputError, warn
+from pyjabba.base.names import PathLike, reachable, readable, require_legal, safe_name, short_digest
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PathLike: TypeAlias = str | os.PathLike[str]
-
-_MAX_NAME_BYTES = 80
 _FORMULA_START = re.compile(r"[\t\r]|\s*[=+\-@]")
 
 #: A full disk may still take an empty file, or one small enough to live in the folder's index.
 _PROBE_BYTES = 4096
+
+#: What the paths in a folder can add to its own: a work folder, and the longest name of a file.
+_ROOM = 320
+
+#: Seconds before each further try. On Windows, a virus scanner holds each new file for a moment.
+_PAUSES = (0.05, 0.2, 0.75) if sys.platform == "win32" else ()
+_SHARING_VIOLATION = 32
 
 _MACHINE = hashlib.sha256(os.fsencode(socket.gethostname())).hexdigest()[:6]
 _SCRATCH = re.compile(rf"pyjabba-{_MACHINE}-(?P<process>\d{{1,9}})-[0-9a-f]{{8}}")
@@ -41,6 +49,7 @@ _CURES = {
     errno.EDQUOT: "Free some space, or choose another place.",
     errno.EACCES: "Check its permissions and that no program has it open, or choose another place.",
 }
+_IN_USE = "another program has it open. Close it there, as in Excel or Word."
 
 _HIDDEN, _SWAPPING = ".", "INCOMPLETE-"
 _PLAN = "plan.json"
@@ -55,18 +64,47 @@ to the folder above. Then delete this folder.
 @contextlib.contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which replaces ``path`` only if the block succeeds."""
-    target = Path(path)
+    require_legal(path)
+    target = reachable(path, _ROOM)
     scratch = target.parent / f".{scratch_name()}.part{target.suffix}"
     try:
-        with writing_to(target):
+        with writing_to(path):
             target.parent.mkdir(parents=True, exist_ok=True)
             yield scratch
             with scratch.open("r+b") as file:
                 os.fsync(file.fileno())  # a network disk may admit only now that it is full
-            scratch.replace(target)
+        spare = Path(path).parent / f"{target.stem}-{_spare_label()}{target.suffix}"
+        with _kept_if_refused(scratch, spare), writing_to(path):
+            _require_replaceable(path)
+            _move(scratch, target)
     finally:
         with contextlib.suppress(OSError, UnicodeEncodeError):
             scratch.unlink()
+
+
+def _move(source: Path, target: Path, how: Callable[[Path, Path], Path] = Path.replace) -> Path:
+    for pause in _PAUSES:
+        with contextlib.suppress(PermissionError):
+            return how(source, target)
+        time.sleep(pause)
+    return how(source, target)
+
+
+def _spare_label() -> str:
+    return f"new-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+
+
+@contextlib.contextmanager
+def _kept_if_refused(work: Path, spare: Path) -> Iterator[None]:
+    """If finished work may not replace what is there, move it to ``spare``, and say so."""
+    try:
+        yield
+    except OutputError as error:
+        if isinstance(error.__cause__, PermissionError):
+            with contextlib.suppress(OSError):
+                _move(work, reachable(spare, _ROOM))
+                error.args = (f"{error} The new results are kept in {spare}.",)
+        raise
 
 
 @contextlib.contextmanager
@@ -83,7 +121,9 @@ def writing_to(place: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         cure = _CURES.get(error.errno or 0, "Choose another place.")
-        raise OutputError(f"Cannot write {place}: {error.strerror or error}. {cure}") from error
+        in_use = getattr(error, "winerror", None) == _SHARING_VIOLATION
+        reason = _IN_USE if in_use else f"{error.strerror or error}. {cure}"
+        raise OutputError(readable(f"Cannot write {place}: {reason}")) from error
 
 
 def require_writable(folder: PathLike, names: Iterable[str] = (), room: int = _PROBE_BYTES) -> None:
@@ -91,26 +131,51 @@ def require_writable(folder: PathLike, names: Iterable[str] = (), room: int = _P
 
     ``room`` bytes are written, since free space says nothing of quotas. Nothing is left behind.
     """
-    folder = Path(folder)
+    folder, names = Path(folder), list(names)
+    for path in (folder, *(folder / name for name in names)):
+        require_legal(path)
     with writing_to(f"to {folder}"):
-        nearest = next(x for x in (folder, *folder.absolute().parents) if os.path.lexists(x))
-        if not nearest.is_dir():
+        places = (folder, *folder.absolute().parents)
+        nearest = next((x for x in places if os.path.lexists(reachable(x))), None)
+        if nearest is None:
+            raise OutputError(f"Cannot write to {folder}: there is no drive {folder.anchor}.")
+        if not reachable(nearest).is_dir():
             raise OutputError(f"Cannot write to {folder}: {nearest} is not a folder.")
         for part in folder.parts:
             with contextlib.suppress(FileNotFoundError):
-                (nearest / part).lstat()  # refuses a name that is too long for the disk
-        with tempfile.TemporaryFile(dir=nearest) as probe:
+                reachable(nearest / part).lstat()  # refuses a name that is too long for the disk
+        with _probe(nearest) as probe:
             probe.write(os.urandom(room))
             probe.flush()
             os.fsync(probe.fileno())
-        for path in (folder / name for name in names):
-            if path.is_dir():
-                raise OutputError(f"Cannot write {path}: a folder has that name. Rename it.")
+    for name in names:
+        _require_replaceable(folder / name)
+
+
+def _probe(folder: Path) -> IO[bytes]:
+    """A file that vanishes when it is closed, or when the process is killed."""
+    if sys.platform == "win32":  # where tempfile answers a denial with two billion more tries
+        flags = os.O_RDWR | os.O_CREAT | os.O_EXCL | os.O_TEMPORARY
+        return os.fdopen(os.open(reachable(folder / f".{scratch_name()}"), flags), "wb")
+    return tempfile.TemporaryFile(dir=folder)
+
+
+def _require_replaceable(path: PathLike) -> None:
+    file = reachable(path)
+    with writing_to(path):
+        if file.is_dir() and not file.is_symlink():
+            raise OutputError(f"Cannot write {path}: a folder has that name. Rename it.")
+        if not file.exists():
+            return
+        if sys.platform == "win32" and not os.access(file, os.W_OK):
+            raise PermissionError(errno.EACCES, "It is marked as read-only")
+        with contextlib.suppress(FileNotFoundError, FileExistsError):
+            _move(file, file, Path.rename)  # it changes nothing, but Windows refuses an open file
 
 
 def refuse_overwrite(paths: Iterable[Path], force: bool) -> None:
     """Stop a command before it replaces a file, unless the user gave --force."""
-    existing = next((path for path in paths if os.path.lexists(path)), None)
+    existing = next((path for path in paths if os.path.lexists(reachable(path))), None)
     if existing is not None and not force:
         raise InputError(f"{existing} already exists. Choose another place, or add --force.")
 
@@ -147,20 +212,6 @@ def remove_abandoned_scratch() -> None:
                 shutil.rmtree(folder, ignore_errors=True)
 
 
-def safe_name(text: str) -> str:
-    """A user's text as part of a file name.
-
-    Text that has to be altered gains a short digest, so that different names stay different.
-    """
-    encoding = sys.getfilesystemencoding()  # under an ASCII locale, it lacks most letters
-    cleaned = text.encode(encoding, errors="replace").decode(encoding)
-    cleaned = re.sub(r"[^\w.\- ]+", "_", cleaned).replace("..", "_").strip(". ")
-    cleaned = cleaned.encode()[:_MAX_NAME_BYTES].decode(errors="ignore")
-    if cleaned and cleaned == text:
-        return text
-    return f"{cleaned}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}"
-
-
 def file_digest(path: Path) -> str:
     """The SHA-256 of a file's contents."""
     with path.open("rb") as file:
@@ -175,14 +226,19 @@ def write_text(text: str, path: PathLike) -> Path:
 
 
 def write_csv(table: "pd.DataFrame", path: PathLike, *, index: bool = True) -> Path:
-    """Write a table atomically, quoting text that a spreadsheet would run as a formula."""
+    """Write a table atomically, quoting text that a spreadsheet would run as a formula.
+
+    The file is UTF-8. Unless it is all ASCII, it starts with a byte-order mark, without which Excel
+    garbles the other letters.
+    """
     inert = table.rename(index=_inert, columns=_inert)
     inert.index.names = [_inert(name) for name in inert.index.names]
     for position, dtype in enumerate(inert.dtypes):
         if dtype.kind not in "biuf":
             inert.isetitem(position, inert.iloc[:, position].astype(object).map(_inert))
+    text = inert.to_csv(index=index)
     with atomic_path(path) as scratch:
-        inert.to_csv(scratch, index=index)
+        scratch.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
     return Path(path)
 
 
@@ -213,15 +269,15 @@ def claimed(label: str, folder: PathLike) -> str:
     """
     if not isinstance(label, FileLabel) or len(label.names) < 2 or label.count("_") < 2:
         return label
-    owner = hashlib.sha256(repr(label.names).encode(errors="replace")).hexdigest()[:6]
-    record = Path(folder, f".{label}.owner")
+    owner = short_digest(repr(label.names))
+    record = reachable(Path(folder, f".{label}.owner"))
     with writing_to(f"to {folder}"):
         record.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with record.open("x") as file:
+            with record.open("x", encoding="ascii") as file:
                 file.write(owner)
         except FileExistsError:
-            if record.read_text(errors="replace") not in (owner, ""):
+            if record.read_text("ascii", errors="replace") not in (owner, ""):
                 return f"{label}-{owner}"
     return label
 
@@ -249,19 +305,21 @@ def staged(folder: PathLike, obsolete: Iterable[str] = (), *, force: bool = True
         force: Whether files of the same names may be replaced. Hidden ones always may.
 
     Raises:
-        OutputError: If anything cannot be written. The destination is then as it was.
+        OutputError: If anything cannot be written. The earlier files are then as they were. If the
+            new ones are whole and may not replace them, they are kept in a folder "new-DATE-TIME".
     """
     folder = Path(folder)
     prepare(folder)
     swap = _Swap(folder, scratch_name())
-    missing = [path for path in (folder, *folder.parents) if not path.exists()]
+    missing = [x for x in map(reachable, (folder, *folder.parents)) if not x.exists()]
     try:
         with writing_to(f"to {folder}"):
             swap.new.mkdir(parents=True)
         yield swap.new
-        swap.run(obsolete, force)
+        with _kept_if_refused(swap.new, folder / _spare_label()):
+            swap.run(obsolete, force)
     except OutputError as error:
-        message = str(error).replace(str(swap.hidden / "new"), str(folder))
+        message = readable(str(error)).replace(readable(swap.new), str(folder))
         unchanged = "" if missing or swap.visible.exists() else " No earlier result was replaced."
         raise OutputError(message + unchanged) from error.__cause__
     finally:
@@ -271,21 +329,31 @@ def staged(folder: PathLike, obsolete: Iterable[str] = (), *, force: bool = True
                 path.rmdir()  # only if nothing was put in it
 
 
-def prepare(folder: PathLike, names: Iterable[str] = (), *, force: bool = True) -> None:
-    """Before any long work, make sure that these files can and may be written in a folder."""
+def prepare(
+    folder: PathLike, names: Iterable[str] = (), *, force: bool = True, earlier: Iterable[str] = ()
+) -> None:
+    """Before any long work, make sure that these files can and may be written in a folder.
+
+    ``earlier`` names the other files of an earlier run, which the work will replace or remove.
+    """
     folder, names = Path(folder), list(names)
     with writing_to(f"to {folder}"):
         _recover(folder)  # first, since what a killed process left may be what fills the disk
     require_writable(folder, names)
     refuse_overwrite((folder / name for name in names), force)
+    if (listed := set(earlier)) and reachable(folder).is_dir():
+        with writing_to(f"to {folder}"):
+            files = [x.name for x in reachable(folder, _ROOM).iterdir() if x.is_file()]
+        for name in sorted(listed.intersection(files)):
+            _require_replaceable(folder / name)
 
 
 def _recover(folder: Path) -> None:
     """Finish the swap of a process that was killed, and delete what it had half written."""
-    for path in folder.glob(f"{_SWAPPING}pyjabba-*"):
+    for path in reachable(folder, _ROOM).glob(f"{_SWAPPING}pyjabba-*"):
         if is_abandoned(path.name):
             _Swap(folder, path.name.removeprefix(_SWAPPING)).resume()
-    for path in folder.glob(f"{_HIDDEN}pyjabba-*"):
+    for path in reachable(folder, _ROOM).glob(f"{_HIDDEN}pyjabba-*"):
         if is_abandoned(path.name):
             with contextlib.suppress(OSError):  # another process may be tidying too
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -295,33 +363,35 @@ class _Swap:
     """The work folder of one replacement."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        self.folder = folder
-        self.hidden, self.visible = folder / f"{_HIDDEN}{name}", folder / f"{_SWAPPING}{name}"
+        #: The destination as messages name it, and as the system is asked for it.
+        self.shown, self.folder = folder, reachable(folder, _ROOM)
+        self.hidden, self.visible = (self.folder / f"{x}{name}" for x in (_HIDDEN, _SWAPPING))
         self.new = self.hidden / "new"
 
     def run(self, obsolete: Iterable[str], force: bool) -> None:
-        with writing_to(f"to {self.folder}"):
+        with writing_to(f"to {self.shown}"):
             names = _names_in(self.new)
-            refuse_overwrite((self.folder / x for x in names if not x.startswith(_HIDDEN)), force)
+            refuse_overwrite((self.shown / x for x in names if not x.startswith(_HIDDEN)), force)
             removed = self._obsolete(set(obsolete), names)
             self._keep_earlier([*names, *removed])
             plan = {name: _stamp(self.folder / name) for name in [*names, *removed]}
-            (self.hidden / _PLAN).write_text(json.dumps({"before": plan, "removed": removed}))
-            (self.hidden / "README.txt").write_text(_NOTICE)
+            record = json.dumps({"before": plan, "removed": removed})
+            (self.hidden / _PLAN).write_text(record, "ascii")
+            (self.hidden / "README.txt").write_text(_NOTICE, "ascii")
             try:
-                self.hidden.rename(self.visible)
+                _move(self.hidden, self.visible)
                 self._apply(names, removed)
-                self.visible.rename(self.hidden)
+                _move(self.visible, self.hidden)
             except BaseException:
                 if self.visible.exists():
                     self._undo(names, removed)
-                    self.visible.rename(self.hidden)
+                    _move(self.visible, self.hidden)
                 raise
 
     def resume(self) -> None:
         """Finish for a killed process, sparing any file that has been changed since."""
         try:
-            plan = json.loads((self.visible / _PLAN).read_text())
+            plan = json.loads((self.visible / _PLAN).read_bytes())
             names, earlier = _names_in(self.visible / "new"), _names_in(self.visible / "earlier")
         except (FileNotFoundError, ValueError):  # it was being undone, or the user has been here
             return
@@ -331,8 +401,8 @@ class _Swap:
 
         removed = [name for name in earlier if name in plan["removed"]]
         self._apply(filter(is_untouched, names), filter(is_untouched, removed))
-        self.visible.rename(self.hidden)
-        warn(f"A run was stopped while it put its results in {self.folder}. They are now in place.")
+        _move(self.visible, self.hidden)
+        warn(f"A run was stopped while it put its results in {self.shown}. They are now in place.")
 
     def _obsolete(self, listed: set[str], names: list[str]) -> list[str]:
         """The listed files that exist and that no new file will replace."""
@@ -346,26 +416,30 @@ class _Swap:
         (self.hidden / "earlier").mkdir()
         for name in names:
             path, kept = self.folder / name, self.hidden / "earlier" / name
-            with writing_to(path):
+            _require_replaceable(self.shown / name)
+            with writing_to(self.shown / name):
                 if os.path.lexists(path):
                     _duplicate(path, kept)
 
     def _apply(self, names: Iterable[str], removed: Iterable[str]) -> None:
         for name in names:
-            with writing_to(self.folder / name):
-                (self.visible / "new" / name).replace(self.folder / name)
+            with writing_to(self.shown / name):
+                _move(self.visible / "new" / name, self.folder / name)
         for name in removed:
-            with writing_to(self.folder / name):
+            with writing_to(self.shown / name):
                 (self.folder / name).unlink(missing_ok=True)
 
     def _undo(self, names: list[str], removed: list[str]) -> None:
         """Put back the earlier files. If that is cut short, the rest stay in plain sight."""
         (self.visible / _PLAN).unlink()  # there is no longer a whole set to resume with
         moved = [name for name in names if not (self.visible / "new" / name).exists()]
+        for name in moved:
+            with contextlib.suppress(OSError):  # so that the new set can be kept whole
+                _duplicate(self.folder / name, self.visible / "new" / name)
         for name in moved + [name for name in removed if not os.path.lexists(self.folder / name)]:
             kept = self.visible / "earlier" / name
             if os.path.lexists(kept):
-                kept.replace(self.folder / name)
+                _move(kept, self.folder / name)
             else:
                 (self.folder / name).unlink()
 

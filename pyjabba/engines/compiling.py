@@ -13,7 +13,6 @@ import math
 import os
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -30,7 +29,7 @@ from numba.core import event
 from numba.core.typing import Signature
 from numpy.typing import ArrayLike, NDArray
 
-from pyjabba.base import Array, InputError, file_digest, notice, warn
+from pyjabba.base import Array, InputError, OutputError, file_digest, notice, require_writable, warn
 from pyjabba.contract import ARRAY, POINT, CFunction, Density, Parameter, Struct, Target, layout
 
 # Arithmetic may be reordered, but infinities and NaN keep their meaning.
@@ -196,7 +195,8 @@ def _compile_cached(
     try:
         # Left to itself, numba would fall back on the installation.
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        for each in (folder, *folder.glob("*/")):  # on Windows, its own probe hangs if denied
+            require_writable(each, room=0)
         for path in _unvouched(folder):  # numba would run damaged machine code as it stands
             path.unlink(missing_ok=True)
         compiled = _compile(function, signature, folder)
@@ -204,7 +204,7 @@ def _compile_cached(
             for voucher in _unvouched(folder).values():
                 voucher.touch()
         return compiled
-    except OSError:
+    except (OSError, OutputError):
         warn(
             f"{_cache_root()} cannot be written to, so the NUTS engine is compiled anew in each "
             "session. Set the environment variable NUMBA_CACHE_DIR to a folder that can."

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 
-from pyjabba.base import InputError, PathLike, checks, claimed, safe_name, say, staged
+from pyjabba.base import InputError, PathLike, checks, claimed, own_name, safe_name, say, staged
 from pyjabba.plots import marks, style
 from pyjabba.plots.style import Look, Panels, supply_fonts, texts
 
@@ -322,7 +322,10 @@ def save_together(
 ) -> list[Path]:
     """Save figures under their stems: all of them, or none if anything fails."""
     with staged(folder) as new:
-        names = [style.save(figure, new / f"{stem}.png", res).name for stem, figure in figures]
+        names = [
+            style.save(figure, new / own_name(f"{stem}.png", folder, new), res).name
+            for stem, figure in figures
+        ]
     paths = [Path(folder, name) for name in names]
     for path in paths if verbose else ():
         say(f"Wrote {path}")

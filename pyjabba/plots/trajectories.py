@@ -26,7 +26,7 @@ from pyjabba.analysis import (
     rho_table,
     shared_labels,
 )
-from pyjabba.base import NotApplicable, checks, claimed, safe_name, write_csv
+from pyjabba.base import NotApplicable, checks, claimed, own_name, safe_name, write_csv
 from pyjabba.plots import marks, style, subjects
 from pyjabba.plots.calling import plot
 from pyjabba.plots.canvas import Output, Painters, Sheet
@@ -239,7 +239,7 @@ def jbplot_summary(
     if checks.flag("save_summary", save_summary):
         tables = {name: fit.timeseries.to_series().unstack("stat") for name, fit in fits.items()}
         folder = output.get("output_dir") or "."
-        path = Path(folder, f"{sheet.prefix}_{claimed(label, folder)}.csv")
+        path = Path(folder, own_name(f"{sheet.prefix}_{claimed(label, folder)}.csv", folder))
         write_csv(pd.concat(tables, names=["run"]), path)
     return figure
 

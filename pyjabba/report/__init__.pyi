@@ -1,6 +1,6 @@
 from .blocks import Section as Section
 from .comparison import FILES as FILES
-from .document import REPORT as REPORT
+from .document import prepare_report as prepare_report
 from .document import report_names as report_names
 from .findings import Analysis as Analysis
 from .findings import Findings as Findings

@@ -1,6 +1,7 @@
 """A report in the making: its sections, and the files that go with them."""
 
 import base64
+import csv
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +13,16 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pyjabba.base import atomic_path, checks, write_csv, write_text
+from pyjabba.base import (
+    PathLike,
+    atomic_path,
+    checks,
+    distinct_name,
+    prepare,
+    reachable,
+    write_csv,
+    write_text,
+)
 from pyjabba.plots import Exhibit
 from pyjabba.report.blocks import Block, DataFile, FigureFile, Paragraph, Section, Table
 from pyjabba.report.content import (
@@ -62,6 +72,16 @@ def report_names(format: str) -> list[str]:
     return [REPORT, WORD_REPORT] if wants_word else [REPORT]
 
 
+def prepare_report(folder: PathLike, format: str = "html", force: bool = True) -> None:
+    """Before any long work, make sure that a report can replace the one that is in a folder."""
+    try:
+        guide = reachable(Path(folder, _GUIDE)).read_text("utf-8-sig", errors="replace")
+        earlier = [row[0] for row in csv.reader(guide.splitlines()) if row]
+    except (OSError, ValueError, csv.Error):
+        earlier = []
+    prepare(folder, report_names(format), force=force, earlier=[_GUIDE, *earlier])
+
+
 class _Pending(NamedTuple):
     """A figure that has yet to be turned into pixels."""
 
@@ -103,10 +123,8 @@ class Document:
 
         Its name is one that no earlier file has, even on a disk that ignores case.
         """
-        stem, dot, suffix = name.rpartition(".") if "." in name else (name, "", "")
-        taken = {earlier.casefold() for earlier in self._guide}
-        names = (f"{stem}{f'-{n}' * (n > 1)}{dot}{suffix}" for n in itertools.count(1))
-        free = next(x for x in names if x.casefold() not in taken)
+        suffix = Path(name).suffix
+        free = distinct_name(name.removesuffix(suffix), self._guide, suffix)
         self._guide[free] = description
         return self.folder / free
 

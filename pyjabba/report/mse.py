@@ -19,7 +19,7 @@ from pyjabba.plots import (
     jbplot_mse_tradeoffs,
 )
 from pyjabba.report.blocks import Block, Bullets, Cell, DataFile, Heading, Paragraph, Section, Table
-from pyjabba.report.document import Document, report_names
+from pyjabba.report.document import Document, prepare_report, report_names
 from pyjabba.results import percent, rounded
 from pyjabba.studies import (
     REFERENCE,
@@ -86,6 +86,7 @@ def write_mse_report(
 
 
 def _written(sections: Iterable[Section], title: str, output_dir: PathLike, format: str) -> Path:
+    prepare_report(output_dir, format)
     with staged(output_dir) as new:
         document = Document(new)
         for section in sections:

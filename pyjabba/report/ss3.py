@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from pyjabba.analysis import Fits, named_fits
-from pyjabba.base import InputError, PathLike, checks, prepare, staged
+from pyjabba.base import InputError, PathLike, checks, staged
 from pyjabba.bridges import (
     SS3Run,
     by_age_group,
@@ -26,7 +26,7 @@ from pyjabba.report.blocks import (
     as_far_as_known,
 )
 from pyjabba.report.comparison import compare
-from pyjabba.report.document import Document, report_names
+from pyjabba.report.document import Document, prepare_report
 from pyjabba.report.findings import Notes
 from pyjabba.results import JabbaFit, convergence_problem, side_by_side
 
@@ -77,7 +77,7 @@ def write_ss3_report(
         format: "html" for report.html, or "docx" for report.docx as well.
     """
     fits = _by_model(fit)
-    prepare(output_dir, report_names(format))
+    prepare_report(output_dir, format)
     notes = Notes()
     with notes.listening(), staged(output_dir) as new:
         run, document = run if isinstance(run, SS3Run) else read_ss3(run), Document(new)

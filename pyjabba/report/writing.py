@@ -33,7 +33,7 @@ from pyjabba.base import (
     blamed_on,
     checks,
     claimed,
-    prepare,
+    distinct_name,
     safe_name,
     staged,
 )
@@ -41,7 +41,7 @@ from pyjabba.contract import joined
 from pyjabba.report.advice import projection_blocks, rule_blocks
 from pyjabba.report.blocks import Block, Heading, Paragraph, Section, as_far_as_known, captioned
 from pyjabba.report.details import detail_blocks
-from pyjabba.report.document import Document, report_names
+from pyjabba.report.document import Document, prepare_report, report_names
 from pyjabba.report.ensemble import bridge_blocks, ensemble_blocks
 from pyjabba.report.executive import yearly_blocks
 from pyjabba.report.findings import ENSEMBLE, Analysis, Case, Findings, Notes, Pooled
@@ -65,6 +65,7 @@ def compose(
     folder: Path, findings: Findings, notes: Notes, format: str, background: Iterable[Section] = ()
 ) -> Path:
     """Write a report and its files. ``background`` is where the priors came from."""
+    findings = _with_distinct_labels(findings)
     with LocalPool(1) as pool:
         document = Document(folder, pool if loky.cpu_count() > 1 else None)
         for name, description in findings.saved.items():
@@ -77,6 +78,15 @@ def compose(
             document.add(Section("Record of the run", record_blocks(findings, notes, document)))
         title = ": ".join(filter(None, ["Stock assessment", findings.assessment]))
         return document.write(title, format, _subtitle(findings))
+
+
+def _with_distinct_labels(findings: Findings) -> Findings:
+    """A scenario's TOML file finds its tables by their label, which no other may resemble."""
+    analyses: list[Analysis] = []
+    for each in findings.analyses:
+        label = distinct_name(each.label, (x.label for x in analyses))
+        analyses.append(dataclasses.replace(each, label=label))
+    return dataclasses.replace(findings, analyses=analyses)
 
 
 def _results(findings: Findings, notes: Notes, document: Document) -> Iterator[Section]:
@@ -189,7 +199,8 @@ def write_report(
     Args:
         fit: A fit, from any engine or from R; a dict or list of scenarios, of which the first
             gives the conclusion; or an ensemble.
-        output_dir: The folder, which is made if need be. Files of the same names are replaced.
+        output_dir: The folder, which is made if need be. Files of the same names are replaced, all
+            together or not at all.
         hindcast: The result of ``hindcast_jabba``.
         jackknife: The result of ``jackknife_jabba``.
         forecast: The result of ``fw_jabba``, or of an ensemble's ``forecast``.
@@ -207,13 +218,18 @@ def write_report(
             the defaults for IOTC, and 0.3 and 1.7 are those for ICES. Each limit adds its risk to
             the summary table, and a matrix.
 
+    Raises:
+        InputError: If the folder cannot be written. On Windows, also if a file of the earlier
+            report is open in another program, such as Excel or Word.
+
     Example:
         >>> other = jb.delta_mvln(mean=(0.95, 1.2), sd=(0.1, 0.2), correlation=-0.7, year=2024)
         >>> pool = jb.pool_runs({"JABBA": fit, "Other": other})
         >>> jb.write_report(pool, "results", style="IOTC").name  # or one fit in place of the pool
         'report.html'
     """
-    names, chosen = report_names(format), checked_style(style, interval, goal, limits)
+    report_names(format)
+    chosen = checked_style(style, interval, goal, limits)
     if isinstance(fit, Ensemble):
         if hindcast is not None or jackknife is not None:
             raise InputError("An ensemble has no hindcast or jackknife. Give fit_ensemble peels.")
@@ -247,7 +263,7 @@ def write_report(
     with notes.listening():
         with notes.about("The report"):
             chosen.check_goal([x.schedule.years for y in findings.cases for x in y.projections])
-        prepare(output_dir, names)
+        prepare_report(output_dir, format)
         with staged(output_dir) as new:
             return Path(output_dir, compose(new, findings, notes, format).name)
 

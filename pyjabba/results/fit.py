@@ -478,9 +478,17 @@ class JabbaFit(Assessment):
 
 
 def load_fit(path: PathLike) -> JabbaFit:
-    """Read a fit that ``fit.save`` wrote.
+    """Read a fit that ``fit.save`` or ``pyjabba run`` wrote, with this or any earlier release.
+
+    Args:
+        path: The fit's NetCDF file. For a file that R saved, use ``read_r``.
 
     Raises:
         InputError: If the file is missing, damaged, not a fit, or from a later release.
+
+    Example:
+        >>> path = fit.save("fit.nc")
+        >>> jb.load_fit(path).estimates.equals(fit.estimates)
+        True
     """
     return JabbaFit(**storage.read(path))

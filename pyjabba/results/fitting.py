@@ -16,6 +16,7 @@ from pyjabba.base import (
     PathLike,
     checks,
     claimed,
+    own_name,
     prepare,
     staged,
     warn,
@@ -134,7 +135,7 @@ def fit_jabba(
     if saving and not Path(output_dir).is_dir():
         raise InputError(f"output_dir {output_dir} is not a folder. Create it first.")
     if saving:
-        prepare(output_dir)
+        prepare(output_dir, _file_names(jbinput, output_dir, save_jabba, save_csvs))
     if jagsdir is not None:
         public("jabba2jags")(jbinput, jagsdir)
 
@@ -257,14 +258,21 @@ def _draws(model: Model, engine: str, request: Request, inits: Inits) -> Sample:
     return draw(model.target(inits), request)
 
 
+def _file_names(jbinput: ModelInput, folder: PathLike, whole: bool, csvs: bool) -> list[str]:
+    """The name of the fit's own file and then those of its tables, as far as they are wanted."""
+    label = claimed(jbinput.labels.file_label(), folder)
+    names = [own_name(f"{label}_jabba.nc", folder)] if whole else []
+    return names + (summary.csv_names(label, folder) if csvs else [])
+
+
 def _save(fit: JabbaFit, folder: PathLike, whole: bool, csvs: bool) -> None:
     try:
-        label = claimed(fit.labels.file_label(), folder)
+        names = _file_names(fit.input, folder, whole, csvs)  # anew, since others may have written
         with staged(folder) as new:
             if whole:
-                fit.save(new / f"{label}_jabba.nc")
+                fit.save(new / names.pop(0))
             if csvs:
-                summary.write_csvs(fit, new, label)
+                summary.write_csvs(fit, new, names)
     except OutputError as error:
         raise OutputError(f"{error} The fit is in this error's .fit.", fit) from error
 

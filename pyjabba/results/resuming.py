@@ -27,7 +27,9 @@ from pyjabba.base import (
     InputError,
     PathLike,
     file_digest,
+    not_a_device,
     prepare,
+    reachable,
     safe_name,
     warn,
     write_text,
@@ -161,7 +163,7 @@ def prepared_folder(output_dir: PathLike) -> Path:
     """Create the folder, and find out before any fit whether it can be written to."""
     folder = Path(output_dir).absolute()
     with writing_to(f"to output_dir {output_dir}"):
-        folder.mkdir(parents=True, exist_ok=True)
+        reachable(folder).mkdir(parents=True, exist_ok=True)
     prepare(folder)
     return folder
 
@@ -176,7 +178,7 @@ def record_path(folder: Path, name: Hashable, task: Task) -> Path:
             f"uses is unchanged ({error}). Give it plain data and functions, or omit output_dir."
         ) from error
     label = "_".join(map(str, name)) if isinstance(name, tuple) else str(name)
-    return folder / f"{safe_name(label.lstrip('-'))}-{digest}.json"
+    return reachable(folder / not_a_device(f"{safe_name(label.lstrip('-'))}-{digest}.json"))
 
 
 def save_outcome(path: Path, outcome: Outcome, hold: bool) -> Outcome:
@@ -210,7 +212,7 @@ def saved_outcome(path: Path) -> Outcome | None:
     if not path.exists():
         return None
     try:
-        record = json.loads(path.read_text())
+        record = json.loads(path.read_bytes())
         if record.pop("sha256") == _checksum(record):
             outcome = _outcome(path, record)
             if outcome.path is None or file_digest(outcome.path) == record["fit_sha256"]:

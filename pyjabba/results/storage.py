@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyjabba.base import InputError, PathLike, atomic_path
+from pyjabba.base import InputError, PathLike, atomic_path, reachable
 from pyjabba.contract import ModelInput, input_class
 from pyjabba.engines import LaplaceRecord
 
@@ -217,11 +217,12 @@ def _read(
     complaint: str,
 ) -> T:
     """``checked_from`` is the first format version that has a checksum."""
-    if not Path(path).is_file():
+    file = reachable(path)
+    if not file.is_file():
         raise InputError(f"There is no file {path}. Check its name and folder.")
     try:
-        checked = _verify(Path(path).read_bytes())
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+        checked = _verify(file.read_bytes())
+        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as tree:
             version = int(tree.attrs[f"pyjabba_{kind}_version"])
             _check_version(version, latest, checked or version < checked_from, path)
             return make(tree.load())

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyjabba.base import NotApplicable, claimed, notebook_html, staged, write_csv
+from pyjabba.base import (
+    NotApplicable,
+    PathLike,
+    claimed,
+    notebook_html,
+    own_name,
+    staged,
+    write_csv,
+)
 from pyjabba.contract import WORST_ROWS, Terms, Words
 from pyjabba.engines import DIVERGENCE_LIMIT, mixing_problem
 
@@ -88,22 +96,28 @@ def percent(share: float, decimals: int = 1) -> str:
     return f"{100 * share:.{decimals}f}%"
 
 
+_R_TABLES = ("Stock_trj", "Estimates", "Results", "GoodnessFit")
+
+
 def r_tables(fit: "JabbaFit") -> dict[str, pd.DataFrame]:
     """The four tables that R's ``save.csvs`` writes, by the start of their files' names."""
-    return {
-        "Stock_trj": pd.DataFrame(fit.timeseries.sel(stat="mu").to_pandas()),
-        "Estimates": fit.pars,
-        "Results": fit.estimates,
-        "GoodnessFit": fit.stats.set_axis(np.arange(1, len(fit.stats) + 1)),
-    }
+    trajectories = pd.DataFrame(fit.timeseries.sel(stat="mu").to_pandas())
+    goodness = fit.stats.set_axis(np.arange(1, len(fit.stats) + 1))
+    return dict(zip(_R_TABLES, [trajectories, fit.pars, fit.estimates, goodness], strict=True))
 
 
-def write_csvs(fit: "JabbaFit", folder: Path, label: str | None = None) -> list[Path]:
-    """Write ``r_tables`` under R's file names."""
-    label = label or claimed(fit.input.labels.file_label(), folder)
-    tables = {f"{name}_{label}.csv": table for name, table in r_tables(fit).items()}
+def csv_names(label: str, folder: PathLike) -> list[str]:
+    """R's names for the files of ``r_tables``, given the label that a fit has in this folder."""
+    return [own_name(f"{name}_{label}.csv", folder) for name in _R_TABLES]
+
+
+def write_csvs(fit: "JabbaFit", folder: Path, names: list[str] | None = None) -> list[Path]:
+    """Write ``r_tables``, by default under R's file names."""
+    names = names or csv_names(claimed(fit.input.labels.file_label(), folder), folder)
     with staged(folder) as new:
-        return [folder / write_csv(table, new / name).name for name, table in tables.items()]
+        for name, table in zip(names, r_tables(fit).values(), strict=True):
+            write_csv(table, new / name)
+    return [folder / name for name in names]
 
 
 def _convergence(fit: "JabbaFit") -> str:

@@ -131,7 +131,10 @@ def _as_caller(
     os.chdir(folder)
     os.environ.update(settings)
     sys.path[:] = import_path
-    return call()
+    try:
+        return call()
+    finally:
+        os.chdir(sys.base_prefix)  # Windows cannot move or delete a folder that a process is in
 
 
 # The executor of a small batch of compiled fits, which would be done before a process started.

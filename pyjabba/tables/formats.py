@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pyjabba.base import InputError, checks, warn
+from pyjabba.base import InputError, checks, reachable, warn
 from pyjabba.tables.grid import (
     MAX_FILE_MB,
     MAX_LINES,
@@ -48,10 +48,13 @@ SAVE_AS = "Save the table as CSV or xlsx."
 def read_bytes(name: str) -> bytes:
     """A file's bytes. A file beyond the size limit is refused."""
     try:
-        with Path(_on_disk(name)).expanduser().open("rb") as file:
+        with reachable(Path(_on_disk(name)).expanduser()).open("rb") as file:
             data = file.read(MAX_FILE_MB * 10**6 + 1)
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', error)}.") from error
+        reason = getattr(error, "strerror", error)
+        if re.search(r"[\a\b\f\n\r\t\v]", name):  # Python and TOML read "data\new.csv" so
+            name, reason = repr(name), f"{reason}. In a path, write / in place of \\"
+        raise InputError(f"Cannot read {name}: {reason}.") from error
     enforce_limit(name, len(data) / 10**6, MAX_FILE_MB, "MB")
     return data
 
@@ -224,8 +227,12 @@ def sheet_rows(
             chosen = _choose_sheet(sheets, source, sheet, usual)
             name = source if len(sheets) == 1 else f"{source} (sheet {chosen.title!r})"
             rows = collect_rows(chosen.rows(), name)
-    except (InputError, KeyboardInterrupt, SystemExit, ImportError):
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
+    except ImportError as error:
+        raise InputError(
+            f"The library that reads {source} cannot be loaded here ({error}). {SAVE_AS}"
+        ) from error
     except BaseException as error:  # Damage can surface anywhere, even as a panic of Rust's.
         raise InputError(
             f"{source} is damaged or has a password, or is not an .xlsx, .xls or .ods workbook. "

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import uuid
 from pathlib import Path
 
 from r_compat.errors import RUnavailableError
@@ -22,7 +23,7 @@ def install_package(version: str, library: Path | None = None) -> Path:
     library = (library or _default_library()).resolve()
     try:
         library.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=library).close()
+        _probe(library)
     except OSError as error:
         raise RUnavailableError(
             f"The R library {library} cannot be written to ({error.strerror}). Name another with "
@@ -37,7 +38,21 @@ def _default_library() -> Path:
     """The library that ``install.packages`` would choose, without its question."""
     listing = "writeLines(c(.libPaths()[1], path.expand(Sys.getenv('R_LIBS_USER'))))"
     first, personal = _run_r("--no-echo", "--no-restore", "-e", listing).splitlines()[-2:]
-    return Path(first if os.access(first, os.W_OK) else personal.split(os.pathsep)[0])
+    try:
+        _probe(Path(first))
+    except OSError:
+        return Path(personal.split(os.pathsep)[0])
+    return Path(first)
+
+
+def _probe(folder: Path) -> None:
+    """Raise OSError unless a folder can be written to.
+
+    On Windows, ``os.access`` ignores permissions, and ``tempfile`` tries again almost for ever.
+    """
+    probe = folder / f"probe-{uuid.uuid4().hex}"
+    probe.mkdir()
+    probe.rmdir()
 
 
 def _run_r(*arguments: str | Path) -> str:

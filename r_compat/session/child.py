@@ -91,7 +91,7 @@ def _run_worker(folder: Path) -> None:
             child.wait()
     if (folder / "peak").exists():
         return
-    last_words = console.read_text(errors="replace").strip().splitlines()[-3:] or ["no message"]
+    last_words = console.read_text("utf-8", "replace").strip().splitlines()[-3:] or ["no message"]
     if not (folder / "started").exists():
         raise load_failure(last_words[-1])
     raise RError(f"R ended unexpectedly, with status {status}: {_tidy(' '.join(last_words))}")

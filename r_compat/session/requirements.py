@@ -1,11 +1,13 @@
 """What R needs, and how to install it."""
 
+import contextlib
 import importlib.metadata
 import importlib.util
 import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from r_compat.errors import RUnavailableError
@@ -33,6 +35,8 @@ def require_r() -> str:
     """The R program that rpy2 will use. Raises RUnavailableError if there is none."""
     home = os.environ.get("R_HOME")
     program = shutil.which("R", path=Path(home, "bin") if home else None)
+    if program is None and not home and (registered := _registered_home()):
+        program = shutil.which("R", path=Path(registered, "bin"))
     if program is not None:
         return program
     if home:
@@ -43,6 +47,17 @@ def require_r() -> str:
     raise RUnavailableError(
         f"R was not found. If it is installed, add it to PATH or set R_HOME. {INSTALL['R']}"
     )
+
+
+def _registered_home() -> str | None:
+    """Where Windows's installer put R. It leaves the PATH as it is."""
+    if sys.platform == "win32":
+        import winreg
+
+        for root in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
+            with contextlib.suppress(OSError), winreg.OpenKey(root, r"Software\R-core\R") as key:
+                return winreg.QueryValueEx(key, "InstallPath")[0]
+    return None
 
 
 def require_rpy2() -> None:

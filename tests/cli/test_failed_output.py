@@ -20,7 +20,6 @@ from pyjabba.app.cli.main import main
 from pyjabba.base.errors import OutputError
 from pyjabba.report.findings import Analysis
 
-resource = pytest.importorskip("resource")
 pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
 
 ASSESSMENT = '[data]\ncatch = "catch.csv"\ncpue = "cpue.csv"\n'
@@ -68,7 +67,8 @@ def disk_with_room_for(count):
     room = iter(range(count))
 
     def fsync(descriptor):
-        if os.fstat(descriptor).st_nlink and next(room, None) is None:  # not the nameless probe
+        is_probe = sys._getframe(1).f_code.co_name == "require_writable"
+        if not is_probe and next(room, None) is None:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with pytest.MonkeyPatch.context() as patch:
@@ -93,7 +93,9 @@ def test_a_rerun_that_fills_the_disk_changes_nothing(tmp_path, example_fit, line
     with disk_with_room_for(room):
         result = command(f"{line} --force")
     assert result.exit_code == 2
-    assert "Error: Cannot write out/" in result.output and "Free some space" in result.output
+    assert (
+        f"Error: Cannot write out{os.sep}" in result.output and "Free some space" in result.output
+    )
     assert contents(tmp_path / "out") == before
     assert not list((tmp_path / "out").glob("*pyjabba-*-*"))
 
@@ -135,7 +137,7 @@ def test_an_interrupted_rerun_keeps_both_runs_and_resumes(tmp_path, monkeypatch)
     assert contents(out)["notes.txt"] == before["notes.txt"]
 
 
-@pytest.mark.parametrize("locked", ["out", "out/refits/scenarios"])
+@pytest.mark.parametrize("locked", ["out", str(Path("out/refits/scenarios"))])
 def test_a_read_only_folder_is_found_before_sampling(tmp_path, monkeypatch, locked):
     def refusing(path, flags, *arguments, real=os.open, **options):
         if flags & os.O_RDWR and os.path.relpath(path).startswith(locked):  # root ignores chmod
@@ -153,6 +155,7 @@ def test_a_read_only_folder_is_found_before_sampling(tmp_path, monkeypatch, lock
 
 def test_a_fit_cut_short_by_the_disk_is_an_ordinary_error(example_fit):
     """HDF5 crashed at exit after a failed write, so this takes a process and a real refusal."""
+    resource = pytest.importorskip("resource", reason="Windows cannot limit the size of a file")
     limit = example_fit.save("fit.nc").stat().st_size // 2
     done = subprocess.run(
         [sys.executable, "-m", "pyjabba", "convert", "fit.nc", "out/fit.nc"],
@@ -185,6 +188,7 @@ def ended(processes):
     return all(process.status() == psutil.STATUS_ZOMBIE for process in left)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM")
 def test_no_process_outlives_a_command_that_is_told_to_stop(tmp_path):
     with psutil.Popen([sys.executable, "-c", BUSY_COMMAND], stderr=subprocess.PIPE) as process:
         while not (tmp_path / "started").exists():

@@ -119,7 +119,8 @@ def _wait_until(condition):
         time.sleep(0.05)
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
+@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 def test_r_does_not_outlive_its_parent(rpy2, tmp_path, ending):
     (tmp_path / "task.R").write_text("function(mark) { file.create(mark); repeat {} }")
     # A script as users write it, with no __main__ guard.
@@ -138,9 +139,9 @@ def test_r_does_not_outlive_its_parent(rpy2, tmp_path, ending):
             _wait_until(lambda: (tmp_path / "running").exists() or parent.poll() is not None)
             (child,) = psutil.Process(parent.pid).children()
         finally:
-            parent.send_signal(ending)
+            parent.send_signal(signal.Signals[ending])
         complaint = parent.communicate()[1].decode()
-    assert ("KeyboardInterrupt" in complaint) == (ending == signal.SIGINT)
+    assert ("KeyboardInterrupt" in complaint) == (ending == "SIGINT")
     _wait_until(lambda: _has_ended(child))
     assert not list(scratch.iterdir())
 

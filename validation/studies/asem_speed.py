@@ -4,8 +4,6 @@ Each size runs in a new process, so that its peak memory is its own, with Python
 """
 
 import multiprocessing
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -13,6 +11,7 @@ import pandas as pd
 
 from pyjabba.life.asem import asem_prior
 from validation.studies.asem import WHITE_MARLIN, WHITE_MARLIN_SELECTIVITY
+from validation.studies.speed import peak_memory
 
 SECONDS, MEGABYTES = 1.0, 300
 # Growth counts as linear if a draw costs at most this much more in the largest run.
@@ -26,9 +25,7 @@ def measure(n: int, repeats: int) -> dict[str, float]:
         wall, cpu = time.perf_counter(), time.process_time()
         asem_prior(WHITE_MARLIN, WHITE_MARLIN_SELECTIVITY, cv={"M": 0.3, "h": 0.1}, n=n)
         times.append({"wall s": time.perf_counter() - wall, "CPU s": time.process_time() - cpu})
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-    return {**pd.DataFrame(times).median(), "peak MB": peak}
+    return {**pd.DataFrame(times).median(), "peak MB": peak_memory() / 1e6}
 
 
 def run(quick: bool) -> bool:

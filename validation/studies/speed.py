@@ -7,7 +7,6 @@ ESS is small, and one seed can halve it.
 """
 
 import multiprocessing
-import resource
 import sys
 import time
 import warnings
@@ -17,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import pyjabba as jb
 from pyjabba.bridges.r.running import measured_fit_in_r
@@ -97,7 +97,11 @@ def _efficiency(fit: jb.JabbaFit, seconds: float) -> dict[str, float]:
 
 def peak_memory() -> int:
     """In bytes. Linux's own figure is used there, as ``getrusage`` counts the parent's peak too."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
     if sys.platform != "linux":
+        import resource
+
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     with open("/proc/self/status") as status:  # noqa: PTH123
         return next(1024 * int(line.split()[1]) for line in status if line.startswith("VmHWM"))

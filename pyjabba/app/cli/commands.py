@@ -17,7 +17,16 @@ import click
 import pyjabba as jb
 from pyjabba import bridges, contract, engines, life, models, plots, results, studies
 from pyjabba import report as reporting
-from pyjabba.base import InputError, JabbaWarning, prepare, safe_name, staged, write_csv
+from pyjabba.base import (
+    InputError,
+    JabbaWarning,
+    not_a_device,
+    prepare,
+    quoted,
+    safe_name,
+    staged,
+    write_csv,
+)
 
 Command: TypeAlias = Callable[..., Any]
 
@@ -39,6 +48,7 @@ _PRIOR_TABLES = ("priors.csv", "draws.csv", "life_history.csv", "yield_curves.cs
 _PRIOR_PLOTS = ("life_history.png", "yield_curves.png", "priors.png")
 
 _SIM_TABLES = ("summary", "by_year", "convergence", "estimates", "truth", "reference_points", "log")
+_SIM_PLOTS = ("truth", "errors", "coverage", "years", "fits")
 
 DISAGREEMENT = 1
 
@@ -109,7 +119,12 @@ def example(folder: Path, force: bool) -> None:
     from pyjabba.app.example import write_example
 
     assessment = write_example(folder, force)
-    click.echo(f"Wrote {assessment}. Next:\n  pyjabba run {assessment} -o {folder / 'results'}")
+    _suggest_run(assessment)
+
+
+def _suggest_run(assessment: Path) -> None:
+    command = f"pyjabba run {quoted(assessment)} -o {quoted(assessment.with_name('results'))}"
+    click.echo(f"Wrote {assessment}. Next:\n  {command}")
 
 
 @subcommands.command()
@@ -171,7 +186,8 @@ def simulate(
     """
     from pyjabba.app.toml.studies import read_simulation
 
-    prepare(folder, (f"{name}.csv" for name in _SIM_TABLES), force=force)
+    figures = [f"Simulation_{kind}.png" for kind in _SIM_PLOTS]
+    prepare(folder, (f"{name}.csv" for name in _SIM_TABLES), force=force, earlier=figures)
     arguments = read_simulation(file) | given
     with results.scheduler_client(scheduler) as executor:
         test = jb.simulation_test(
@@ -179,7 +195,7 @@ def simulate(
         )
     click.echo(test)
     with staged(folder, force=force) as new:
-        for kind in "truth", "errors", "coverage", "years", "fits":
+        for kind in _SIM_PLOTS:
             getattr(jb, f"jbplot_sim_{kind}")(test, output_dir=new)
         _save_tables(test, arguments["operating_model"], new)
     click.echo(f"\nThe results are in {folder}")
@@ -211,7 +227,8 @@ def mse(
     """
     from pyjabba.app.toml.studies import TEST, read_mse
 
-    prepare(folder, [reporting.REPORT], force=force)
+    reporting.prepare_report(folder, force=force)
+    prepare(folder, [TEST])
     notes = reporting.Notes()
     with notes.listening(), results.scheduler_client(scheduler) as executor:
         plan = read_mse(file)
@@ -239,7 +256,7 @@ def advise(file: Path, output: Path | None, format: str, force: bool) -> None:
     from pyjabba.app.toml.studies import read_advice
 
     folder, notes = output or file.with_name(f"{file.stem}_advice"), reporting.Notes()
-    prepare(folder, reporting.report_names(format), force=force)
+    reporting.prepare_report(folder, format, force)
     with notes.listening():
         plan = read_advice(file)
         check = reporting.exceptions_section(plan.test, plan.name, plan.tables)
@@ -305,7 +322,9 @@ def ss3(
     conversion = getattr(jb, f"ss3_to_{model}")(
         source, **given, **{"years": years} if years else {}
     )
-    folder = output or Path(f"{safe_name(conversion.name)}_{model}")
+    folder = output or Path(not_a_device(f"{safe_name(conversion.name)}_{model}"))
+    if report:
+        reporting.prepare_report(folder / "report")
     assessment = conversion.write(folder, force=force)
     click.echo(conversion.summary())
     if report:
@@ -324,7 +343,7 @@ def ss3(
         ]
         page = jb.write_ss3_report(source, folder / "report", fit=fits, remarks=remarks)
         click.echo(f"Wrote {page}")
-    click.echo(f"Wrote {assessment}. Next:\n  pyjabba run {assessment} -o {folder / 'results'}")
+    _suggest_run(assessment)
 
 
 def _written_input(assessment: Path) -> "contract.ModelInput":

@@ -56,12 +56,13 @@ class _Stopped(KeyboardInterrupt):
 
 @contextlib.contextmanager
 def _signals_as_interrupts() -> Iterator[None]:
-    """Treat ``kill`` and a closed terminal like Ctrl-C, which stops workers and undoes a swap."""
+    """Treat ``kill``, Ctrl-Break and a closed terminal like Ctrl-C, which lets pyjabba tidy up."""
 
     def stop(number: int, frame: FrameType | None) -> None:
         raise _Stopped(number)
 
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    names = ("SIGTERM", "SIGHUP", "SIGBREAK")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     heeded = [x for x in numbers if signal.getsignal(x) == signal.SIG_DFL]  # nohup ignores one
     if threading.current_thread() is not threading.main_thread():
         heeded = []

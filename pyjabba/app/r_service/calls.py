@@ -36,6 +36,7 @@ from pyjabba.base import (
     SamplerError,
     atomic_path,
     checks,
+    own_name,
     prepare,
     warn,
 )
@@ -116,7 +117,7 @@ def fit_jabba(given: Given) -> object:
     else:
         result = whole_fit_to_r(fit)
     if saving:
-        _save(result, Path(folder, f"{fit.labels.file_label()}_jabba.rdata"))
+        _save(result, Path(folder, own_name(f"{fit.labels.file_label()}_jabba.rdata", folder)))
     return result
 
 
@@ -175,10 +176,12 @@ def write_sag(given: Given) -> object:
 def run_mse(given: Given) -> object:
     """Do what ``pyjabba mse`` does, with lists in place of the TOML file's tables."""
     from pyjabba.app.toml.studies import TEST, mse_plan  # slow to import
+    from pyjabba.report import prepare_report
 
     arguments = given.arguments(jb.run_mse, "periods")
     truth, folder = arguments.pop("truth"), Path(arguments.pop("output_dir")).absolute()
-    prepare(folder)
+    prepare_report(folder)
+    prepare(folder, [TEST])
     if not isinstance(truth, Mapping):
         truth = {f"Fit {i}": x for i, x in enumerate(checks.sequence(truth), 1)}
     arguments["trials"] = _keys_by_name(arguments.get("trials", {}))

@@ -22,7 +22,7 @@ from pyjabba.app.toml.life import (
     prior_from_section,
     uncertainty_from_section,
 )
-from pyjabba.base import InputError, JabbaWarning, PathLike, blamed_on, checks
+from pyjabba.base import InputError, JabbaWarning, PathLike, blamed_on, checks, quoted
 from pyjabba.bridges import read_ss3
 from pyjabba.contract import ModelInput
 from pyjabba.results import AnyExecutor, JabbaFit, fit_jabba, fit_many, load_fit
@@ -350,7 +350,7 @@ def read_advice(path: PathLike) -> AdvicePlan:
     elif written and test.definitions.get(name) != written[name]:
         raise InputError(
             f"[procedures.{name}] is not what was tested in {saved}. Undo the change, or test it "
-            f"with: pyjabba mse {path} --force"
+            f"with: pyjabba mse {quoted(path)} --force"
         )
     else:
         procedure = test.procedures[name]
@@ -361,8 +361,8 @@ def _untested(name: str, table: Keys, document: Keys, path: Path) -> Procedure:
     """A procedure from its table alone. By default, it fits the model of a lone true stock."""
     if "tune" in table:
         raise InputError(
-            f"[procedures.{name}] has yet to be tuned. Run: pyjabba mse {path}. If that was done, "
-            f'name the file in [advise], as in test = "results/{TEST}".'
+            f"[procedures.{name}] has yet to be tuned. Run: pyjabba mse {quoted(path)}. If that "
+            f'was done, name the file in [advise], as in test = "results/{TEST}".'
         )
     procedure = read_procedure(name, table, path.parent)
     if not isinstance(procedure.rule, HarvestRule) or procedure.estimator is not None:
