@@ -3,10 +3,12 @@ VENV ?= .venv
 EXTRAS ?= test,lint
 # Further arguments for pip, such as the line of rpy2 that suits the installed R.
 PIP_ARGS ?=
+# The files that test-windows runs. By default, it runs them all.
+TESTS ?=
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed-$(EXTRAS)
 
-.PHONY: docs demo test lint parity
+.PHONY: docs demo test test-windows lint parity
 
 demo: $(INSTALLED)
 	$(BIN)/pyjabba example demo --force
@@ -14,6 +16,10 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -n auto --dist loadfile
+
+# The tests on Windows's Python under Wine, from a built wheel. The script says what it needs.
+test-windows:
+	PYTHON=$(PYTHON) .ci/wine -n auto --dist loadfile $(TESTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
