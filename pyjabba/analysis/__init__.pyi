@@ -15,11 +15,11 @@ from .checklist import check_fit as check_fit
 from .checklist import convergence_table as convergence_table
 from .comparison import RATIOS as RATIOS
 from .comparison import TOLERANCE as TOLERANCE
-from .comparison import FitSubject as FitSubject
 from .comparison import SideBySide as SideBySide
 from .comparison import Subject as Subject
 from .comparison import compare_fits as compare_fits
 from .comparison import compared as compared
+from .comparison import fits_among as fits_among
 from .draws import Fits as Fits
 from .draws import OutsideRun as OutsideRun
 from .draws import Runs as Runs
@@ -53,6 +53,7 @@ from .pool import checked_shares as checked_shares
 from .pool import joint_draws as joint_draws
 from .pool import require_alike as require_alike
 from .pool import unlike_nodes as unlike_nodes
+from .pool import unlike_note as unlike_note
 from .pool import unreported_note as unreported_note
 from .pool import unreported_share as unreported_share
 from .pool import weighted_fits as weighted_fits

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from pyjabba.analysis.draws import OutsideRun, distinct_names, shared_year, status_in
-from pyjabba.analysis.pool import unlike_nodes
+from pyjabba.analysis.pool import unlike_nodes, unlike_note
 from pyjabba.analysis.subjects import require_fit
 from pyjabba.base import Array, InputError, MissingResultError, Years, checks, printable, warn
 from pyjabba.contract import INTERVAL
@@ -26,6 +26,7 @@ from pyjabba.results import (
 
 _COLUMNS = {"B/Bmsy": "stock", "F/Fmsy": "harvest"}
 RATIOS = tuple(_COLUMNS)
+_STATUS_ROWS = ["B_Bmsy.cur", "H_Hmsy.cur"]
 
 
 class FitSubject:
@@ -91,17 +92,25 @@ class OutsideSubject:
 Subject = FitSubject | OutsideSubject
 
 
+def fits_among(subjects: Mapping[str, Subject]) -> dict[str, JabbaFit]:
+    """The fits by name, without the outside runs."""
+    return {name: x.fit for name, x in subjects.items() if isinstance(x, FitSubject)}
+
+
 def _main_rows(fit: JabbaFit) -> list[str]:
     """The rows of ``fit.estimates`` as far as MSY, with the other reference points."""
     return list(dict.fromkeys([*fit.estimates.loc[:"MSY"].index, "K", "Hmsy", "SBmsy"]))
 
 
 def _unlike_rows(a: JabbaFit, b: JabbaFit) -> list[str]:
-    """The rows of ``a.estimates`` that mean something else in b's model, or may do."""
-    if type(a.model) is type(b.model):
-        return []
-    shared = a.estimates.filter(regex=r"^(K|Hmsy|SBmsy|MSY|bmsyk|P-?\d+|.*\.cur)$", axis=0)
-    return [*a.estimates.index.difference(shared.index), *unlike_nodes({"a": a, "b": b})]
+    """The rows of ``a.estimates``, and the ratios, that mean something else in b, or may do."""
+    unlike = list(unlike_nodes({"a": a, "b": b}))
+    if a.labels.target != b.labels.target:
+        unlike += [*RATIOS, *_STATUS_ROWS]
+    if a.input.kind != b.input.kind:
+        shared = a.estimates.filter(regex=r"^(K|Hmsy|SBmsy|MSY|bmsyk|P-?\d+|.*\.cur)$", axis=0)
+        unlike += list(a.estimates.index.difference(shared.index))
+    return unlike
 
 
 def _lognormal_interval(mean: pd.Series, sd: pd.Series) -> pd.DataFrame:
@@ -242,12 +251,14 @@ class SideBySide:
     @property
     def remarks(self) -> list[str]:
         """Where a run's quantities do not mean what their names say."""
-        outside = [x for x in self._subjects.values() if isinstance(x, OutsideSubject)]
-        return [
-            f"{name}: {target_note(subject.fit.labels.target).strip()}"
-            for name, subject in self._subjects.items()
-            if isinstance(subject, FitSubject) and subject.fit.labels.target is not None
-        ] + list(dict.fromkeys(x.run.caveat for x in outside))
+        fits = fits_among(self._subjects)
+        targets = [
+            f"{name}: {target_note(fit.labels.target).strip()}"
+            for name, fit in fits.items()
+            if fit.labels.target is not None
+        ]
+        caveats = [x.run.caveat for x in self._subjects.values() if isinstance(x, OutsideSubject)]
+        return list(dict.fromkeys(filter(None, [*targets, unlike_note(fits), *caveats])))
 
     def __repr__(self) -> str:
         first = next(iter(self._subjects))
@@ -339,7 +350,8 @@ def compare_fits(fits: Mapping[str, JabbaFit]) -> pd.DataFrame:
 
     Status is of the last year that all the fits share, and a warning names it if they end in
     different years. No change is given between ratios to different targets, between the
-    initial depletions of different years, or for a row that two models define differently.
+    initial depletions of different years, or for a row that two models define differently. A
+    warning says where the models mean different things by biomass or by F.
 
     Args:
         fits: Fits by name, as from ``jackknife_jabba``, ``fit_scenarios`` or ``fit_many``.
@@ -361,13 +373,13 @@ def compare_fits(fits: Mapping[str, JabbaFit]) -> pd.DataFrame:
         warn(f"The fits end in {', '.join(map(str, ends))}, and {outcome}.")
     if len({fit.labels.target for fit in listed}) > 1:
         warn("The fits' ratios are to different targets, so their status is not compared.")
+    if note := unlike_note(fits):
+        warn(note)
     tables = [estimates_in(fit, year or fit.yr[-1]) for fit in listed]
     reference = tables[0]["mu"].where(tables[0]["mu"] != 0)
 
     def changed(fit: JabbaFit, table: pd.DataFrame) -> pd.DataFrame:
-        status = ["B_Bmsy.cur", "H_Hmsy.cur"]
-        unlike = status * (year is None or fit.labels.target != first.labels.target)
-        unlike += ["psi"] * bool(fit.yr[0] != first.yr[0]) + _unlike_rows(first, fit)
+        unlike = _STATUS_ROWS * (year is None) + _unlike_rows(first, fit)
         return table.assign(change=table["mu"] / reference.drop(unlike, errors="ignore") - 1)
 
     names = [str(name) for name in fits]

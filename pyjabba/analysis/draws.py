@@ -111,12 +111,15 @@ def shared_labels(items: Iterable[Run]) -> Labels:
     Names are joined, a unit is kept only if all agree on it, and a target if any has one. A
     forecast carries its labels in its ``attrs``.
     """
-    each = [x.labels if isinstance(x, JabbaFit) else Labels.from_entries(x.attrs) for x in items]
+    runs = list(items)
+    each = [x.labels if isinstance(x, JabbaFit) else Labels.from_entries(x.attrs) for x in runs]
     units = _distinct(labels.catch_metric for labels in each)
     harvests = _distinct(labels.harvest_label for labels in each)
     biomasses = {labels.biomass_label for labels in each if labels != Labels()} or {None}
+    meanings = {x.model.meanings["B"] for x in runs if isinstance(x, JabbaFit)}
+    alike = len(biomasses) == 1 and len(meanings) <= 1
     return Labels(
-        biomass_label=biomasses.pop() if len(biomasses) == 1 else "Each model's own biomass",
+        biomass_label=biomasses.pop() if alike else "Each model's own biomass",
         assessment="-".join(_distinct(labels.assessment for labels in each)),
         scenario="-".join(_distinct(labels.scenario for labels in each)),
         catch_metric=units[0] if len(units) == 1 else "",

@@ -268,8 +268,8 @@ class Ensemble(Assessment):
         the quantities that every member has, and means the same by, are kept.
         """
         table = pool.pooled_draws(self.members, self.weights, self.years, pool.ENSEMBLE_DRAWS)
-        unlike = pool.unlike_nodes({n: x for n, x in self._kept.items() if isinstance(x, JabbaFit)})
-        alike = [column for column, node in TRAJECTORY_NODES.items() if node not in unlike]
+        unlike = pool.unlike_columns(self._kept)
+        alike = [column for column in TRAJECTORY_NODES if column not in unlike]
         columns = ["year", "run", "type", "iter", *alike, DYNAMIC, "member"]
         table = table.assign(run=RUN, type="fit").filter(columns)
         table.attrs.update(self.labels.entries())

@@ -189,6 +189,19 @@ def unlike_nodes(fits: Mapping[str, JabbaFit]) -> dict[str, str]:
     return reasons
 
 
+def unlike_note(fits: Mapping[str, JabbaFit]) -> str:
+    """A caution for fits that are shown together. It is empty if they mean the same by B and F."""
+    unlike = [reason for node, reason in unlike_nodes(fits).items() if node in ("SB", "H")]
+    cure = "Compare the models only by their ratios and their catches."
+    return ". ".join([*unlike, cure]) if unlike else ""
+
+
+def unlike_columns(runs: Mapping[str, Run]) -> list[str]:
+    """The columns of ``kbtrj`` that do not mean the same in all the fits among these runs."""
+    unlike = unlike_nodes({name: x for name, x in runs.items() if isinstance(x, JabbaFit)})
+    return [column for column, node in TRAJECTORY_NODES.items() if node in unlike]
+
+
 class PooledNodes(dict[str, Array]):
     """A pool's draws by node. Asking for one that it lacks says why it does."""
 
@@ -223,7 +236,7 @@ def pooled_nodes(members: Mapping[str, Run], shares: pd.Series, table: pd.DataFr
 
 
 def joint_draws(given: Runs, needs: Sequence[str], name: str) -> pd.DataFrame:
-    """One run that pools all others, over the years that they share.
+    """One run that pools all others, over the years and the quantities that they share.
 
     Several fits or tables count equally. The rows of one table are pooled as they stand, since
     their numbers may express weights.
@@ -235,7 +248,7 @@ def joint_draws(given: Runs, needs: Sequence[str], name: str) -> pd.DataFrame:
     years = shared_years(rows for groups in each_run for _, rows in groups)
     tables = {key: table[table["year"].isin(years)] for key, table in tables.items()}
     pooled = pooled_draws(tables, checked_shares(None, tables, keyed=True), years)
-    return pooled.drop(columns="member").assign(run=name)
+    return pooled.drop(columns=["member", *unlike_columns(runs)], errors="ignore").assign(run=name)
 
 
 # Unreported catch, which projections include.

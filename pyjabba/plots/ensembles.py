@@ -15,17 +15,18 @@ from pyjabba.analysis import (
     RATIOS,
     Bridge,
     Ensemble,
-    FitSubject,
     Runs,
     Subject,
     assessed,
     depletion_column,
+    fits_among,
     majuro_probabilities,
     named_runs,
     require_bridge,
     require_ensemble,
     shared_labels,
     status_draws,
+    unlike_nodes,
     with_depletion,
 )
 from pyjabba.base import Array, InputError
@@ -184,7 +185,8 @@ def jbplot_bridge(bridge: Bridge, **output: Unpack[Output]) -> Figure:
 
 def overlays(subjects: Subjects, year: int) -> dict[str, Figure]:
     """Trajectories, posteriors (with the ratios in ``year``) and Kobe status."""
-    labels = shared_labels([x.fit for x in subjects.values() if isinstance(x, FitSubject)])
+    fits = fits_among(subjects)
+    labels, unlike = shared_labels(fits.values()), unlike_nodes(fits)
     key = [marks.line_key(shown(name), color=style.colour(i)) for i, name in enumerate(subjects)]
     paths = {
         quantity: partial(_trajectories, subjects, quantity, labels) for quantity in ("B", *RATIOS)
@@ -196,7 +198,7 @@ def overlays(subjects: Subjects, year: int) -> dict[str, Figure]:
     densities = {
         name: partial(_densities, samples, names[name])
         for name, samples in draws.items()
-        if any(map(_varies, samples))
+        if any(map(_varies, samples)) and name.replace("sigma.proc", "sigma2") not in unlike
     }
     return {
         "trajectories": Sheet("Compare", "trj", paths, key, (6.5, 2.3), ncols=1).render({}),

@@ -32,7 +32,7 @@ class Bullets:
 
 
 class Cell(NamedTuple):
-    """A table's cell. A tone of "pass", "warn" or "fail" shades it."""
+    """A table's cell. A tone of "pass", "warn", "fail" or a Kobe quadrant's colour shades it."""
 
     text: str
     tone: str = ""

@@ -39,6 +39,8 @@ PAGE_WIDTH, PAGE_HEIGHT = 6.7, 8.4
 
 #: The shade of each tone. They differ in lightness too, and no cell relies on its shade alone.
 TONES = {"pass": "D7EFEA", "warn": "FDF0BF", "fail": "F5C2AE"}
+#: The Kobe quadrants, in paler shades of the Kobe plot's colours.
+TONES |= {"green": "B1E5D9", "yellow": "FDF7C1", "orange": "F8C68C", "red": "E39A9E"}
 
 
 class Column(NamedTuple):

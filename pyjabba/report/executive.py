@@ -186,8 +186,8 @@ def _iotc_status(case: Case, style: Style, _: str) -> Rows:
 def _colour_key(case: Case, named: bool) -> Table:
     """IOTC's table of the four quadrants, laid out as the Kobe plot is."""
     terms, shares = case.terms, kobe_probabilities(case.final).iloc[0]
-    tones = {"red": "fail", "orange": "warn", "yellow": "warn", "green": "pass"}
-    red, orange, yellow, green = (Cell(f"{percent(shares[x])} ({x})", y) for x, y in tones.items())
+    colours = "red", "orange", "yellow", "green"
+    red, orange, yellow, green = (Cell(f"{percent(shares[x])} ({x})", x) for x in colours)
     table = pd.DataFrame(
         {
             f"Overfished ({terms.stock} < 1)": [red, yellow],

@@ -28,6 +28,8 @@ _ROOT = {
     "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
     "xsi:noNamespaceSchemaLocation": "ICES_Standard_Graphs.xsd",
 }
+#: ICES's codes for a biomass model and an age-based one, by what a model's process error acts on.
+_MODEL_TYPES = {"biomass": "B", "recruitment": "A"}
 #: The fields that the assessor may set or replace, by ICES's names.
 _OWN_FIELDS = (
     *("AssessmentYear", "AssessmentComponent", "StockCategory", "ContactPerson", "Purpose"),
@@ -65,7 +67,9 @@ def write_sag(
         limits: Blim and Flim, as in ``{"B": 0.3, "F": 1.7}``.
         info: Fields by ICES's names: AssessmentYear, AssessmentComponent, StockCategory,
             ContactPerson, Purpose, ModelType, ModelName, CatchesLandingsUnits, Bpa and Fpa.
-            StockCategory and ContactPerson are empty unless you give them.
+            StockCategory and ContactPerson are empty unless you give them. ModelType is "B" for a
+            biomass model and "A" for the age-structured one. It is empty for a pool of both, or
+            a pool with another program's draws.
         weights: The weights of pooled fits, equal by default.
 
     Example:
@@ -126,7 +130,7 @@ def _fields(
         "StockCategory": "",
         "ContactPerson": "",
         "Purpose": "Advice",
-        "ModelType": "B",
+        "ModelType": _model_type(source),
         "ModelName": ", ".join(families),
         **({"MSYBtrigger": rule.trigger} if rule.trigger else {}),
         "FMSY": 1,
@@ -139,6 +143,13 @@ def _fields(
         "FishingPressureUnits": "ratio",
         "NameSystemProducedFile": f"pyjabba {__version__}",
     }
+
+
+def _model_type(source: JabbaFit | Ensemble) -> str:
+    """ICES's code for the type of model. It is empty unless all members are fits of one type."""
+    members = [source] if isinstance(source, JabbaFit) else map(source.members.get, source.counted)
+    first, *others = {x.model.deviating if isinstance(x, JabbaFit) else "" for x in members}
+    return "" if others else _MODEL_TYPES.get(first, "")
 
 
 def _by_year(source: JabbaFit | Ensemble, interval: float) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from pyjabba.analysis import (
     kobe_probabilities,
     shared_year,
     status_in,
-    unlike_nodes,
+    unlike_note,
 )
 from pyjabba.base import safe_name
 from pyjabba.contract import joined
@@ -150,9 +150,8 @@ def _cautions(findings: Findings) -> Iterator[Block]:
     )
     fits = (findings.pooled.fits if findings.pooled else {}) | findings.fits
     yield from _wrong_models(fits)
-    if unlike := [x for node, x in unlike_nodes(fits).items() if node in ("SB", "H")]:
-        text = f"{'. '.join(unlike)}. Compare the models only by their ratios and their catches."
-        yield Paragraph(text, "warning", "Caution.")
+    if note := unlike_note(fits):
+        yield Paragraph(note, "warning", "Caution.")
     if findings.pooled:
         yield from (Paragraph(x, "warning", "Caution.") for x in _left_out(findings.pooled))
 
@@ -236,7 +235,8 @@ def _scenarios(analyses: Sequence[Analysis]) -> Iterator[Block]:
     yield from itertools.islice(figures, 1)
     year = shared_year(fit.yr for fit in fits.values())
     table = side_by_side({name: named_estimates(fit, year) for name, fit in fits.items()})
-    yield Table("Estimates by scenario: medians, with 95% intervals.", table)
+    caption = f"Estimates by scenario: medians, with 95% intervals. {unlike_note(fits)}"
+    yield Table(caption.rstrip(), table)
     yield from figures
     for analysis in analyses:
         yield from filed(analysis.figures("Kobe", "Summary"))

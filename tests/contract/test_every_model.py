@@ -107,7 +107,8 @@ def test_the_report_states_the_advice(fit, hindcast, tmp_path):
     path = fit.report(tmp_path, hindcast=hindcast, forecast=forecast, advice=advice, style="ICES")
     assert advice.headline in path.read_text(encoding="utf-8")
     (xml,) = tmp_path.glob("SAG_*.xml")
-    assert f"<Year>{fit.yr[-1] + 1}</Year>" in xml.read_text(encoding="utf-8")
+    text, code = xml.read_text(encoding="utf-8"), "A" if fit.model.family == "ASPM" else "B"
+    assert f"<Year>{fit.yr[-1] + 1}</Year>" in text and f"<ModelType>{code}</ModelType>" in text
 
 
 @pytest.mark.parametrize(

@@ -208,6 +208,8 @@ def test_biomasses_of_different_kinds_are_not_pooled(example_fit):
     assert "r" not in pool.estimates.index
     with pytest.raises(MissingResultError, match="B is exploitable biomass in 'JABBA' and"):
         pool.posteriors["K"]
+    joint = jb.jbplot_ensemble([example_fit, other], joint=True)
+    assert not any("iomass" in ax.get_ylabel() for ax in joint.axes)
     # Each model fishes at its own Fmsy, since a rate in one is not that rate in the other.
     other = replace(other, draws=other.draws | {"r": 3 * other.draws["r"]})
     forecast = jb.fw_jabba([example_fit, other], imp_values=1, imp_yr=1, nyears=1, weights=[1, 3])

@@ -13,6 +13,7 @@ import pyjabba as jb
 from pyjabba.app.example import write_example
 from pyjabba.app.toml.assessment import read_assessment
 from pyjabba.report.style import ices_rounded
+from tests.select.stock import build as build_select
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning"),
@@ -94,6 +95,9 @@ def test_iotc_has_its_table_and_its_risks_after_three_and_ten_years(
     stock, harvest = example_fit.kobe["stock"], example_fit.kobe["harvest"]
     yellow = page.table("each Kobe quadrant")["Not subject to overfishing (F/Fmsy ≤ 1)"][0]
     assert numbers(yellow) == pytest.approx([100 * np.mean((stock < 1) & (harvest <= 1))], abs=0.1)
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    tones = re.findall(r'class="[^"]*?(\w+)"[^>]*>[^<]*\((?:red|orange|yellow|green)\)<', html)
+    assert len({re.findall(rf"td\.{x} {{ background: (.+);", html)[0] for x in tones}) == 4
     rows = page.table("the target reference") | page.table("the limit reference")
     assert rows["Reference point and year"][0] == f"{3000 / example_fit.catch[-1]:.0%} (3,000 t)"
     for year in 2027, 2034:
@@ -188,7 +192,14 @@ def test_a_pool_with_a_table_of_draws_lacks_the_year_past_the_data(example_fit, 
     assert list(jb.summary_table(pool).index) == ["F/Fmsy", "B/Bmsy", "B/B0"]
     with pytest.warns(jb.JabbaWarning, match="no biomass for 2025"):
         text = jb.write_sag(pool, tmp_path / "a.xml", stock="a").read_text()
+    assert "<ModelType />" in text  # the other member's type is not known
     assert "<Year>2024<" in text and "<Year>2025<" not in text
+
+
+def test_the_table_of_scenarios_says_where_their_biomasses_differ(example_fit, tmp_path, read):
+    select = build_select().fit("laplace", quickmcmc=True, verbose=False)
+    page = read(jb.write_report({"one": example_fit, "two": select}, tmp_path))
+    assert "Bmsy (t)" in page.table("exploitable biomass in 'one' and spawning biomass in 'two'")
 
 
 def test_spicts_own_scenarios_have_intervals(reference):

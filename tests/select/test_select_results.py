@@ -166,6 +166,26 @@ def test_status_against_a_target_is_never_passed_off_as_against_msy(select_fit, 
     assert note not in repr(jb.compare(example_fit, example_fit))
 
 
+def test_spawning_biomass_is_never_compared_with_exploitable_biomass(select_fit, example_fit):
+    fits = {"JABBA": example_fit, "Select": select_fit}
+    note = "B is exploitable biomass in 'JABBA' and spawning biomass in 'Select'"
+    with pytest.warns(jb.JabbaWarning) as warned:
+        changes = jb.compare_fits(fits).loc["Select", "change"]
+    assert any(note in str(x.message) for x in warned)
+    comparison = jb.compare(*fits.values(), names=list(fits))
+    differences = comparison.table["difference"].xs("Select", level="run")
+    ratio = select_fit.estimates.at["MSY", "mu"] / example_fit.estimates.at["MSY", "mu"]
+    for table in changes, differences:
+        assert table[["K", "SBmsy", "Hmsy", "psi"]].isna().all()
+        assert table["MSY"] == pytest.approx(ratio - 1)
+    assert differences[["B/Bmsy", "F/Fmsy"]].isna().all()  # one of the fits has a target
+    assert note in comparison.remarks[-1]
+    figures = comparison.figures()
+    assert figures["trajectories"].axes[0].get_ylabel() == "Each model's own biomass"
+    assert not any(ax.get_xlabel().startswith("K") for ax in figures["posteriors"].axes)
+    assert jb.compare(select_fit, select_fit).table["difference"].eq(0).all()
+
+
 def test_figure_1_shows_the_posterior_hmsy_and_the_yield_curves(select_fit):
     yields, by_year, *_ = jb.jbplot_select(select_fit).axes
     assert by_year.lines[0].get_ydata()[-1] == pytest.approx(select_fit.estimates.loc["Hmsy", "mu"])
