@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
+from pyjabba import engines
 from pyjabba.analysis import (
     CONVERGED,
     Bridge,
@@ -37,7 +38,6 @@ from pyjabba.base import (
     writing_to,
 )
 from pyjabba.contract import ModelInput
-from pyjabba.engines import available_cores
 from pyjabba.report import (
     Analysis,
     Findings,
@@ -130,11 +130,10 @@ def run_assessment(
 
 def _compile_checklist(assessment: Assessment) -> None:
     """In a first run, compile the checklist's code beside the model's, and not after the fits."""
-    from pyjabba.engines import compile_marginal  # numba is slow to import
-
     model, cores = assessment.input.model, assessment.fit_arguments.get("cores")
-    if not model.has_own_outlook and (cores or available_cores()) > 1:
-        compile_marginal(model.target())
+    if not model.has_own_outlook and (cores or engines.available_cores()) > 1:
+        with contextlib.suppress(ImportError):  # without numba, the checklist says what it skips
+            engines.compile_marginal(model.target())
 
 
 @dataclass(frozen=True)
