@@ -19,6 +19,7 @@ from .ss3.convert import SS3Conversion as SS3Conversion
 from .ss3.convert import assumptions as assumptions
 from .ss3.convert import run_numbers as run_numbers
 from .ss3.convert import run_stock as run_stock
+from .ss3.indices import ChosenIndices as ChosenIndices
 from .ss3.indices import choose_indices as choose_indices
 from .ss3.mvln import delta_mvln as delta_mvln
 from .ss3.run import AgeGroups as AgeGroups

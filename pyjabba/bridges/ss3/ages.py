@@ -232,6 +232,23 @@ def selectivity_at_age(output: Output) -> pd.DataFrame:
     return _named(output, combined)
 
 
+def yearly_array(output: Output, table: pd.DataFrame, years: pd.Index) -> Array:
+    """Rows by sex and year, as an array with axes (year, sex, age)."""
+    sexes = list(output.sex_names.values())
+    rows = table.reindex(pd.MultiIndex.from_product([sexes, years]))
+    return rows.to_numpy().reshape(len(sexes), len(years), -1).swapaxes(0, 1)
+
+
+def fleet_curves(output: Output, at_age: pd.DataFrame, fleet: str, years: pd.Index) -> Array:
+    """A fleet's selectivity with axes (year, sex, age), and a peak of 1 in each year."""
+    own = at_age[at_age.index.get_level_values("fleet") == fleet].droplevel("fleet")
+    curves = yearly_array(output, own, years).clip(min=0)
+    peaks = curves.max(axis=(1, 2), keepdims=True)
+    for year in years[~(peaks.ravel() > 0)]:
+        raise MissingResultError(f"The run {output.name} has no selectivity for {fleet} in {year}.")
+    return curves / peaks
+
+
 def fleet_factor(output: Output, factor: str) -> pd.DataFrame:
     """One of AGE_SELEX's factors by fleet, sex and year, with a column for each age."""
     return _named(output, _factor(output, "ageselex", factor, "age"))

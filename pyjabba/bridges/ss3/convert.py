@@ -272,7 +272,7 @@ def _wrapped(start: str, vector: Iterable[float]) -> str:
 # The conversion.
 
 
-_PSI_CV = 0.25  # JABBA's default
+PSI_CV = 0.25  # JABBA's default
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -312,8 +312,7 @@ class SS3Conversion:
 
     def remarks(self) -> list[str]:
         """A sentence for each thing that was left out or assumed."""
-        left_out = [f"Left out {item}: {why}." for item, why in self.left_out.to_numpy()]
-        return [*left_out, *self.notes]
+        return [*omissions(self.left_out.to_numpy()), *self.notes]
 
     def summary(self) -> str:
         """The size of the tables, and the prior."""
@@ -384,6 +383,7 @@ def ss3_to_jabba(
         **Indices.** Unless it is named in ``indices``, an index is left out in these cases:
 
         - It measures effort, recruitment, deviations or depletion, or it selects one age only.
+          A named index of depletion is taken as one of spawning output, with a note.
         - Its lambda is below 0.01. A named index whose lambda is 0 keeps the run's standard errors.
         - Its catchability has a power or an offset, or moves by over 1% through deviations, a trend
           or a covariate. A named index is then kept as it was observed.
@@ -438,13 +438,18 @@ def ss3_to_jabba(
         se=_by_year(run, chosen.errors),
         prior=prior,
         drawing={k: x for k, x in {"cv": cv, "n": n, "seed": seed}.items() if x is not None},
-        psi_prior=(_initial_depletion(run), _PSI_CV),
+        psi_prior=(_initial_depletion(run), PSI_CV),
         left_out=pd.DataFrame(left_out, columns=["item", "reason"]),
         notes=(*notes, *lag),
     )
     for remark in result.remarks():
         warn(remark)
     return result
+
+
+def omissions(left_out: Iterable[Sequence[str]]) -> list[str]:
+    """A sentence for each (item, reason) that a conversion left out."""
+    return [f"Left out {item}: {why}." for item, why in left_out]
 
 
 def _lag_warning(run: SS3Run, years: Sequence[int] | None) -> list[str]:

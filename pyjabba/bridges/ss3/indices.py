@@ -6,10 +6,61 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pyjabba.base import MissingResultError, checks
+from pyjabba.base import Array, MissingResultError, checks
 from pyjabba.bridges.ss3 import series
 from pyjabba.bridges.ss3.ages import selectivity_at_age
 from pyjabba.bridges.ss3.series import Output
+
+# What an index measures.
+#
+# Version 3.30 states it in the index's units. Version 3.24 has the selectivity patterns 30 to 34
+# for those that are not of biomass or numbers, and its report does not give the pattern. There it
+# shows only in the abundance, Vuln_bio, that the run set against the index.
+
+
+def described_fleets(output: Output) -> pd.DataFrame:
+    """The table of fleets, whose index_units says what each index measures in every version."""
+    table = series.fleets(output)
+    if not output.elements["SS_version"].startswith("3.2"):
+        return table
+    fitted = _observations(output).query("Use > 0 and Vuln_bio > 0")
+    for number, rows in fitted[fitted["Yr"].isin(output.years)].groupby("Fleet"):
+        name = output.fleet_names[number]
+        for units, candidates in _special_values(output, rows["Yr"], table["area"][name]).items():
+            if np.isclose(rows["Vuln_bio"], candidates, rtol=1e-4, atol=0).any(axis=0).all():
+                # An ordinary survey of age 0 at the start of the year also sees the recruits.
+                if units != "recruitment" or _single_ages(_selectivities(output)).get(name) != 0:
+                    table.loc[name, "index_units"] = units
+                break
+    return table
+
+
+def _special_values(output: Output, years: pd.Series, area: int) -> dict[str, Array]:
+    """By units, the values that patterns 30 to 34 can give, with axes (alternative, year).
+
+    An index sees the spawners of its own area or of all, and in a season before spawning it sees
+    those of the year before. Outside the main years of deviations, it sees a deviation of 0.
+    """
+    stock = output.table("timeseries")
+    recruit = output.elements.get("recruit", pd.DataFrame(columns=["Yr", "dev", "pred_recr"]))
+    lags = (0, 1) if output.elements["nseasons"] > 1 else (0,)
+
+    def latest(rows: pd.DataFrame, column: str) -> Array:
+        by_year = rows.groupby("Yr")[column].sum()
+        return np.array([by_year.reindex(years - lag) for lag in lags], dtype=float)
+
+    spawners = np.vstack(
+        [latest(x, "SpawnBio") for x in (stock, stock[stock["Area"].isin([area])])]
+    )
+    strengths = np.exp([np.zeros(len(years)), latest(recruit, "dev")[0]])
+    return {
+        "spawning output": spawners,
+        "recruitment deviations": strengths,
+        "spawning output times recruitment deviations": np.vstack(strengths[:, None] * spawners),
+        "recruitment": latest(recruit, "pred_recr"),
+        "depletion": spawners / series.virgin(output)["spawning_output"],
+    }
+
 
 # What a run assumed about an index that JABBA's I = q B does not.
 #
@@ -78,6 +129,8 @@ class ChosenIndices:
     #: The run's fleet behind each index, and the mean time of year of its values.
     fleets: dict[str, str] = field(default_factory=dict)
     timing: dict[str, float] = field(default_factory=dict)
+    #: What every model takes each index to follow: "biomass", "numbers" or "spawning output".
+    units: dict[str, str] = field(default_factory=dict)
     #: By year, the abundance that the run set against each index.
     modelled: dict[str, pd.Series] = field(default_factory=dict)
     left_out: list[tuple[str, str]] = field(default_factory=list)
@@ -91,16 +144,16 @@ def choose_indices(
 
     ``aged`` is for a model with ages, which can follow an index's selectivity and units.
     """
-    fleets, observations = series.fleets(output), _observations(output)
+    fleets, observations = described_fleets(output), _observations(output)
     fleets = fleets[fleets["number"].isin(observations["Fleet"])]
     checks.known_names(wanted or (), list(fleets.index), "index")
-    curves, chosen, kept = None if aged else _selectivities(output), ChosenIndices(), []
+    curves, chosen = None if aged else _selectivities(output), ChosenIndices()
     single_ages = _single_ages(curves)
     for name, fleet in fleets.iterrows():
         rows = observations[observations["Fleet"] == fleet["number"]]
         departure = catchability_departure(rows[rows["Use"] > 0])
         if wanted is None:
-            reason = _objection(output, fleet, single_ages.get(str(name))) or departure
+            reason = _objection(fleet, single_ages.get(str(name))) or departure
         else:
             reason = None if name in wanted else "it was not asked for"
         if reason:
@@ -108,11 +161,13 @@ def choose_indices(
             continue
         if departure:
             chosen.notes.append(f"{name} is kept as observed, although {departure}.")
+        if (units := fleet["index_units"]) not in _ABUNDANCE_UNITS:
+            taken = fleet["index_units"] = "spawning output" if units == "depletion" else "biomass"
+            chosen.notes.append(f"{name} measures {units}, but is taken as an index of {taken}.")
         if _add(chosen, fleet, rows := _usable(chosen, str(name), rows, output.years)):
-            kept.append(name)
             chosen.notes += _own_cautions(fleet, curves, rows["Yr"])
-    chosen.notes += [] if aged else _of_other_units(fleets.loc[kept])
-    if output.elements["nareas"] > 1 and kept:
+    chosen.notes += [] if aged else _of_other_units(chosen)
+    if output.elements["nareas"] > 1 and chosen.values:
         chosen.notes.append("Each index covers one area, but is taken to follow the whole stock.")
     return chosen
 
@@ -123,11 +178,9 @@ def _observations(output: Output) -> pd.DataFrame:
     return table.reindex(columns=[*series.INDEX_COLUMNS, "Vuln_bio", "Calc_Q", "SuprPer", "Time"])
 
 
-def _objection(output: Output, fleet: pd.Series, single_age: int | None) -> str | None:
+def _objection(fleet: pd.Series, single_age: int | None) -> str | None:
     if fleet["index_units"] not in _ABUNDANCE_UNITS:
         return f"it measures {fleet['index_units']}, not the abundance of the stock"
-    if _follows_deviations(output, fleet["number"]):
-        return "it measures recruitment deviations, not the abundance of the stock"
     if fleet["index_weight"] == 0:
         return "the run gave it no weight (its lambda is 0)"
     if fleet["index_weight"] < _TOKEN_LAMBDA:
@@ -135,15 +188,6 @@ def _objection(output: Output, fleet: pd.Series, single_age: int | None) -> str 
     if single_age is not None and fleet["index_units"] != "spawning output":
         return f"it follows age {single_age} alone, not the abundance of the stock"
     return None
-
-
-def _follows_deviations(output: Output, number: int) -> bool:
-    """Whether an index measures recruitment deviations, which 3.24 shows only in its values."""
-    if "recruit" not in output.elements:
-        return False
-    rows = output.table("cpue").query("Fleet == @number")
-    deviations = output.table("recruit").groupby("Yr")["dev"].first().reindex(rows["Yr"]).fillna(0)
-    return bool(np.allclose(rows["Vuln_bio"], np.exp(deviations), rtol=1e-4))
 
 
 def _selectivities(output: Output) -> pd.DataFrame | None:
@@ -194,6 +238,7 @@ def _add(chosen: ChosenIndices, fleet: pd.Series, rows: pd.DataFrame) -> bool:
             chosen.left_out.append((f"index {label}", "it has fewer than two years, so no trend"))
             continue
         chosen.fleets[label], chosen.timing[label] = name, (part["Time"] - part["Yr"]).mean()
+        chosen.units[label] = fleet["index_units"]
         chosen.modelled[label] = part.groupby("Yr")["Vuln_bio"].mean()
         if part["Yr"].duplicated().any():
             chosen.notes.append(f"Values of {label} in the same year were averaged.")
@@ -241,9 +286,10 @@ def _own_cautions(fleet: pd.Series, at_age: pd.DataFrame | None, years: pd.Serie
         yield f"{fleet.name} selects other ages in some years, which JABBA cannot see."
 
 
-def _of_other_units(kept: pd.DataFrame) -> list[str]:
+def _of_other_units(chosen: ChosenIndices) -> list[str]:
+    fleets = pd.Series(chosen.fleets, dtype=object).drop_duplicates()
     return [
-        f"JABBA takes these indices of {units} as proportional to biomass: {', '.join(same.index)}."
-        for units, same in kept.groupby("index_units")
+        f"JABBA takes these indices of {units} as proportional to biomass: {', '.join(same)}."
+        for units, same in fleets.groupby(chosen.units)
         if units != "biomass"
     ]

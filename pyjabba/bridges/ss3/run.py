@@ -12,6 +12,7 @@ from pyjabba.base import InputError, MissingResultError, PathLike, checks, print
 from pyjabba.bridges.ss3 import ages as at_age
 from pyjabba.bridges.ss3 import series, status
 from pyjabba.bridges.ss3.ages import at_length, catch_weighted, lag, lag_warning, selectivity_at_age
+from pyjabba.bridges.ss3.indices import described_fleets
 from pyjabba.bridges.ss3.series import Output
 from pyjabba.bridges.ss3.status import cautions, reference_points, steepness
 from r_compat.errors import FormatError
@@ -67,8 +68,12 @@ class SS3Run:
 
     @property
     def fleets(self) -> pd.DataFrame:
-        """Each fleet's number, type, area and units, and its index's error family and lambda."""
-        return series.fleets(self.output)
+        """Each fleet's number, type, area and units, and its index's error family and lambda.
+
+        Version 3.24 reports an index of spawning output, recruitment or depletion as one of biomass
+        or numbers. Such an index is recognised by the values that the run expected of it.
+        """
+        return described_fleets(self.output)
 
     @property
     def catch(self) -> pd.DataFrame:

@@ -14,7 +14,6 @@ from pyjabba.base import (
     Array,
     InputError,
     JabbaWarning,
-    MissingResultError,
     PathLike,
     checks,
     printable,
@@ -22,8 +21,10 @@ from pyjabba.base import (
 )
 from pyjabba.bridges.ss3 import ages, series
 from pyjabba.bridges.ss3.convert import (
+    PSI_CV,
     data_section,
     fleet_catches,
+    omissions,
     run_numbers,
     run_stock,
     write_assessment,
@@ -41,7 +42,6 @@ from pyjabba.models import AgeStructuredModel, AspmInput, build_aspm
 WIDE_GAP = 0.05
 #: Selectivities, weights and spawning outputs that are no further apart than this are the same.
 _SAME = 0.01
-_PSI_CV = 0.25
 #: The depletions among which the replay finds the equilibrium behind the run's first numbers.
 _DEPLETIONS = np.geomspace(0.01, 2, 400)
 
@@ -118,8 +118,7 @@ def ss3_to_aspm(
     run = run if isinstance(run, SS3Run) else read_ss3(run)
     output, wanted = run.output, None if indices is None else checks.sequence(indices)
     chosen, stock = choose_indices(output, wanted, aged=True), run_stock(output, h=h)
-    left_out = [*fleet_catches(run)[1], *chosen.left_out]
-    remarks = [f"Left out {item}: {why}." for item, why in left_out]
+    remarks = omissions([*fleet_catches(run)[1], *chosen.left_out])
     if not chosen.values:
         raise InputError(
             " ".join([f"The age-structured model needs an index of the run {run.name}.", *remarks])
@@ -130,7 +129,7 @@ def ss3_to_aspm(
     built = build_aspm(**arguments, cv=stock.default_cv() if cv is None else cv)
     with warnings.catch_warnings(action="ignore", category=JabbaWarning):  # they have been given
         # The biology is known, and the first year and every cohort are free to take the run's.
-        arguments |= {"sigma_R": 1.0, "psi_prior": (1.0, _PSI_CV)}
+        arguments |= {"sigma_R": 1.0, "psi_prior": (1.0, PSI_CV)}
         known = build_aspm(**arguments)
     replay, abundance = _replay(output, known.model)
     gap = (replay / run.timeseries["spawning_output"] - 1).rename("gap")
@@ -180,7 +179,7 @@ def _recruitment(output: Output) -> dict[str, Any]:
     return {
         "sigma_R": output.parameter("SR_sigmaR") or 0.0,
         "proc_rho": output.parameter("SR_autocorr") or 0.0,
-        "psi_prior": None if abs(psi - 1) < _SAME else (round(psi, 3), _PSI_CV),
+        "psi_prior": None if abs(psi - 1) < _SAME else (round(psi, 3), PSI_CV),
     }
 
 
@@ -202,9 +201,9 @@ def _parts(run: SS3Run, selected: pd.DataFrame) -> dict[str, list[_Part]]:
     shares *= not changes_biology(output)
     for fleet in catch.columns[(catch > 0).any()]:
         fished = catch.loc[catch[fleet] > 0, fleet]
-        weight = _by_year(output, weights.loc[fleet], fished.index)
-        taken = _selectivities(output, killed, fleet, fished.index)
-        taken = taken * _by_year(output, numbers, fished.index)
+        weight = ages.yearly_array(output, weights.loc[fleet], fished.index)
+        taken = ages.fleet_curves(output, killed, fleet, fished.index)
+        taken = taken * ages.yearly_array(output, numbers, fished.index)
         starts = [0]
         for i, share in enumerate(shares.loc[fished.index, fleet]):
             heavier = (taken[i] * weight[starts[-1]]).sum() / (taken[i] * weight[i]).sum()
@@ -223,7 +222,7 @@ def _parts(run: SS3Run, selected: pd.DataFrame) -> dict[str, list[_Part]]:
 
 def _fishery(run: SS3Run, chosen: ChosenIndices) -> tuple[dict[str, Any], list[str]]:
     """The tables, and what each fleet and index selects; and a remark on each split fleet."""
-    output, units = run.output, run.fleets["index_units"]
+    output, units = run.output, chosen.units
     by_fleet = _parts(run, selected := run.selectivity_at_age)
     parts = [part for own in by_fleet.values() for part in own]
     catch = year_first(run, pd.DataFrame({x.name: x.catch for x in parts}, run.years).fillna(0))
@@ -236,25 +235,15 @@ def _fishery(run: SS3Run, chosen: ChosenIndices) -> tuple[dict[str, Any], list[s
     at_start = _each_year(run.biology["weight"].unstack("age"), selected, "fleet")
     weighed = selected * (_weights(output, selected) / at_start.where(at_start > 0)).fillna(1)
 
-    # Version 3.24 shows an index of spawning output only in its values.
-    spawning = run.timeseries["spawning_output"]
-    of_spawners = {
-        fleet
-        for label, fleet in chosen.fleets.items()
-        if units[fleet] == "spawning output"
-        or np.allclose(modelled := chosen.modelled[label], spawning[modelled.index], rtol=1e-4)
-    }
-    units = units.mask(units.index.isin(of_spawners), "spawning output")
-
     def followed(label: str) -> Any:
-        if (fleet := chosen.fleets[label]) in of_spawners:
+        if units[label] == "spawning output":
             return "spawning"
-        seen = selected if units[fleet] == "numbers" else weighed
-        own = _periods(output, seen, fleet, chosen.values[label].index.sort_values())
+        seen = selected if units[label] == "numbers" else weighed
+        own = _periods(output, seen, chosen.fleets[label], chosen.values[label].index.sort_values())
         return next((name for name, x in fleets.items() if x.selectivity == own), own)
 
     timing = pd.Series(chosen.timing).where(lambda x: x.between(0, 1) & (output.step == 1), 0.5)
-    timing = timing.mask(pd.Series(chosen.fleets).isin(of_spawners), 0)
+    timing = timing.mask(pd.Series(units) == "spawning output", 0)
     arguments = {
         "catch": catch,
         "cpue": cpue,
@@ -263,8 +252,7 @@ def _fishery(run: SS3Run, chosen: ChosenIndices) -> tuple[dict[str, Any], list[s
         "catch_weight": {name: x.weight for name, x in fleets.items()},
         "index_selectivity": {name: followed(x) for name, x in labels.items()},
         "index_units": {
-            name: "numbers" if units[chosen.fleets[x]] == "numbers" else "weight"
-            for name, x in labels.items()
+            name: "numbers" if units[x] == "numbers" else "weight" for name, x in labels.items()
         },
         "index_timing": {name: round(float(timing[x]), 3) for name, x in labels.items()},
     }
@@ -309,27 +297,10 @@ def _killed(output: Output, selected: pd.DataFrame) -> tuple[pd.DataFrame, pd.Da
     return selected * (dead / taken).fillna(1), weights * heavier.fillna(1)
 
 
-def _by_year(output: Output, table: pd.DataFrame, years: pd.Index) -> Array:
-    """Rows by sex and year, as an array with axes (year, sex, age)."""
-    sexes = list(output.sex_names.values())
-    rows = table.reindex(pd.MultiIndex.from_product([sexes, years]))
-    return rows.to_numpy().reshape(len(sexes), len(years), -1).swapaxes(0, 1)
-
-
-def _selectivities(output: Output, at_age: pd.DataFrame, fleet: str, years: pd.Index) -> Array:
-    """A fleet's selectivity in some years, each with a peak of 1."""
-    own = at_age[at_age.index.get_level_values("fleet") == fleet].droplevel("fleet")
-    curves = _by_year(output, own, years).clip(min=0)
-    peaks = curves.max(axis=(1, 2), keepdims=True)
-    for year in years[~(peaks.ravel() > 0)]:
-        raise MissingResultError(f"The run {output.name} has no selectivity for {fleet} in {year}.")
-    return curves / peaks
-
-
 def _periods(output: Output, at_age: pd.DataFrame, fleet: str, years: pd.Index) -> dict[Any, Any]:
     """A fleet's selectivity for ``build_aspm``: one curve, or one for each period."""
     periods: dict[int, Array] = {}
-    for year, curve in zip(years, _selectivities(output, at_age, fleet, years), strict=True):
+    for year, curve in zip(years, ages.fleet_curves(output, at_age, fleet, years), strict=True):
         if not periods or np.abs(curve - periods[max(periods)]).max() > _SAME:
             periods[int(year)] = curve
     curves = {year: {"at_age": x.squeeze().round(6).tolist()} for year, x in periods.items()}

@@ -1,7 +1,6 @@
 """From a Stock Synthesis run to the five tables and the priors of JABBA-Select."""
 
 import itertools
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,20 +15,23 @@ from pyjabba.base import (
     Array,
     InputError,
     JabbaWarning,
-    MissingResultError,
     PathLike,
     checks,
     printable,
     warn,
 )
 from pyjabba.bridges.ss3 import series
+from pyjabba.bridges.ss3.ages import fleet_curves
 from pyjabba.bridges.ss3.convert import (
+    PSI_CV,
     Section,
     data_section,
+    omissions,
     run_stock,
     ss3_to_jabba,
     write_assessment,
 )
+from pyjabba.bridges.ss3.indices import ChosenIndices, choose_indices
 from pyjabba.bridges.ss3.run import SS3Run, read_ss3
 from pyjabba.life import LifeHistory, Selectivity, curves, required
 
@@ -97,27 +99,32 @@ _PARAMETERS = ["SL50", "SL95", "SL.desc", "CV.desc", "min.desc"]
 
 
 def run_fleets(
-    run: SS3Run, life: LifeHistory, catch: pd.DataFrame, cpue: pd.DataFrame
+    run: SS3Run, life: LifeHistory, tables: Mapping[str, pd.DataFrame], chosen: ChosenIndices
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The tables selex and select for the series of ``catch`` and ``cpue``, and notes on them.
+    """The tables selex and select for the series of catch and cpue, and notes on them.
 
     The curves are fitted to the run's selectivity at age, against the lengths at which the
     equilibrium model applies them. They so include selection by age, and the spread of length
     at age, which the run's own length curves leave out.
     """
-    catch, cpue = (table.set_index(table.columns[0]) for table in (catch, cpue))
-    names = list(dict.fromkeys([*catch, *cpue]))
-    fleets, at_age, stock = run.fleets, run.selectivity_at_age, life.at_age()
-    units = {name: fleets.loc[_fleet(name, fleets.index), "index_units"] for name in cpue}
+    catch, cpue = (tables[x].set_index(tables[x].columns[0]) for x in ("catch", "cpue"))
+    # A column may have another name than the run's fleet, but the order is the same.
+    fleets = dict(zip(catch, run.catch.columns[(run.catch > 0).any()], strict=True))
+    fleets |= dict(zip(cpue, chosen.fleets.values(), strict=True))
+    units = dict(zip(cpue, chosen.units.values(), strict=True))
+    names, at_age, stock = list(fleets), run.selectivity_at_age, life.at_age()
     curves, notes = {}, []
-    for name in names:
-        if name not in catch and units[name] == "spawning output":
+    for name, fleet in fleets.items():
+        if units.get(name) == "spawning output":
             curves[name] = np.broadcast_to(stock.maturity[0], stock.M[0].shape)
             notes.append(f"{name} measures spawning output, so its selectivity follows maturity.")
             continue
         weights = catch[name] if name in catch else cpue[name].notna()
-        curves[name], change = _mean_curve(run, at_age, _fleet(name, fleets.index), weights)
-        if change > _CHANGE:
+        weights = weights[weights > 0].astype(float)
+        yearly = fleet_curves(run.output, at_age, fleet, weights.index)
+        mean = np.average(yearly, axis=0, weights=weights)
+        curves[name] = mean / mean.max()
+        if (change := np.abs(yearly - mean).max()) > _CHANGE:
             notes.append(
                 f"The selectivity of {name} changes over the years, by up to {change:.2f} from the "
                 "mean that is used. To follow that, give each period a column of its own."
@@ -135,29 +142,6 @@ def run_fleets(
         "q": [list(cpue).index(name) + 1 if name in cpue else 0 for name in names],
     }
     return {"selex": selex, "select": pd.DataFrame(select)}, notes
-
-
-def _fleet(series: str, fleets: pd.Index) -> str:
-    """The fleet behind a column, whose name the conversion may have added to."""
-    return (
-        series if series in fleets else re.sub(r"^fleet |( from \d+)?( season \d+)?$", "", series)
-    )
-
-
-def _mean_curve(
-    run: SS3Run, at_age: pd.DataFrame, fleet: str, weights: pd.Series
-) -> tuple[Array, float]:
-    """A weighted mean over years by sex and age, with a peak of 1, and any year's greatest gap."""
-    weights = weights[weights > 0].astype(float)
-    sexes = list(run.output.sex_names.values())
-    rows = at_age.reindex(pd.MultiIndex.from_product([[fleet], sexes, weights.index]))
-    yearly = rows.to_numpy().reshape(len(sexes), len(weights), -1).swapaxes(0, 1).clip(min=0)
-    peaks = yearly.max(axis=(1, 2), keepdims=True)
-    if not (peaks > 0).all():
-        year = weights.index[np.argmin(peaks.ravel() > 0)]
-        raise MissingResultError(f"The run {run.name} has no selectivity for {fleet} in {year}.")
-    mean = np.average(yearly / peaks, axis=0, weights=weights)
-    return mean / mean.max(), float(np.abs(yearly / peaks - mean).max())
 
 
 def _groups(curves: Mapping[str, Array]) -> list[list[str]]:
@@ -192,7 +176,7 @@ def _selex(
 
 
 #: SB0's prior takes only its order of magnitude from the run, whose data are fitted again.
-_SB0_CV, _PSI_CV = 2.0, 0.25
+_SB0_CV = 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -251,7 +235,8 @@ def ss3_to_select(
     Each fleet's selectivity at age is averaged over the years, with its catches as weights. Fleets
     whose curves are within 0.02 at every age form a group. A logistic curve, or a dome where that
     fits better, is fitted to each group against length at age. The selectivity of an index of
-    spawning output follows maturity.
+    spawning output follows maturity. If that index belongs to a fleet with catch, its column is
+    called "NAME spawners", so that it can have its own selectivity.
 
     Args:
         run, indices, h, cv: As for ``ss3_to_jabba``.
@@ -279,14 +264,23 @@ def ss3_to_select(
     if plain.cpue is None or plain.se is None or plain.prior is None:
         raise InputError(
             f"JABBA-Select needs an index and the biology of the run {run.name}. "
-            + " ".join(f"Left out {item}: {why}." for item, why in plain.left_out.to_numpy())
+            + " ".join(omissions(plain.left_out.to_numpy()))
         )
-    selection, notes = run_fleets(run, stock.life, plain.catch, plain.cpue)
+    chosen = choose_indices(run.output, None if indices is None else checks.sequence(indices))
+    # One name has one selectivity, so an index of spawners cannot share that of a fleet with catch.
+    apart = {
+        name: f"{name} spawners"
+        for name, units in zip(plain.cpue.columns[1:], chosen.units.values(), strict=True)
+        if units == "spawning output" and name in plain.catch
+    }
+    cpue, se = (table.rename(columns=apart) for table in (plain.cpue, plain.se))
+    tables = {"catch": plain.catch, "cpue": cpue, "se": se}
+    selection, notes = run_fleets(run, stock.life, tables, chosen)
     # Unlike JABBA, this model knows what an index measures.
     remarks = [remark for remark in plain.remarks() if "as proportional to biomass" not in remark]
     result = SelectConversion(
         name=run.name,
-        tables={"catch": plain.catch, "cpue": plain.cpue, "se": plain.se} | selection,
+        tables=tables | selection,
         life=stock.life,
         cv=stock.default_cv() if cv is None else cv,
         priors=_priors(run, stock.life),
@@ -304,4 +298,4 @@ def _priors(run: SS3Run, life: LifeHistory) -> dict[str, tuple[float, float]]:
     spawners = stock.spawning_biomass(unfished).item() / (stock.weight * unfished).sum()
     SB0 = float(f"{spawners * virgin['total_biomass']:.3g}")
     psi = min(run.timeseries["spawning_output"].iloc[0] / virgin["spawning_output"], 1.0)
-    return {"SB0_prior": (SB0, _SB0_CV), "psi_prior": (round(float(psi), 3), _PSI_CV)}
+    return {"SB0_prior": (SB0, _SB0_CV), "psi_prior": (round(float(psi), 3), PSI_CV)}

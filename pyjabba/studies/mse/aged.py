@@ -13,6 +13,7 @@ import pandas as pd
 
 from pyjabba.base import Array, InputError, JabbaWarning, MissingResultError, warn
 from pyjabba.bridges import (
+    ChosenIndices,
     RunStock,
     SS3Run,
     assumptions,
@@ -177,8 +178,8 @@ def synthesis_stock(run: SS3Run) -> AgedStock:
     at_end = numbers[len(annual) - 1]
     scale = stock.spawning_output(at_end).item() / annual["spawning_output"][last]
     _warn_of_departures(run, own, _forecast_gap(run, peak))
-    record = _record(run)
-    indices = {name: _index(run, name, stock, record, numbers) for name in record.indices}
+    record = _record(run, chosen := choose_indices(output, None))
+    indices = {name: _index(run, chosen, name, stock, record, numbers) for name in record.indices}
     last_F = fishing_mortality(stock, selectivity, at_end, annual["dead_catch"][last]).item()
     stock_status = annual["spawning_output"].to_numpy() * scale / (R0 * peak.spawning_output)
     return AgedStock(
@@ -252,9 +253,8 @@ def _warn_of_departures(run: SS3Run, own: RunStock, gap: list[str]) -> None:
         warn(f"The true stock departs from the run {run.name}. {' '.join(notes)}")
 
 
-def _record(run: SS3Run) -> Record:
+def _record(run: SS3Run, chosen: ChosenIndices) -> Record:
     """The catch and the indices that ``ss3_to_jabba`` gives."""
-    chosen = choose_indices(run.output, None)
     indices, se = (
         {name: x.reindex(run.years).to_numpy(float) for name, x in series.items()}
         for series in (chosen.values, chosen.errors)
@@ -263,11 +263,10 @@ def _record(run: SS3Run) -> Record:
 
 
 def _index(
-    run: SS3Run, name: str, stock: Stock, record: Record, numbers: Array
+    run: SS3Run, chosen: ChosenIndices, name: str, stock: Stock, record: Record, numbers: Array
 ) -> tuple[Array, IndexNoise]:
     """What a fish adds to an index, and its error: the reported one, or the residuals' if more."""
-    fleet = max((x for x in run.fleets.index if name.startswith(x)), key=len)
-    units, observed = run.fleets["index_units"][fleet], record.indices[name]
+    fleet, units, observed = chosen.fleets[name], chosen.units[name], record.indices[name]
     if units == "spawning output":
         per_fish = stock.fecundity * (np.arange(len(stock.sex_ratio)) == 0)[:, None]
     else:
