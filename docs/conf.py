@@ -17,6 +17,12 @@ myst_heading_anchors = 4
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+# These members serve the package's own folders, and are no promise to users.
+autodoc_default_options = {
+    "exclude-members": "announced, as_fitted, at_biology, at_draw, biologies, builder, "
+    "checked_model, doubt_unit, entries, index_series, is_signed, maturity_names, "
+    "posterior_entries, resized, toml_tables, used_arguments"
+}
 
 
 def list_public_names(app: Sphinx, page: str, source: list[str]) -> None:

@@ -14,18 +14,17 @@ from pyjabba.app.example import example_model, write_example
 
 
 def public_docstrings():
-    """The docstring of each public name and each public member of a class, once."""
-    found = {}
-    for name in jb.__all__:
-        item = getattr(jb, name)
-        found.setdefault(inspect.getdoc(item), name)
-        for member in dir(item) if inspect.isclass(item) else ():
-            if not member.startswith("_"):
-                found.setdefault(inspect.getdoc(getattr(item, member)), f"{name}.{member}")
-    return {name: text for text, name in found.items() if text}
+    """The docstring of each public name and each public method or property of a class, once."""
+    items = {name: getattr(jb, name) for name in jb.__all__}
+    for name, item in list(items.items()):
+        for member, value in inspect.getmembers(item) if inspect.isclass(item) else ():
+            if not member.startswith("_") and hasattr(value, "__get__"):
+                items[f"{name}.{member}"] = value
+    first_names = {inspect.getdoc(item): name for name, item in reversed(items.items())}
+    return {name: text for text, name in first_names.items() if text}
 
 
-EXAMPLES = {name: text for name, text in public_docstrings().items() if ">>>" in text}
+EXAMPLES = {name: text for name, text in sorted(public_docstrings().items()) if ">>>" in text}
 
 REFERENCE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 
