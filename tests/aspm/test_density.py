@@ -10,13 +10,14 @@ import pyjabba as jb
 from pyjabba.engines.whitening import Posterior
 from pyjabba.life import total
 from pyjabba.models import caught
-from tests.aspm.stock import LIFE, TRUTH, build
+from tests.aspm.stock import LIFE, TRUTH, build, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
 DOME = (45, 55, 70, 0.3, 0.2)
 MODELS = {
     "plain": {},
     "deterministic": {"sigma_R": 0, "sigma_est": False, "catch_cv": 0.1, "sets_q": [1, 1]},
+    "given size": {"SB0_prior": (10_000, 0.5)},
     "late recruits": {"life": LIFE.replace(amin=3), "psi_prior": (1, 0.3), "sets_var": [1, 1]},
     "everything": {
         "life": LIFE.replace(Linf=(110, 100), plus_group=True, survival_beta=1.5, mat=(0.5, 3, 1)),
@@ -71,10 +72,20 @@ def test_the_density_is_the_models_own(model):
         deviations = np.hstack([nodes["Init.Dev"], nodes["Proc.Dev"]])
         lags = np.abs(np.subtract.outer(*[np.arange(deviations.shape[1])] * 2))
         sums += stats.multivariate_normal.logpdf(deviations, cov=sigma**2 * model.rho**lags)
+    if model.flat_in_F:
+        sums += np.log(nodes["F.fleet"][:, -1].sum(axis=1))
     if model.catch_sd:
         errors = np.log(nodes["estC"] / model.reported_catch)
         sums += stats.norm.logpdf(errors, 0, model.catch_sd).sum(axis=1)
     assert np.diff(Posterior(target).evaluate_model(x)[0]) == pytest.approx(np.diff(sums), abs=0.01)
+
+
+def test_the_default_prior_takes_the_last_f_that_the_indices_see():
+    jbinput, catch = build(), tables()["catch"]
+    catch.iloc[-3:, 1:] = 0
+    inputs = jbinput, jbinput.peeled(2), build(catch=catch), build(SB0_prior=(10_000, 0.5))
+    assert [x.model.flat_position for x in inputs] == [23, 21, 20, None]
+    assert ["times the F of 2024" in repr(x) for x in inputs] == [True, False, False, False]
 
 
 def test_forecasts_step_as_the_density_does(model):
@@ -113,9 +124,9 @@ def test_a_depleted_start_is_an_equilibrium():
     years, table = np.arange(1, 11), jb.yield_curve(LIFE, (70, 84))
     row = table.iloc[len(table) // 2]
     psi, catch = row["SB"] / table["SB"].iloc[0], 100 * row["yield"]
-    tables = [pd.DataFrame({"Year": years, "x": values}) for values in (catch, years)]
+    given = [pd.DataFrame({"Year": years, "x": values}) for values in (catch, years)]
     arguments = {"life": LIFE, "selectivity": (70, 84), "sigma_R": 0, "psi_prior": (0.5, 0.2)}
-    posterior = jb.build_aspm(*tables, **arguments, verbose=False).model.posterior()
+    posterior = jb.build_aspm(*given, **arguments, verbose=False).model.posterior()
     nodes = posterior.nodes(posterior.plain_x(100 * table["SB"].iloc[0], psi), plain=True)
     assert_allclose(nodes["P"], psi, rtol=1e-4)
     assert_allclose(np.r_[nodes["F0"], nodes["F.fleet"].ravel()], row["F"], rtol=1e-3)

@@ -36,7 +36,7 @@ from pyjabba.tables import catch_table, series_with_se
 #: What ``index_selectivity`` calls an index of spawning output.
 SPAWNING = "spawning"
 #: By default, the median stock has an MSY of this share of the largest catch, with this log sd.
-_USUAL_MSY, _USUAL_SD = 0.5, 1.0
+_USUAL_MSY, _USUAL_SD = 0.5, 2.0
 #: The shares of the largest catches below which the first, and the mean of the first three,
 #: are small.
 _SMALL_FIRST, _SMALL_THREE = 0.2, 0.5
@@ -208,6 +208,7 @@ class AspmInput(BuiltInput):
                 for x in indices
             ),
             K_prior=Prior("lognormal", 1, 1),
+            flat_in_F=given["SB0_prior"] is None,
             psi_prior=None if psi is None else checked_psi_prior(psi, given["psi_dist"]),
             sigma_R=checks.number("sigma_R", given["sigma_R"], at_least=0, at_most=5),
             rho=checks.number("proc_rho", given["proc_rho"], above=-1, below=1),

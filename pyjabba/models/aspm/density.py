@@ -59,6 +59,7 @@ DATA = layout(
     # Positions in x, and the number of states in a year.
     **dict.fromkeys(("first_variance", "first_level", "first_cohort", "stride"), int),
     estimates_variance=int,
+    flat_year=int,  # the year by whose F the prior is multiplied, or -1
     plain=int,  # whether the cohorts' states are their deviations, with no offset
     everywhere=int,  # whether to find each index's abundance in its gaps too
     **dict.fromkeys(("traits", "varying", "root", "knots", "shaped", "sizes", "curves"), ARRAY),
@@ -123,6 +124,8 @@ def log_density(data: np.record, point: np.record) -> float:
         if t + 1 < data.years:
             _advance(data, work, x, t)
     total += _indices(data, work, x, gradient) + _deviations(data, work)
+    if data.flat_year >= 0:
+        total += math.log(_summed_F(data, work, data.flat_year))
     for t in range(data.years - 1, -1, -1):
         if t + 1 < data.years:
             _pull_advance(data, work, x, gradient, t)
@@ -456,6 +459,14 @@ def _fish(data: np.record, work: np.record, t: int, scale: float) -> float:
 
 
 @kernel
+def _summed_F(data: np.record, work: np.record, t: int) -> float:
+    F, total = _row(work.F, t, data.fleets), 0.0
+    for k in range(rows(data.fishing, _INDEX)[t]):
+        total += F[k]
+    return total
+
+
+@kernel
 def _linearise(data: np.record, work: np.record, t: int, scale: float) -> None:
     """At this F, set the year's mortality, each fleet's excess of catch, and their Jacobian."""
     count, hauls = rows(data.fishing, _INDEX)[t], rows(data.hauls, HAUL)[t * data.fleets :]
@@ -512,6 +523,8 @@ def _pull_fish(data: np.record, work: np.record, t: int, scale: float) -> float:
     g, slope, by_log_scale = _row(work.g, t, data.cells), _row(work.g_slope, t, data.cells), 0.0
     for k in range(count):
         by_F[k] = _dot(by_Z, _row(work.curves, hauls[k].curve, data.cells))
+        if t == data.flat_year:
+            by_F[k] += 1 / _summed_F(data, work, t)
         if F[k] > F_CAP / 8:
             taken = F[k] * V[k] / (scale * hauls[k].catch)
             by_F[k] += (

@@ -288,6 +288,7 @@ class Posterior:
             "first_cohort": self._first_cohort,
             "stride": self._stride,
             "estimates_variance": model.estimates_variance,
+            "flat_year": -1 if model.flat_position is None else model.flat_position,
             "work_sizes": np.array(list(self._sizes.values()), np.int64),
             **self._biology(),
             **self._fishery(),

@@ -164,7 +164,7 @@ def fit_aspm(
         index_selectivity=index_selectivity,
         cv={"M": checks.number("M_cv", M_cv, at_least=0, at_most=1)},
         sigma_R=sigma_R,
-        SB0_prior=(8 * total.max(), 2) if SB0_prior is None else SB0_prior,
+        SB0_prior=SB0_prior,
         psi_prior=psi_prior,
         catch_cv=catch_cv * (catch_cv > _EXACT),
         sigma_est=sigma_est,
