@@ -18,6 +18,7 @@ from .jabba.inputs import edited_keys as edited_keys
 from .jabba.inputs import options_in as options_in
 from .jabba.inputs import with_lists as with_lists
 from .jabba.jags.engine import jags_schedule as jags_schedule
+from .jabba.model import EXPOSURE_KEYS as EXPOSURE_KEYS
 from .jabba.model import OPTION_KEYS as OPTION_KEYS
 from .jabba.observations import VAGUE_VARIANCE as VAGUE_VARIANCE
 from .jabba.observations import table_values as table_values

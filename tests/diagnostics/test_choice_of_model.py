@@ -1,11 +1,16 @@
 """The checks that say when a life history makes JABBA the wrong model."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
 import pyjabba as jb
 from pyjabba.analysis.checklist import model_checks
+from pyjabba.app.toml.assessment import read_assessment
 from pyjabba.life import exposure
+from pyjabba.report.findings import Analysis
+from pyjabba.report.record import input_tables, repeating_toml
 from tests.aspm.stock import LIFE
 from validation.experiments import mako, marlin
 
@@ -56,6 +61,19 @@ def test_the_verdict_survives_rebuilding_saving_and_r(tmp_path):
     page = jb.write_report(fit, tmp_path).read_text(encoding="utf-8")
     summary = page[page.index("JABBA is the wrong model") : page.index("Checks.")]
     assert "build_aspm" in summary
+
+
+def test_the_verdict_survives_the_reports_toml_file(example_fit, tmp_path):
+    jbinput, path = built(mako.LIFE, mako.SELECTIVITY), tmp_path / "again.toml"
+    for name, table in input_tables(jbinput).items():
+        table.to_csv(tmp_path / f"Input_{name}_a.csv", index=False)
+    text = repeating_toml(Analysis("a", "a", dataclasses.replace(example_fit, input=jbinput)))
+    path.write_text(text)
+    assert read_assessment(path).input.model.assumptions == jbinput.model.assumptions != ()
+    for wrong, message in ("[2, 20]", "must be three numbers"), ("[2, 20, 90]", "at most 1"):
+        path.write_text(text.replace("exposure =", f"exposure = {wrong} #"))
+        with pytest.raises(jb.InputError, match=message):
+            read_assessment(path)
 
 
 def test_a_fit_without_a_life_history_has_no_such_check():

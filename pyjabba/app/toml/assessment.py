@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -62,7 +62,7 @@ from pyjabba.bridges import read_ss3
 from pyjabba.contract import ModelInput
 from pyjabba.engines import Request, engine_name
 from pyjabba.life import AsemPrior
-from pyjabba.models import R_FILES, SPICT_KEYS, build_jabba, build_spict, unset_dists
+from pyjabba.models import EXPOSURE_KEYS, R_FILES, SPICT_KEYS, build_jabba, build_spict, unset_dists
 from pyjabba.report import Style, checked_style
 from pyjabba.results import fit_jabba
 
@@ -269,6 +269,7 @@ SECTIONS = (
 _CUTS = ("drop_index", "last_year")
 
 BUILD_KEYS = argument_names(build_jabba, without={*TABLES, "verbose"} - {"catch_cv"})
+_JABBA_KEYS = (*BUILD_KEYS, "exposure")
 # The command decides what is written and where.
 FIT_KEYS = argument_names(
     fit_jabba, without={"jbinput", "verbose", "save_jabba", "save_csvs", "output_dir", "jagsdir"}
@@ -384,7 +385,8 @@ def _model_input(document: Keys, folder: Path) -> ModelInput:
 def _jabba_input(document: Keys, folder: Path) -> ModelInput:
     if "select" in document:
         return select_input(document, folder)
-    arguments = checked_table(document.get("build", {}), "build", BUILD_KEYS)
+    arguments = checked_table(document.get("build", {}), "build", _JABBA_KEYS)
+    exposure = _exposure(arguments.pop("exposure", None))
     tables = read_data(document.get("data", {}), folder)
     for name in tables.keys() & arguments.keys():
         raise InputError(f"{name} is in both [data] and [build]. Keep one.")
@@ -392,7 +394,23 @@ def _jabba_input(document: Keys, folder: Path) -> ModelInput:
         for name in arguments.keys() & {"r_prior", "r_dist", "BmsyK"}:
             raise InputError(f"[life_history] takes the place of {name} in [build]. Keep one.")
         arguments["r_prior"] = prior_from_section(document["life_history"], folder)
-    return build_jabba(**tables, **arguments, verbose=False)
+    jbinput = build_jabba(**tables, **arguments, verbose=False)
+    return replace(jbinput, settings=exposure | jbinput.settings)
+
+
+def _exposure(given: object) -> dict[str, float]:
+    """What the checks on the choice of model need, in a file that has no life history."""
+    if given is None:
+        return {}
+    if len(values := checks.sequence(given)) != len(EXPOSURE_KEYS):
+        raise InputError(
+            "exposure in [build] must be three numbers: the ages at 50% selection and at 50% "
+            f"maturity, and the share of spawners that have outgrown the gear. It is {given!r}."
+        )
+    return {
+        key: checks.number(f"{key} in exposure", x, at_least=0, at_most=most)
+        for key, x, most in zip(EXPOSURE_KEYS, values, (None, None, 1), strict=True)
+    }
 
 
 def _spict_input(document: Keys, folder: Path) -> ModelInput:
@@ -422,7 +440,7 @@ class _Builder(NamedTuple):
 
 #: By the key ``model``.
 _BUILDERS = {
-    "jabba": _Builder(BUILD_KEYS, TABLES, _jabba_input),
+    "jabba": _Builder(_JABBA_KEYS, TABLES, _jabba_input),
     "aspm": _Builder(ASPM_KEYS, ("catch", "cpue", "se"), aspm_input, ASPM_LIFE_KEYS),
     "spict": _Builder(
         ("index_timing", "name", *SPICT_KEYS), ("catch", "cpue", "se", "effort"), _spict_input

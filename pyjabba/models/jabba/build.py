@@ -206,7 +206,7 @@ class JabbaInput(ListsInput):
         return {"model_type": "Pella", **prior, "BmsyK": draw["BmsyK"]}
 
     def toml_tables(self, arguments: dict[str, Any], label: str) -> dict[str, dict[str, Any]]:
-        return {"build": checks.changed(arguments, build_jabba)}
+        return {"build": checks.changed(arguments, build_jabba) | {"exposure": self.model.exposure}}
 
     def __repr__(self) -> str:
         model, labels = self.model, self.labels
