@@ -68,6 +68,18 @@ def test_the_replay_and_its_study_notice_wrong_catches(reference):
     assert found["warns"] and not found["passes"]
 
 
+def test_popes_method_is_converted_alike_and_named_for_a_wide_gap(reference):
+    """Such a report has harvest rates in place of F, and its catches kill other numbers."""
+    run = jb.read_ss3(reference / "ss3/simple_3.24")
+    table = run.output.table("timeseries")
+    pope = table.rename(columns=lambda x: x.replace("F:_", "Hrate:_"))
+    assert_allclose(jb.ss3_to_aspm(edited(run, timeseries=pope)).gap, 0, atol=1e-3)
+    for rows, named in (pope, True), (table, False):
+        rows = rows.assign(**{"dead(B):_1": 0.95 * rows["dead(B):_1"]})
+        remarks = jb.ss3_to_aspm(edited(run, timeseries=rows)).remarks
+        assert ["Pope's method" in x for x in remarks if "own estimates" in x] == [named]
+
+
 def test_discards_that_survive_leave_the_selectivity(reference):
     """The gear is made to take twice as many fish under age 6, and to release half alive."""
     run = jb.read_ss3(reference / "ss3/simple_3.24")
