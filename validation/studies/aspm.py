@@ -1,6 +1,6 @@
 """The age-structured model on white marlin, the mako and silver kob, with JABBA beside it.
 
-The full study makes about 1,900 short fits. To be able to resume it, name a folder in
+The full study makes about 2,000 short fits. To be able to resume it, name a folder in
 PYJABBA_RESUME; empty that folder when the code changes.
 """
 
@@ -25,12 +25,16 @@ from validation.experiments.claims import all_hold
 REPLICATES, FEWER, QUICK_REPLICATES = 100, 20, 2
 CHAIN: dict[str, Any] = {"ni": 700, "nb": 200, "nc": 1, "cores": 1, "verbose": False}
 STOCKS = {"marlin": marlin.OPERATING_MODEL, "mako": mako.OPERATING_MODEL, "kob": kob.CORRECT}
+#: F rises to 0.3 of Fmsy by year 26, so the index says little of the stock's size.
+LIGHT = marlin.OPERATING_MODEL.replace(effort=None, F=np.interp(range(50), [0, 25], [0.002, 0.056]))
+TRUTHS = STOCKS | {"light marlin": LIGHT}
 QUANTITIES = {"SB/SBmsy": "BtoBmsy", "F/Fmsy": "HtoHmsy", "MSY": "MSY"}
 CV = {"M": 0.2, "h": 0.1, "SL50": 0.1}
 #: For each case, the largest median error and the least coverage of 95% intervals.
 TARGETS = {"known": (0.07, 0.88), "priors": (0.1, 0.88), "late": (0.2, 0.85)}
 #: The cases without a target, which get fewer replicates.
 FURTHER = {"steepness": list(STOCKS), "dome": ["mako"], "catch sd 0.1": list(STOCKS)}
+FURTHER |= {"known": ["light marlin"], "late": ["light marlin"]}
 WRONG_STEEPNESS = {"marlin": 0.75, "mako": 0.42, "kob": 0.65}
 
 
@@ -106,7 +110,7 @@ def fit(replicate: int, case: str, stock: str, model: str) -> dict[str, float]:
 
 def jbinput(replicate: int, case: str, stock: str, model: str) -> Any:
     """Both models get the same data, the same biology, and the same prior on the first year."""
-    truth, tables, psi = STOCKS[stock], replicates(stock).data(replicate), None
+    truth, tables, psi = TRUTHS[stock], replicates(stock).data(replicate), None
     life, curves = biology(replicate, case, stock)
     if case == "late":
         first = round(0.4 * truth.years)
@@ -136,7 +140,7 @@ def jbinput(replicate: int, case: str, stock: str, model: str) -> Any:
 
 def biology(replicate: int, case: str, stock: str) -> tuple[jb.LifeHistory, dict[int, Selectivity]]:
     """The life history and the selectivity by year that the estimators are told."""
-    truth, life = STOCKS[stock], STOCKS[stock].life
+    truth, life = TRUTHS[stock], TRUTHS[stock].life
     given = {1: truth.selectivity} | (truth.selectivity_changes or {})
     curves = {year: as_selectivity(curve, life) for year, curve in given.items()}
     if case == "steepness":
@@ -154,4 +158,4 @@ def biology(replicate: int, case: str, stock: str) -> tuple[jb.LifeHistory, dict
 
 @cache
 def replicates(stock: str) -> Replicates:
-    return STOCKS[stock].simulate(REPLICATES)
+    return TRUTHS[stock].simulate(REPLICATES)

@@ -100,15 +100,29 @@ def ss3_to_aspm(
 ) -> AspmConversion:
     """An age-structured production model with the fleets, biology and indices of an SS3 run.
 
-    It replays the run with that model's dynamics, and warns if spawning output is over 5% from
-    the run's in any year. It also warns of what it leaves out or assumes.
+    The run is also replayed: the model is given the run's R0, first numbers at age and recruitment
+    deviations, and finds every F and all later numbers from the catches.
 
     Args:
-        run: The run, or a path for ``read_ss3``.
-        indices: The names of the indices to keep. By default, those of abundance that the run
-            fitted.
+        run: The result of ``read_ss3``, or a path for it.
+        indices: The names of the indices to keep. By default they are those that ``ss3_to_jabba``
+            keeps, and those of a single age.
         h: A steepness to use in place of the run's.
-        cv: The CVs of M and h; by default as in ``ss3_to_jabba``. With {} both are known.
+        cv: The CVs of M and h. The default is that of ``ss3_to_jabba``. With {} both are known.
+
+    Returns:
+        An ``AspmConversion``. Its ``input`` is ready for ``fit``, and its ``write(folder)`` makes
+        the files for ``pyjabba run``.
+
+    Raises:
+        InputError: If the run has no index that can be used, or has hermaphrodites.
+
+    Warns:
+        JabbaWarning: For each thing that is left out or assumed. Also if the replay's spawning
+            output is over 5% from the run's in any year. That warning names what the run has and
+            the model lacks: seasons, areas, biology that changes, late spawning, several growth
+            patterns, Pope's method, or discards that survive. Where the gap is smaller, a warning
+            names each index whose expected trend is over 10% from the run's.
 
     Example:
         >>> made = jb.ss3_to_aspm("base_case")  # doctest: +SKIP

@@ -82,52 +82,87 @@ def build_aspm(
     is spawning output, and F is the highest fishing mortality at any age.
 
     Args:
-        catch: Catch in weight in every year, with a column for each fleet.
-        cpue: Abundance indices, with gaps left empty.
-        se: Their log standard errors.
+        catch: The catch in weight in every year, with a column for each fleet.
+        cpue: The abundance indices, with gaps left empty.
+        se: The log standard errors of the indices.
         life: The stock's biology: a ``LifeHistory``, or a mapping of its arguments.
-        selectivity: One for all fleets, as for ``asem_prior``; or a mapping from each fleet to its
-            own, or to the name of a fleet that it shares with. One that changes is a mapping from
-            the first year of each period to its curve.
-        index_selectivity: By index: a fleet's name, a selectivity, or "spawning" for spawning
-            output. By default an index follows the fleet of its name, or the only selectivity.
-        index_units: "weight" or "numbers", for all indices or by name.
+        selectivity: One curve for all fleets, which is logistic, dome-shaped or at age, as for
+            ``asem_prior``. Or a mapping from each fleet to its curve, or to the name of a fleet
+            whose curve it shares. A curve that changes is a mapping from the first year of each
+            period to that period's curve.
+        index_selectivity: A mapping from an index to a fleet's name, a curve, or "spawning" for
+            spawning output. By default an index follows the fleet of its own name, or the only
+            selectivity.
+        index_units: "weight" or "numbers", for all indices or by name. A spawning index in numbers
+            counts the mature fish.
         index_timing: The time of year of the indices, from 0 to 1, for all or by name.
-        catch_weight: By fleet, the weight at age of its catch, if not the life history's.
-        cv: The CV of each uncertain parameter, as for ``asem_prior``: M, h, survival_beta and those
-            of selectivity. The rest are known. SL50 stands for that of every curve, each on its
-            own; SL50_LL is one fleet's or index's, and SL50_LL_1995 one period's.
-        dist: Their distributions, as for ``asem_prior``.
-        draws: A table of joint draws, as for ``asem_prior``.
-        sigma_R: The log sd of recruitment. With 0, recruitment is deterministic.
+        catch_weight: A mapping from a fleet to the weight at age of its catch, where that is not
+            the life history's.
+        cv: The CV of each uncertain parameter, as for ``asem_prior``. M, h, survival_beta and the
+            parameters of selectivity may have one. Those without a CV are taken as known.
+        dist: The distributions of those parameters, as for ``asem_prior``.
+        draws: A table of joint draws of those parameters, as for ``asem_prior``.
+        sigma_R: The log sd of recruitment, which is not estimated. With 0, recruitment is
+            deterministic.
         proc_rho: The correlation of each recruitment deviation with the one before.
-        SB0_prior: (mean, CV) of a lognormal on unfished spawning biomass, in the catch's unit. By
-            default its median has an MSY of half the largest catch, and its log sd is 1.
-        psi_prior: The prior on depletion in the first year, as for ``build_jabba``, but cut at 1.
-            Without one the stock starts unfished.
-        psi_dist: What a bare pair of numbers there describes: "lnorm" or "beta".
-        catch_cv: The log sd of each year's catch, which all fleets share. With 0 it is exact.
-        sets_q: A catchability group (1, 2, ...) for each index; by default each has its own.
+        SB0_prior: The (mean, CV) of a lognormal prior on unfished spawning biomass, in the unit of
+            the catch. Give it only if you know something of the stock's size, since a vague one
+            gives more optimistic medians than the default, which is described below.
+        psi_prior: The prior on depletion in the first year, as for ``build_jabba``. It is cut at 1,
+            so a median of 1 stands for a stock that is somewhat fished. Without this prior the
+            stock starts unfished.
+        psi_dist: What a bare pair of numbers in ``psi_prior`` describes: "lnorm" or "beta".
+        catch_cv: The log sd of each year's catch. All fleets share one error in a year. With 0 the
+            catches are exact.
+        sets_q: A catchability group (1, 2, ...) for each index. By default each has its own.
         sigma_est: Whether to estimate additional observation variance.
-        sets_var: A group for each index's additional variance; by default each has its own.
-        fixed_obsE: A log sd added to that of every index value, in quadrature.
-        assessment: A name for tables, plots and files.
-        scenario: Likewise.
+        sets_var: A group for each index's additional variance. By default each has its own.
+        fixed_obsE: A log sd that is added to that of every index value, in quadrature.
+        assessment: The name of the assessment, for tables, plots and files.
+        scenario: The name of the scenario, for the same uses.
         catch_metric: The unit of catch, for labels.
         verbose: Whether to print a summary of the model.
+
+    Returns:
+        An ``AspmInput``. Besides the usual nodes, the ``posteriors`` of its fit have ``R0``, the
+        recruits ``R`` by year, and ``F.fleet`` by year and fleet. ``Proc.Dev`` is the deviation of
+        log recruitment.
 
     Raises:
         InputError: If a table or an argument cannot be used.
 
+    Warns:
+        JabbaWarning: If there is no ``psi_prior``, and the first catch is above 20% of the largest
+            three-year mean, or the first three catches average more than half of that mean.
+
+    Notes:
+        **The default prior on size** is a lognormal with a log sd of 2, about the stock whose MSY
+        is half the largest catch. Its density is multiplied by the fleets' summed F in the last
+        year that has a catch, up to the last index value. Plots of priors and ``prior_predictive``
+        show the lognormal alone.
+
+        **Other priors.** Catchability is flat on the log scale. Each additional variance has
+        JABBA's vague inverse gamma, with a soft bound at 1.
+
+        **Names of selectivity parameters.** In ``cv`` and ``dist``, SL50 stands for that of every
+        curve, and each varies on its own. To name one curve, add its fleet or index, and its period
+        if it has several: SL50_LL or SL50_PS_2005. Beside an index's own curve, a curve that all
+        fleets share is SL50_fishery. The columns of ``draws`` need these full names.
+
+        **Uncertain biology.** Each parameter keeps the distribution of its draws, within their
+        range, and joint draws keep their rank correlations. Plots of priors show the gamma, beta or
+        lognormal with the same moments. If M differs by age, its level is estimated and its pattern
+        is held. Growth, weight and maturity are held at their centre, with a warning if they vary.
+
+        **The first year.** Above a psi of 0.9, the starting equilibrium is that of a depletion up
+        to 3.4% lower, scaled to psi, which keeps the density smooth. The first year's B/K is psi
+        times the effect of its cohorts' deviations, and so may pass 1.
+
     Example:
-        >>> import pyjabba as jb
-        >>> life = jb.LifeHistory(
-        ...     Linf=110, k=0.35, t0=-0.6, aW=1.4e-5, bW=3.1, mat=(80, 92), M=0.37, h=0.65, amax=14
-        ... )
-        >>> inp = jb.build_aspm(
+        >>> aspm = jb.build_aspm(
         ...     **jb.example_data(), life=life, selectivity=(70, 84), cv={"M": 0.2}, verbose=False
         ... )
-        >>> list(inp.priors)[:2]
+        >>> list(aspm.priors)[:2]
         ['K', 'M']
     """
     arguments = dict(locals())

@@ -127,26 +127,39 @@ def fit_aspm(
 ) -> AspmFit:
     """Fit an age-structured production model of one fleet, by a quick run of NUTS.
 
-    The same arguments always give the same result. ``build_aspm`` has more options.
+    It estimates SB0, M, each index's catchability and additional variance, and each cohort's
+    strength. Steepness, growth, maturity and selectivity are taken as known. The same arguments
+    always give the same result. ``build_aspm`` has more options.
 
     Args:
-        catch: Catch in weight in every year, as for ``build_jabba``. Several columns are summed.
+        catch: The catch in weight in every year, as for ``build_jabba``. Its columns are summed.
         cpue: Indices of exploitable biomass. Each has its own catchability.
-        se: Their log standard errors.
-        life: The stock's biology, which is taken as known, apart from M.
-        selectivity: The fishery's: anything that ``asem_prior`` takes.
+        se: The log standard errors of the indices.
+        life: The stock's biology.
+        selectivity: The fishery's selectivity, in any form that ``asem_prior`` takes.
         selectivity_changes: A mapping from a year to the selectivity that starts in it.
         index_selectivity: A mapping from an index to its selectivity, if not the fishery's.
         sigma_R: The log sd of recruitment. With 0, recruitment is deterministic.
         M_cv: The CV of a gamma prior on M, whose mean is in ``life``. With 0, M is fixed.
-        SB0_prior: (mean, CV) of a lognormal; by default (8 times the largest catch, 2).
+        SB0_prior: The (mean, CV) of a lognormal prior on unfished spawning biomass. The default is
+            that of ``build_aspm``.
         sigma_est: Whether to estimate additional observation variance for each index.
-        fixed_obsE: A log sd added to that of every index value, in quadrature.
+        fixed_obsE: A log sd that is added to that of every index value, in quadrature.
         catch_cv: The log sd of the catches. At 0.01 or less they are taken as exact.
         psi_prior: The prior on depletion in the first year. Without one the stock starts unfished.
 
+    Returns:
+        An ``AspmFit``, whose ``timeseries`` has the names of an operating model's ``truth``.
+
+    Raises:
+        InputError: If a table or an argument cannot be used.
+
     Warns:
         ConvergenceWarning: If the chains do not converge.
+
+    Example:
+        >>> aspm = jb.fit_aspm(**jb.example_data(), life=life, selectivity=(70, 84), M_cv=0)
+        >>> status = aspm.timeseries.sel(quantity="SB/SBmsy", stat="mu")
     """
     life = checked_life(life)
     if cpue is None:

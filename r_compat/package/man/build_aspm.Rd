@@ -23,7 +23,8 @@ build_aspm(catch, cpue, se = NULL, life, selectivity, index.selectivity = NULL,
   to 1. One value serves all indices; or name them.}
 \item{catch.weight}{A list by fleet of the weight at age of its catch, if not that of \code{life}.}
 \item{sigma.R, proc.rho}{The log sd of recruitment, and its autocorrelation.}
-\item{SB0.prior}{The mean and CV of unfished spawning biomass. The default is vague.}
+\item{SB0.prior}{The mean and CV of unfished spawning biomass. Give it only if you know something of
+  the stock's size: a vague one gives more optimistic medians than the default.}
 \item{psi.prior, psi.dist}{The prior on the first year's depletion, as for \code{\link{build_jabba}}.
   Without one the stock starts unfished.}
 \item{catch.cv}{The log sd of each year's catch. With 0 it is exact.}
