@@ -16,8 +16,15 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+def case(value, code, name):
+    """An example as a test's parameter, which is skipped if it needs JAGS and there is none."""
+    return pytest.param(value, id=name, marks=[pytest.mark.jags] * ("jb.fit_biology(" in code))
+
+
 @pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [case(page, "".join(examples(page)), page.name) for page in filter(examples, PAGES)]
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     write_example(tmp_path)
     monkeypatch.chdir(tmp_path)

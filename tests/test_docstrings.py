@@ -11,6 +11,7 @@ import pytest
 
 import pyjabba as jb
 from pyjabba.app.example import example_model, write_example
+from tests.test_docs import case
 
 
 def public_docstrings():
@@ -52,7 +53,7 @@ def fit(example_input):
 
 
 @pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [case(name, text, name) for name, text in EXAMPLES.items()])
 def test_example_runs(name, fit, tmp_path, monkeypatch, capsys):
     write_example(tmp_path)
     monkeypatch.chdir(tmp_path)
