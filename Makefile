@@ -14,7 +14,9 @@ demo: $(INSTALLED)
 	$(BIN)/pyjabba example demo --force
 	$(BIN)/pyjabba run demo/assessment.toml -o demo/results --force
 
+# Many tests start a new Python. Without bytecode, each would compile the package's source again.
 test: $(INSTALLED)
+	$(BIN)/python -m compileall -q pyjabba jags_models r_compat validation
 	$(BIN)/python -m pytest -n auto --dist loadfile
 
 # The tests on Windows's Python under Wine, from a built wheel. The script says what it needs.

@@ -1,3 +1,4 @@
+import gc
 import inspect
 import os
 import warnings
@@ -12,6 +13,7 @@ from validation.reference import REFERENCE
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.register_profile("fresh", settings.get_profile("seeded"), derandomize=False)
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # as the command does, since figures set off many full collections
 
 
 def shift_streams(offset):
