@@ -3,6 +3,11 @@
 White marlin: Winker, Mourato and Chang (2020), Tables 1 and 2. Table 2 follows from the paper's
 text (one length-weight curve and ages 0 to 20 for both sexes) rather than from Table 1's males.
 Sailfish: Mourato et al. (2023), Tables A1 and A2.
+
+The sailfish paper gives M a CV of 0.2 in Table A1 and 0.3 in its text, so both are tried. It does
+not state the slope of selectivity, whether there is a plus group, or what became of failed draws.
+Here there is one sex and no plus group, and draws that are not viable are left out. Those arise
+because maturity and growth are drawn independently.
 """
 
 import math

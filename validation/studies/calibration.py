@@ -3,6 +3,11 @@
 Parameters and states are drawn from the prior, data from the model, and the data are fitted. If
 an engine samples the posterior, the rank of each true value among its draws is uniform. The
 truth comes from simulating the model forward, which neither engine does.
+
+The soft bounds and ``b_prior`` are applied to the prior's draws by rejection. Each quantity gets
+two Kolmogorov-Smirnov tests: one of the ranks, for bias, and one of their distances from the
+middle, for a wrong spread. The study fails if any p-value is below ``FALSE_ALARM`` divided by their
+number.
 """
 
 import itertools

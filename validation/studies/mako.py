@@ -3,6 +3,11 @@
 Winker, Carvalho and Kerwath, "Age-structured biomass dynamics of North Atlantic shortfin mako
 with implications for the interpretation of surplus production models", section 3, on a later run
 of the Stock Synthesis model. The paper's pattern is the target, and its digits are not.
+
+With the stated settings, K, r and MSY stay within Table 1's intervals even if the indices are made
+flat, reversed or inverted. So the study also requires the paper's path of biomass, which falls from
+1990 to 2000, rises to 2010 and falls again. The paper shows its projections only as a figure. It
+calls the plus group age 31, which is age 30 in this run.
 """
 
 import warnings

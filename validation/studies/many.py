@@ -1,6 +1,9 @@
 """Does ``fit_many`` survive a killed worker and a killed caller, and keep its memory flat?
 
 Each part runs real, very short, JAGS fits of the bundled example.
+
+Memory is that of the caller and its workers together. Its growth is a median over stretches of the
+run, so that one fall cannot hide a leak.
 """
 
 import os

@@ -1,4 +1,9 @@
-"""JABBA-Select against its authors' script, the truth, Stock Synthesis and JABBA, and its speed."""
+"""JABBA-Select against its authors' script, the truth, Stock Synthesis and JABBA, and its speed.
+
+Two values agree if they are within four combined Monte Carlo standard errors. For swordfish, H is
+the catch over the female spawners in JABBA-Select, and over the whole stock in the Stock Synthesis
+run. That run also has age structure, and fits indices of single ages.
+"""
 
 import time
 import warnings

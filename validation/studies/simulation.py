@@ -2,6 +2,11 @@
 
 The full study makes 2,400 fits. To be able to resume it, name a folder in PYJABBA_RESUME; empty
 that folder when the code changes.
+
+Each fit is two NUTS chains of 2,000 iterations, which is short for a vague prior on the process
+variance. The kob paper's age-structured estimators report a mode with a normal approximation,
+whereas ``fit_aspm`` samples the posterior. The authors' public code also holds the index's
+additional variance near 0, so the correct model is fitted both ways.
 """
 
 import os

@@ -2,6 +2,10 @@
 
 pyjabba's input is read from SPiCT's saved fit. The models differ, so the estimates have no target.
 The checks are that every fit converges, and that the two programs apply the same advice rule.
+
+Both programs have a Schaefer curve, a random walk in F, a catch sd of 0.1 and the priors in
+spict.R. Status is for the last year of the data, and advice follows one intermediate year. The row
+with annual steps has ``dteuler = 1`` and deterministic reference points.
 """
 
 import shutil

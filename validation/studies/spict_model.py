@@ -1,6 +1,10 @@
 """``build_spict`` beside SPiCT itself: twelve assessments, its examples, and 40 real stocks.
 
 SPiCT's fits take about 20 minutes. PYJABBA_SPICT_CACHE names a folder that keeps them.
+
+The real stocks have ten sets of priors and options, at steps from 1/16 to 1 year. A closure counts
+as agreement where SPiCT's catch is below 0.001% of the largest. Robust errors can give the states
+several modes, and the two programs may then end at different ones.
 """
 
 import contextlib
