@@ -65,7 +65,7 @@ def test_from_fish_to_the_report(folder, monkeypatch):
     )
     assert table("Biology_samples").at["growth", "reasons"] == "1 with unknown sex"
     assert table("Ensemble_Kobe").drop(columns="year").sum(axis=1).item() == pytest.approx(1)
-    page = (folder / "out" / "report.html").read_text()
+    page = (folder / "out" / "report.html").read_text("utf-8")
     for text in (
         "pooled over 2 of 2 members",
         "The Majuro plot",
@@ -165,7 +165,7 @@ def test_from_last_times_scenario_to_a_weighted_pool(folder, high, monkeypatch):
     low, high = fits["base"].refpts_posterior["MSY"].quantile([0.62, 0.71])
     assert low < steps.at["Pool", "MSY"] < high
     assert steps.at["model_type", "MSY"] == pytest.approx(fits["base"].estimates.at["MSY", "mu"])
-    page = (folder / "met" / "report.html").read_text()
+    page = (folder / "met" / "report.html").read_text("utf-8")
     assert "Pools base (75%) and high (25%)" in page and "Catch advice" in page
 
 

@@ -57,7 +57,7 @@ def test_names_and_order(function):
 
 
 def test_the_manual_names_every_function():
-    page = (HERE.parents[1] / "docs/from-r.md").read_text()
+    page = (HERE.parents[1] / "docs/from-r.md").read_text("utf-8")
     assert [
         x for x in [*FORMALS, "jabba_hindcast"] if x not in PLOTS and f"`{x}`" not in page
     ] == []

@@ -205,7 +205,7 @@ def test_the_table_of_scenarios_says_where_their_biomasses_differ(example_fit, t
 def test_spicts_own_scenarios_have_intervals(reference):
     """Under an unchanged F, log F/Fmsy is SPiCT's last one, after 17 more steps of its walk."""
     folder = reference / "spict" / "rjh.27.9a"
-    theirs = json.loads((folder / "expected.json").read_text())
+    theirs = json.loads((folder / "expected.json").read_text("utf-8"))
     advice = jb.catch_advice(jb.build_spict(folder / "input.rds").fit(verbose=False), year=2024)
     last, ends = theirs["FFmsy"], advice.intervals(0.95)
     sd = np.hypot(np.log(last["hi"] / last["est"]) / 1.96, theirs["sdf"]["est"] * np.sqrt(17 / 16))

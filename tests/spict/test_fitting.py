@@ -39,7 +39,7 @@ def test_estimates_errors_and_advice_are_spicts(case):
 
 @pytest.mark.parametrize("stock", ASSESSMENTS)
 def test_real_assessments(reference, stock):
-    theirs = json.loads((reference / "spict" / stock / "expected.json").read_text())
+    theirs = json.loads((reference / "spict" / stock / "expected.json").read_text("utf-8"))
     fit = jb.build_spict(reference / "spict" / stock / "input.rds").fit()
     advice = fit.advice(year=theirs["advice"]["year"])
     assert advice.catch == pytest.approx(theirs["advice"]["catch"], rel=0.005, abs=0.01)

@@ -31,7 +31,7 @@ def test_the_command_says_what_it_left_out_and_does_not_overwrite(folder, tmp_pa
     result = ss3(folder, "--steepness", 0.6, "--years", 2005, 2008)
     assert result.exit_code == 0
     assert "Warning: Left out index Recdev" in result.stderr
-    text = (tmp_path / "base_jabba/assessment.toml").read_text()
+    text = (tmp_path / "base_jabba/assessment.toml").read_text("utf-8")
     assert "# Left out index Recdev" in text
     assert tomllib.loads(text)["life_history"]["h"] == 0.6
     again = ss3(folder)

@@ -71,7 +71,7 @@ def test_the_command_reports_what_it_can_beside_a_fit(tmp_path):
     report.write_text(report.read_text().replace("Recr_Virgin", "SSB_Virgin 1259 0\nRecr_Virgin"))
     result = CliRunner().invoke(main, ["ss3", str(folder), "-o", str(tmp_path), "--report"])
     assert result.exit_code == 0, result.output
-    page = (tmp_path / "report/report.html").read_text()
+    page = (tmp_path / "report/report.html").read_text("utf-8")
     assert all(x in page for x in ("JABBA beside the run", "no SPAWN_RECRUIT", "Left out index"))
     assert "first look" in page and "summed as fleets" not in result.output
     drawn = {path.name.split("_")[0] for path in (tmp_path / "report").glob("SS3*.png")}
