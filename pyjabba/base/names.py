@@ -27,7 +27,7 @@ _MAX_NAME_BYTES = 80
 # The rules are from Microsoft's "Naming Files, Paths, and Namespaces".
 _DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[1-9¹²³]) *(\.|$)", re.IGNORECASE)
 _FORBIDDEN = re.compile(r'[<>:"|?*\x00-\x1f]|[. ]$')
-_LONGEST_FOLDER = 247
+_LONGEST_NAME, _LONGEST_FOLDER = 255, 247
 _NO_LIMIT, _NO_LIMIT_ON_A_SHARE = "\\\\?\\", "\\\\?\\UNC\\"
 
 
@@ -88,6 +88,8 @@ def require_legal(path: PathLike) -> None:
     """Refuse a path that Windows would reject, or would quietly read as another."""
     whole = PureWindowsPath(os.fspath(path))
     for part in whole.parts[bool(whole.anchor) :] if ON_WINDOWS else ():
+        if len(part) > _LONGEST_NAME:
+            raise OutputError(f"Cannot write {readable(path)}: a name in it is too long.")
         if part != ".." and (_FORBIDDEN.search(part) or _DEVICE.match(part)):
             raise OutputError(
                 f"Cannot write {readable(path)}: Windows does not allow the name {part!r}. A name "
