@@ -1,6 +1,8 @@
 import gc
+import ctypes
 import inspect
 import os
+import sys
 import warnings
 
 import pytest
@@ -9,6 +11,8 @@ from hypothesis import settings
 import pyjabba as jb
 from pyjabba.engines.jags import backend, has_pyjags
 from validation.reference import REFERENCE
+
+IN_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.register_profile("fresh", settings.get_profile("seeded"), derandomize=False)
@@ -39,6 +43,7 @@ def pytest_addoption(parser):
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
     config.addinivalue_line("markers", "jags: needs JAGS, from pyjags or as a program")
+    config.addinivalue_line("markers", "not_in_wine(reason): runs on Windows, but not under Wine")
     if offset := config.getoption("--seed-offset"):
         settings.load_profile("fresh")
         shift_streams(offset)
@@ -51,7 +56,20 @@ def pytest_configure(config):
 
 def pytest_runtest_setup(item):
     """With PYJABBA_JAGS=jags, the tests that are marked run in the program, and not in pyjags."""
-    if item.get_closest_marker("jags") and not has_pyjags():
+    if item.get_closest_marker("jags"):
+        skip_without_jags()
+    if IN_WINE and (marker := item.get_closest_marker("not_in_wine")):
+        pytest.skip(*marker.args)
+
+
+@pytest.fixture(scope="session")
+def needs_jags():
+    """For a fixture, which cannot be marked."""
+    skip_without_jags()
+
+
+def skip_without_jags():
+    if not has_pyjags():
         try:
             backend()
         except jb.SamplerError:

@@ -15,7 +15,7 @@ from pyjabba.base.errors import warn
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.ConvergenceWarning")
 
-SHORT = {"ni": 60, "nb": 20, "nt": 1, "engine": "jags"}
+SHORT = {"ni": 60, "nb": 20, "nt": 1}
 HERE = {"cores": 1, "verbose": False}
 
 

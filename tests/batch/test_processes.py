@@ -117,10 +117,14 @@ def test_an_executor_that_breaks_midway_keeps_what_it_finished():
     assert dict(caught.value.fits) == {0: 1}
 
 
+dask_clock = pytest.mark.not_in_wine("Dask waits for ever for a clock that ticks as Windows's does")
+
+
+@dask_clock
 def test_a_dask_cluster_gives_the_same_fits_with_their_warnings_and_failures(example_input):
     distributed = pytest.importorskip("distributed")
     inputs = [example_input, example_input.peeled(1)]
-    short = {"ni": 60, "nb": 20, "nt": 1, "engine": "jags", "verbose": False}
+    short = {"ni": 60, "nb": 20, "nt": 1, "verbose": False}
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1}
     loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
@@ -144,6 +148,7 @@ def test_no_scheduler_means_the_local_pool():
         assert executor is None
 
 
+@dask_clock
 def test_a_scheduler_that_cannot_be_reached_is_explained(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(executors, "_CONNECTION_SECONDS", 0.2)

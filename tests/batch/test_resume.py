@@ -28,7 +28,7 @@ def batch(tmp_path):
 
 @pytest.fixture
 def short_batch(batch):
-    return functools.partial(batch, ni=40, nb=20, nt=1, engine="jags")
+    return functools.partial(batch, ni=40, nb=20, nt=1)
 
 
 def statuses(fits):

@@ -11,7 +11,7 @@ def fish():
 
 
 @pytest.fixture(scope="session")
-def fits(fish):
+def fits(fish, needs_jags):
     """Short fits of all four models. Lengths in 10 cm classes make the proportions quick."""
     coarse = {
         x: fish[x].assign(length=fish[x]["length"].round(-1)) for x in ("maturity", "sex_ratio")

@@ -68,6 +68,7 @@ def logit_normal(x, mean, sd):
     return stats.norm.logpdf(logit(x), mean, sd) - np.log(x * (1 - x))
 
 
+@pytest.mark.jags
 def test_growth_has_the_papers_posterior(fish):
     table = fish["growth"].iloc[::6].assign(age=lambda x: np.ceil(x["age"]))  # few fish, with ties
     fit = quick(growth=table, preset="swordfish", ni=1600)["growth"]
@@ -90,6 +91,7 @@ def test_growth_has_the_papers_posterior(fish):
     agrees_with_importance_sampling(fit, scales, log_posterior)
 
 
+@pytest.mark.jags
 def test_maturity_has_the_stated_posterior(fish):
     table = fish["maturity"].iloc[:150].assign(length=lambda x: x["length"].round(-1))
     priors = {"maturity": {"slope": (0, 0.2)}}
@@ -110,6 +112,7 @@ def test_maturity_has_the_stated_posterior(fish):
     assert (fit.draws["sensitivity"] + fit.draws["specificity"] > 1).all()
 
 
+@pytest.mark.jags
 def test_sex_ratio_has_the_papers_posterior(fish):
     table = fish["sex_ratio"].assign(length=lambda x: (x["length"] / 15).round() * 15)
     fit = quick(sex_ratio=table, preset="swordfish", ni=2100)["sex_ratio"]
@@ -136,17 +139,20 @@ def test_default_priors_follow_the_unit_of_length(fits, fish):
         assert abs(in_mm.draws[name].mean() / factor - in_cm.draws[name].mean()) < 4 * error
 
 
+@pytest.mark.jags
 def test_a_preset_in_the_wrong_units_is_noticed(fish):
     table = fish["length_weight"].assign(weight=lambda x: 1000 * x["weight"])
     with pytest.warns(JabbaWarning, match="contradict the prior for alpha_f, alpha_m"):
         quick(length_weight=table, preset="swordfish")
 
 
+@pytest.mark.jags
 def test_a_short_run_warns(fish):
     with pytest.warns(ConvergenceWarning, match="Raise ni for the length-weight model"):
         quick(length_weight=fish["length_weight"], ni=20, nb=0)
 
 
+@pytest.mark.jags
 def test_a_seed_gives_the_same_draws_on_any_number_of_cores(fish):
     one, two, other = (
         quick(length_weight=fish["length_weight"], cores=cores, seed=seed)["length_weight"].draws
@@ -156,6 +162,7 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(fish):
     assert not one.equals(other)
 
 
+@pytest.mark.jags
 def test_fish_without_sex_get_one_curve(fish):
     table = fish["growth"].query("sex == 'F'").drop(columns="sex").drop_duplicates("age")
     fits = quick(samples=table)

@@ -60,7 +60,7 @@ def test_the_runs_test_finds_faults_in_simulated_data(fault):
     cpue = jbinput.tables.cpue
     cpue = cpue.assign(A=cpue["A"] * np.exp(shift), B=cpue["B"] * np.exp(-zigzag))
     jbinput = jbinput.rebuild(cpue=cpue)
-    fit = fit_jabba(jbinput, ni=700, nb=200, nt=1, nc=1, engine="jags", verbose=False)
+    fit = fit_jabba(jbinput, ni=700, nb=200, nt=1, nc=1, verbose=False)
     checks = check_fit(fit).set_index("check")
     if fault == "clean":
         assert set(checks.loc[checks["criterion"] == "fit", "status"]) == {"pass"}

@@ -48,7 +48,7 @@ def test_a_peel_owes_nothing_to_the_hidden_observations(example_input):
     cpue.iloc[-2:, 1:] *= 50
     draws = []
     for jbinput in (example_input, example_input.rebuild(cpue=cpue)):
-        fit = fitting.fit_jabba(jbinput, engine="jags", verbose=False, **SHORT)
+        fit = fitting.fit_jabba(jbinput, verbose=False, **SHORT)
         _, peel = hindcast_jabba(jbinput, fit, peels=2, **SHORT).values()
         draws.append(peel.draws["P"])
     np.testing.assert_array_equal(*draws)
@@ -100,7 +100,7 @@ def test_a_jackknife_leaves_out_each_index(made_up_fit, example_input):
 def test_scenarios_change_any_argument(example_input):
     index = example_input.series[0].name
     changes = {"same": {}, "other": {"model_type": "Schaefer", "drop_index": index}}
-    fits = fit_scenarios(example_input, changes, engine="jags", verbose=False, **SHORT)
+    fits = fit_scenarios(example_input, changes, verbose=False, **SHORT)
     assert [(x.scenario, x.settings["model.type"], len(x.residuals)) for x in fits.values()] == [
         ("same", "Fox", 2),
         ("other", "Schaefer", 1),

@@ -28,7 +28,7 @@ def test_a_stock_that_is_hardly_fished_is_not_depleted_whatever_its_process(exam
         catch=catch.iloc[:, :1].assign(catch=1e-3), K_prior=(1e5, 0.1), psi_prior=(1, 1e-4),
         K_bounds=(1, 1e9), q_bounds=(1e-30, 1e3), lag=3, proc_rho=0.5,
     )  # fmt: skip
-    fit = jb.fit_jabba(inp, engine="jags", ni=200, nb=100, nt=1, nc=1, verbose=False)
+    fit = jb.fit_jabba(inp, ni=200, nb=100, nt=1, nc=1, verbose=False)
     table = jb.dynamic_depletion(fit)
     assert table["BB0"].std() > 0.05
     assert_allclose(table["BBF0"], 1, atol=2e-3)

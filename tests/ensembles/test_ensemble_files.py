@@ -45,6 +45,7 @@ def written(folder, text):
     return folder / "trial.toml"
 
 
+@pytest.mark.jags
 def test_from_fish_to_the_report(folder, monkeypatch):
     monkeypatch.setattr(Analysis, "figures", lambda *_: [])  # the report's own tests cover them
     monkeypatch.setattr(Analysis, "own", lambda *_: [])

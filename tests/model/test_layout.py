@@ -73,7 +73,7 @@ def test_a_model_cannot_be_changed(jbinput):
 
 
 @pytest.mark.filterwarnings("ignore::pyjabba.ConvergenceWarning")
-@pytest.mark.parametrize("engine", ["jags", "nuts"])
+@pytest.mark.parametrize("engine", [pytest.param("jags", marks=pytest.mark.jags), "nuts"])
 def test_an_edit_is_fitted_even_after_a_first_fit_which_keeps_its_own_input(jbinput, engine):
     short = {"ni": 200, "nb": 100, "nt": 1, "nc": 1, "engine": engine, "verbose": False}
     first = jb.fit_jabba(jbinput, **short)

@@ -66,7 +66,7 @@ def test_catch_only_fit_matches_rejection_sampling(build):
         assert_distribution(ours, stats.ecdf(theirs).cdf.evaluate, len(theirs))
 
 
-@pytest.mark.parametrize("engine", ["nuts", "jags"])
+@pytest.mark.parametrize("engine", ["nuts", pytest.param("jags", marks=pytest.mark.jags)])
 def test_the_chance_of_collapse_matches_rejection_sampling(engine):
     found = collapse.compare(collapse.rising_catch(), 4000, engine)
     assert abs(found["z"]) < STANDARD_ERRORS

@@ -14,7 +14,7 @@ AWKWARD = ["$x_1$ <b>", "_hidden"]
 def short_fit(**arguments):
     with warnings.catch_warnings(action="ignore", category=jb.JabbaWarning):
         jbinput = jb.build_jabba(**arguments, verbose=False)
-        return jb.fit_jabba(jbinput, ni=200, nb=100, nt=1, engine="jags", verbose=False)
+        return jb.fit_jabba(jbinput, ni=200, nb=100, nt=1, verbose=False)
 
 
 def catches():

@@ -105,7 +105,7 @@ def test_other_functions_have_rs_defaults(example_fit, hindcast, forecast):
 
 
 def test_fitting_takes_rs_arguments_by_position(example_input, tmp_path):
-    short = {"ni": 60, "nt": 1, "nb": 20, "nc": 2, "verbose": False, "engine": "jags"}
+    short = {"ni": 60, "nt": 1, "nb": 20, "nc": 2, "verbose": False}
     fit = with_r_defaults("fit_jabba", example_input, **short, output_dir=tmp_path, seed=7)
     assert (fit.run.ni, fit.run.nb, fit.run.seed) == (60, 20, 7)
     hc = with_r_defaults("hindcast_jabba", example_input, fit, **short, peels=1, cores=1)

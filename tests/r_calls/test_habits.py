@@ -54,6 +54,7 @@ def test_a_number_in_the_place_of_run_is_the_seed(hindcast):
     assert not mase(5).equals(mase())
 
 
+@pytest.mark.jags
 def test_quickmcmc_overrides_lengths_that_would_keep_nothing(monkeypatch, example_input):
     monkeypatch.setattr("pyjabba.results.fitting._QUICK", {"ni": 90, "nb": 50, "nt": 1, "nc": 1})
     with pytest.warns(JabbaWarning) as caught:

@@ -18,7 +18,7 @@ pytestmark = [
     pytest.mark.usefixtures("without_figures"),
 ]
 
-SHORT = {"ni": 400, "nb": 200, "nt": 1, "nc": 2, "engine": "jags", "cores": 1, "verbose": False}
+SHORT = {"ni": 400, "nb": 200, "nt": 1, "nc": 2, "cores": 1, "verbose": False}
 TACS = [3000, 6000, 12000]
 
 

@@ -69,6 +69,7 @@ def test_the_joint_prior_has_the_moments_of_the_draws():
     assert_allclose(np.cov(scores.T), logs.corr() + least, atol=0.1)
 
 
+@pytest.mark.jags
 def test_every_engine_fits_the_joint_prior_and_a_saved_fit_keeps_it(tmp_path):
     jbinput = three_gears(joint_prior=True)
     nuts = jb.fit_jabba(jbinput, engine="nuts", verbose=False)

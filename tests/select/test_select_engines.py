@@ -63,12 +63,14 @@ def assert_agree(a, b):
     assert table["agrees"].all(), table
 
 
+@pytest.mark.jags
 def test_the_engines_agree(select_fit):
     assert_agree(
         select_fit, jb.fit_jabba(select_fit.input, 5500, 1, 500, engine="jags", verbose=False)
     )
 
 
+@pytest.mark.jags
 def test_the_engines_agree_with_one_selectivity_and_the_other_priors():
     jbinput = build(
         SELECT=False,
@@ -84,7 +86,7 @@ def test_the_engines_agree_with_one_selectivity_and_the_other_priors():
     assert_agree(jb.fit_jabba(jbinput, engine="nuts", verbose=False), jags)
 
 
-@pytest.mark.parametrize("engine", ["jags", "nuts"])
+@pytest.mark.parametrize("engine", [pytest.param("jags", marks=pytest.mark.jags), "nuts"])
 def test_a_fixed_process_sd_stays_fixed(engine):
     jbinput = build(sigma_proc=0.05, pr_proc=None)
     fit = jb.fit_jabba(jbinput, 150, 1, 100, 1, engine=engine, verbose=False)
