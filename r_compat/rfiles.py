@@ -54,7 +54,9 @@ def load_r_object(path: str | os.PathLike[str], only: str | None = None) -> RObj
         with Path(path).open("rb") as file:
             return _decode_packed(file, only)
     except OSError as error:
-        raise FormatError(f"Cannot read {path}: {error.strerror}.") from error
+        # Of a folder, Windows says that permission is denied.
+        reason = "Is a directory" if os.path.isdir(path) else error.strerror  # noqa: PTH112
+        raise FormatError(f"Cannot read {path}: {reason}.") from error
     except FormatError as error:
         raise FormatError(f"Cannot read {path}: {error}.") from error
 

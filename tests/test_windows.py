@@ -354,6 +354,11 @@ def test_a_workbook_that_needs_calamine_says_so(monkeypatch):
         jb.read_table("a.xls")
 
 
+def test_a_folder_in_place_of_a_table_is_called_a_folder():
+    with pytest.raises(jb.InputError, match="Is a directory"):
+        jb.read_table(Path.cwd())
+
+
 def test_a_backslash_that_toml_takes_for_an_escape_is_explained():
     Path("a.toml").write_text(r'data.catch = "data\total.csv"')
     assert "write / in place of \\" in command(RUN).output

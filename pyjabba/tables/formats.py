@@ -51,7 +51,8 @@ def read_bytes(name: str) -> bytes:
         with reachable(Path(_on_disk(name)).expanduser()).open("rb") as file:
             data = file.read(MAX_FILE_MB * 10**6 + 1)
     except (OSError, ValueError, RuntimeError) as error:
-        reason = getattr(error, "strerror", error)
+        # Of a folder, Windows says that permission is denied. Path.is_dir could raise again.
+        reason = "Is a directory" if os.path.isdir(name) else getattr(error, "strerror", error)  # noqa: PTH112
         if re.search(r"[\a\b\f\n\r\t\v]", name):  # Python and TOML read "data\new.csv" so
             name, reason = repr(name), f"{reason}. In a path, write / in place of \\"
         raise InputError(f"Cannot read {name}: {reason}.") from error

@@ -21,7 +21,7 @@ from pyjabba.results import fitting
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.ConvergenceWarning")
 
-SHORT = {"ni": 30, "nb": 10, "nt": 1, "nc": 1, "cores": 1}
+SHORT = {"ni": 40, "nb": 20, "nt": 1, "nc": 1, "cores": 1}
 
 
 def test_peels_are_named_as_in_r_and_honour_the_mcmc_settings(made_up_fit, example_input):

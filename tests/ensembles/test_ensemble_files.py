@@ -76,6 +76,7 @@ def test_from_fish_to_the_report(folder, monkeypatch):
         assert text in page
 
 
+@pytest.mark.jags
 def test_biology_feeds_jabba_select_and_its_members(folder):
     select = "nsexes = 2\n[select]\nselex = { all = [110, 140] }\n[ensemble]\nn = 2\n"
     assessment = read_assessment(written(folder, BIOLOGY + select))

@@ -204,6 +204,7 @@ def test_convert_goes_round_all_three_formats(small_fit, tmp_path):
     assert convert(*paths[:2], "--force").exit_code == 0
 
 
+@pytest.mark.jags
 def test_doctor_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("R_HOME", str(tmp_path))
     report = CliRunner().invoke(main, ["doctor"]).output

@@ -186,5 +186,5 @@ def test_fits_of_older_releases(reference, tmp_path, file, K, last_depletion):
     for name in ("pars", "estimates", "kobe", "diags", "residuals", "pars_posterior"):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(fit, name))
     with warnings.catch_warnings(action="ignore"):
-        refit = jb.fit_jabba(fit.input, ni=30, nb=10, nt=1, nc=1, verbose=False)
+        refit = jb.fit_jabba(fit.input, ni=40, nb=20, nt=1, nc=1, verbose=False)
     assert len(refit.kbtrj) == 20 * len(fit.yr)

@@ -1,5 +1,6 @@
 """``pyjabba ss3``, and the assessment that it writes."""
 
+import os
 import tomllib
 
 import pytest
@@ -48,7 +49,7 @@ def test_a_bad_file_exits_2_with_one_message_and_writes_nothing(tmp_path):
 
 @pytest.mark.parametrize("fleet", ["=1+1", 'a",b', "Yr", "year", "2"])
 def test_awkward_names_stay_text(tmp_path, fleet):
-    run = tmp_path / 'x"\n[select]'
+    run = tmp_path / ("x'[select]" if os.name == "nt" else 'x"\n[select]')
     run.mkdir()
     (run / "Report.sso").write_text(Run().report(without=["AGE_SELEX"]).replace("2_PS", fleet))
     assert ss3(run, "-o", tmp_path, "--index", fleet).exit_code == 0

@@ -95,6 +95,7 @@ def test_laplace_speed_with_a_slow_mode_or_fit(reference, monkeypatch, seconds):
     assert laplace_speed.run(quick=True) == (seconds == (0.01, 1, 1, 6))
 
 
+@pytest.mark.jags
 def test_many_with_draws_that_change():
     first, again, other = (many.fit_all(2, None, cores=1, seed=seed) for seed in (1, 1, 2))
     assert many._same_draws(first, again)

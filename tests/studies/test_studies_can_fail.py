@@ -125,6 +125,7 @@ def test_ss3_with_a_wrong_steepness(reference, monkeypatch):
     assert abs(found["ASEM"] - found["SS3"]) > ss3.CLOSE
 
 
+@pytest.mark.jags
 def test_ensemble_with_fish_that_are_too_heavy(monkeypatch):
     fish = jb.example_fish(1)["length_weight"]
     heavy = {"length_weight": fish.assign(weight=1.5 * fish["weight"])}

@@ -95,7 +95,7 @@ def test_says_what_it_assumed(read, content, message):
         ("Year\n2001\n", "no column of numbers"),
         ("Year,LL\n", "no rows of data"),
         ("\n \n", "is empty"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save the table as CSV or xlsx"),
         (b"\x89PNG\x00\x00\x01\x02", "not a text file"),
     ],
 )

@@ -75,6 +75,10 @@ def test_a_table_among_titles_margins_and_notes(read):
     assert read(workbook(notes=[["Read me"]], data=rows)).to_dict("list") == EXPECTED
 
 
+calamine = pytest.mark.not_in_wine("Wine 8 cannot load python-calamine")
+
+
+@calamine
 @pytest.mark.parametrize("save", [old_excel, open_document])
 def test_older_and_open_formats(read, save):
     data = save(notes=[["Read me"]], data=[["Landings"], *([None, *row] for row in CATCH)])
@@ -131,6 +135,7 @@ def test_a_workbook_that_unpacks_hugely(read, monkeypatch):
         read(data)
 
 
+@calamine
 def test_a_raised_footnote_mark_is_not_a_digit(read):
     mark = TextBlock(InlineFont(vertAlign="superscript", sz=8), "1")
     xlsx = workbook(data=[*CATCH, [2003, CellRichText("1670", mark)]])
