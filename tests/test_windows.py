@@ -193,7 +193,7 @@ def denied(monkeypatch):
 def test_a_denied_folder_is_reported_at_once(denied):
     assert "Cannot write to denied: Permission denied" in command("run a.toml -o denied").output
     with pytest.raises(RUnavailableError, match="cannot be written to"):
-        install.install_package(denied)
+        install.install_package(version=jb.__version__, library=denied)
 
 
 def test_r_falls_back_on_the_personal_library(denied, monkeypatch):

@@ -24,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.ConvergenceWarning")
 SHORT = {"ni": 40, "nb": 20, "nt": 1, "nc": 1, "cores": 1}
 
 
+@pytest.mark.jags
 def test_peels_are_named_as_in_r_and_honour_the_mcmc_settings(made_up_fit, example_input):
     fit, last = made_up_fit(n=20), example_input.years[-1]
     hindcast = hindcast_jabba(example_input, fit, peels=[2, 0, 1], init_values=True, **SHORT)
@@ -84,6 +85,7 @@ def test_refits_that_would_mislead_are_refused(made_up_fit, example_input):
         jackknife_jabba(catch_only, made_up_fit(catch_only, n=20))
 
 
+@pytest.mark.jags
 def test_a_jackknife_leaves_out_each_index(made_up_fit, example_input):
     first, second = (series.name for series in example_input.series)
     fits = jackknife_jabba(example_input, made_up_fit(n=20), **SHORT)
