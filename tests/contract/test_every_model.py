@@ -57,7 +57,7 @@ def test_status_follows_from_the_reference_points(fit):
 
 
 def test_laplace_agrees_with_nuts(fit):
-    ours, theirs = (np.log(x.kobe["stock"]) for x in (fit.input.fit("laplace"), fit))
+    ours, theirs = (np.log(x.kobe["stock"]) for x in (fit.input.fit("laplace", ni=500), fit))
     # 4.5 standard errors of a difference of means, with 50 effective draws behind each.
     assert abs(ours.mean() - theirs.mean()) < 4.5 * theirs.std() * np.sqrt(2 / 50)
 
