@@ -32,10 +32,10 @@ def test_the_whole_job_misses_on_any_fault(fault, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="the study runs on Linux")
 def test_laps_are_read_from_a_process_and_its_failure_is_raised(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    lap, end = whole_job._laps(["sh", "-c", "echo other; echo LAP"])
+    lap, end = whole_job.timed_laps(["sh", "-c", "echo other; echo LAP"])
     assert (set(lap), set(end)) == ({"wall s", "CPU s"}, {"wall s", "CPU s", "peak MB"})
     with pytest.raises(RuntimeError, match="no such stock"):
-        whole_job._laps(["sh", "-c", "echo no such stock >&2; exit 1"])
+        whole_job.timed_laps(["sh", "-c", "echo no such stock >&2; exit 1"])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the study runs on Linux")
@@ -50,7 +50,7 @@ def test_a_process_stands_still_during_the_other_sides_turn(tmp_path, monkeypatc
         states.extend(x.status() for x in children if "turn" in "".join(x.cmdline()))
         (tmp_path / "turn").touch()
 
-    whole_job._laps(["sh", "-c", "until [ -e turn ]; do :; done"], look)
+    whole_job.timed_laps(["sh", "-c", "until [ -e turn ]; do :; done"], look)
     assert states[0] == psutil.STATUS_STOPPED
 
 

@@ -61,50 +61,45 @@ def run(quick: bool) -> bool:
 
 
 def _measure(quick: bool) -> tuple[pd.DataFrame, float]:
-    _write_inputs()
+    write_inputs()
     libraries = [str(install_package(__version__, Path("library"))), os.environ.get("R_LIBS", "")]
     rscript = ("env", f"R_LIBS={os.pathsep.join(libraries)}", "Rscript")
     peels, jobs, scripts = 1 if quick else 5, list[Lap](), list[Lap]()
 
     def our_turn() -> None:
         seed = len(jobs) + 1
-        jobs.append(_laps(_fresh_run(peels, seed))[-1])
-        lap = _laps([*rscript, str(_SCRIPT), "prefixed", str(peels), str(seed)])[0]
+        jobs.append(timed_laps(fresh_run(peels, seed))[-1])
+        lap = timed_laps([*rscript, str(_SCRIPT), "prefixed", str(peels), str(seed)])[0]
         scripts.append(lap | {"ESS": _least_ess("prefixed.csv")})
 
-    _compile_bytecode()
-    first = None if quick else _first_run(peels)
-    together = _peak_of_all(_fresh_run(peels))  # which also warms the caches
+    compile_bytecode()
+    together = _peak_of_all(fresh_run(peels))  # which also warms the caches
     our_turn()
-    script, job, end = _laps([*rscript, "unprefixed.R", "unprefixed", str(peels), "123"], our_turn)
+    script, job, end = timed_laps(
+        [*rscript, "unprefixed.R", "unprefixed", str(peels), "123"], our_turn
+    )
     rows = {
         ("job", "R JABBA"): job | {"peak MB": end["peak MB"]},
         ("job", "pyjabba"): _summary(jobs),
-        ("first job", "pyjabba"): first,
         ("script", "R JABBA"): script | {"ESS": _least_ess("unprefixed.csv")},
         ("script", "pyjabba"): _summary(scripts),
     }
-    return pd.DataFrame({name: row for name, row in rows.items() if row}).T, together
+    return pd.DataFrame(rows).T, together
 
 
-def _compile_bytecode() -> None:
+def compile_bytecode() -> None:
     """pip does this, and a clone lacks it where PYTHONDONTWRITEBYTECODE is set."""
     for package in pyjabba, jags_models, r_compat:
         compileall.compile_dir(package.__path__[0], quiet=1)
 
 
-def _first_run(peels: int) -> Lap:
-    """As on a new machine, where the engines have yet to be compiled."""
-    return _laps(["env", "NUMBA_CACHE_DIR=empty", *_fresh_run(peels)])[-1]
-
-
-def _fresh_run(peels: int, seed: int = 123) -> list[str]:
+def fresh_run(peels: int, seed: int = 123, engine: str = "nuts") -> list[str]:
     """The command, once the last results are gone: it would otherwise reuse their peels."""
     shutil.rmtree("results", ignore_errors=True)
     assessment = {
         "data": _FILES,
         "build": {"model_type": "Fox"},
-        "fit": {"engine": "nuts", "seed": seed},
+        "fit": {"engine": engine, "seed": seed},
         "retrospective": {"peels": peels},
         "projection": {},
     }
@@ -112,14 +107,14 @@ def _fresh_run(peels: int, seed: int = 123) -> list[str]:
     return [sys.executable, "-m", "pyjabba", "run", "assessment.toml", "--quiet"]
 
 
-def _write_inputs() -> None:
+def write_inputs() -> None:
     for file in _FILES.values():
         shutil.copy(reference_path("data/bet", file), file)
     unprefixed = _SCRIPT.read_text().replace("pyjabba::", "").replace(', engine = "nuts"', "")
     Path("unprefixed.R").write_text(unprefixed)
 
 
-def _laps(command: Sequence[str], meanwhile: Callable[[], None] | None = None) -> list[Lap]:
+def timed_laps(command: Sequence[str], meanwhile: Callable[[], None] | None = None) -> list[Lap]:
     """The times at each LAP that a command prints, and at its end, with its largest process."""
     laps, started = [], time.perf_counter()
     with (
