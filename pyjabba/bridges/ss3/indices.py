@@ -56,7 +56,9 @@ def _special_values(output: Output, years: pd.Series, area: int) -> dict[str, Ar
     return {
         "spawning output": spawners,
         "recruitment deviations": strengths,
-        "spawning output times recruitment deviations": np.vstack(strengths[:, None] * spawners),
+        "spawning output times recruitment deviations": np.vstack(
+            [x * spawners for x in strengths]
+        ),
         "recruitment": latest(recruit, "pred_recr"),
         "depletion": spawners / series.virgin(output)["spawning_output"],
     }
