@@ -39,6 +39,7 @@ def average(cpue):
     return jb.average_indices(cpue, fixed_obsE=0.1)
 
 
+@pytest.mark.jags
 def test_it_gives_the_posterior_that_jags_samples(cpue, average):
     program = Program(
         MODEL,
