@@ -100,9 +100,8 @@ def fresh_run(peels: int, seed: int = 123, engine: str = "nuts") -> list[str]:
         "data": _FILES,
         "build": {"model_type": "Fox"},
         "fit": {"engine": engine, "seed": seed},
-        "retrospective": {"peels": peels},
         "projection": {},
-    }
+    } | ({"retrospective": {"peels": peels}} if peels else {})
     Path("assessment.toml").write_text(tomli_w.dumps(assessment))
     return [sys.executable, "-m", "pyjabba", "run", "assessment.toml", "--quiet"]
 
