@@ -247,7 +247,7 @@ class _Announcer(event.Listener):
 
 @functools.cache
 def _announce() -> None:
-    notice("Compiling what this job needs. That takes 10 to 20 s, and only the first time.")
+    notice("Compiling what this job needs. Later runs on this computer skip this wait.")
 
 
 def _fingerprint(function: Callable[..., object], context: str = "") -> str:
