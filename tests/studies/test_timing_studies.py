@@ -2,6 +2,7 @@
 
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import psutil
 import pytest
 
 from validation.reference import ReferenceMissing
-from validation.studies import speed, whole_job
+from validation.studies import first_run, speed, whole_job
 
 
 @pytest.mark.parametrize("study", [speed, whole_job])
@@ -61,3 +62,18 @@ def test_the_ess_of_a_script_is_that_of_its_worst_quantity(tmp_path, monkeypatch
         "draws.csv", index=False
     )
     assert whole_job._least_ess("draws.csv") == pytest.approx(8000, rel=0.2)  # its sd is about 4%
+
+
+@pytest.mark.parametrize("keeps_its_code", [True, False])
+def test_the_first_run_misses_if_the_next_one_compiles_again(keeps_its_code, monkeypatch):
+    def job(command):
+        cache = Path(command[1].removeprefix("NUMBA_CACHE_DIR="))
+        cache.mkdir(exist_ok=True)
+        if not (keeps_its_code and any(cache.iterdir())):
+            (cache / f"{len(list(cache.iterdir()))}.nbc").touch()
+        return [{"wall s": 1.0}]
+
+    monkeypatch.setattr(first_run, "timed_laps", job)
+    for step in ("write_inputs", "compile_bytecode"):
+        monkeypatch.setattr(first_run, step, lambda: None)
+    assert first_run.run(quick=True) == keeps_its_code
