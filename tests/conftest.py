@@ -24,6 +24,9 @@ def shift_streams(offset):
     """Move each of NumPy's streams far ahead. The engines and JAGS are seeded from those."""
     import numpy as np
 
+    if np.random.PCG64.__name__ == "Shifted":  # as in a worker of pytest-xdist
+        return
+
     class Shifted(np.random.PCG64):
         def __init__(self, seed=None):
             super().__init__(seed)

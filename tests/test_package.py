@@ -21,7 +21,9 @@ def test_every_public_name_imports_and_is_documented(name):
     assert getattr(jb, name).__doc__
 
 
-def test_import_and_help_are_silent_and_load_nothing_heavy():
+def test_import_and_help_are_silent_and_load_nothing_heavy(pytestconfig):
+    if pytestconfig.getoption("--seed-offset"):
+        pytest.skip("the offset loads NumPy in every process")
     script = (
         "import sys, pyjabba, pyjabba.app.cli.main\n"
         "pyjabba.app.cli.main.main(['--help'], standalone_mode=False)\n"

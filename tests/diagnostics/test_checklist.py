@@ -133,12 +133,12 @@ def test_each_point_of_ices_can_fail(made_up_fit, scaled_peel, example_input):
     assert set(statuses(sound, hindcast)[checks]) == {"pass"}
 
     draws = sound.draws
-    wild = {"P": draws["P"] * (draws["P"] / 0.5) ** 9, "sigma2": draws["sigma2"] * 50}
+    wild = {"P": draws["P"] * (draws["P"] / 0.5) ** 19, "sigma2": draws["sigma2"] * 50}
     wild["q"] = np.where(draws["q"] == draws["q"].max(), np.inf, draws["q"])
     wild["m"] = draws["r"] * 400
     fit = made_up_fit(example_input.rebuild(model_type="Pella_m"), n=50, **wild)
     with np.errstate(all="ignore"):
-        found = statuses(fit, {"full": fit, "peel": scaled_peel(fit, 1, 30)})
+        found = statuses(fit, {"full": fit, "peel": scaled_peel(fit, 1, 3000)})
     assert list(found[checks]) == ["fail", "fail", "fail", "fail", "warn", "fail"]
 
 

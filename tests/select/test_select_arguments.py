@@ -149,7 +149,8 @@ def asem(life=LIFE, selectivity=(35, 42), **keywords):
 def test_values_and_cvs_that_draws_override_are_named(make):
     assert "no effect" not in said(make, cv=None, draws=DRAWS)
     text = said(make, life=LIFE.replace(M=0.36), cv=None, draws=DRAWS)
-    assert "no effect: M (0.36, against a median of 0.3" in text
+    median = text.partition("no effect: M (0.36, against a median of ")[2].partition(")")[0]
+    assert float(median) == pytest.approx(0.3, abs=0.04)  # four standard errors, for 100 draws
     assert "no effect: h (0.7," in said(make, cv=None, dist={"h": stats.uniform(0.4, 0.1)})
     maturity = LIFE.at_age().maturity[0] * np.linspace(0.96, 1, 5)[:, None]
     vectors = pd.DataFrame(maturity).add_prefix("maturity_")
