@@ -270,7 +270,7 @@ def settle(frame: np.record, tolerance: float) -> float:
 
 @kernel
 def exact_density(frame: np.record) -> float:
-    """The model's log density at x."""
+    """The model's log density at x, which also sets the gradient. A whitening's frame has both."""
     gradient = floats(frame.gradient)
     for i in range(len(gradient)):
         gradient[i] = 0.0

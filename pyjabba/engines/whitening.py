@@ -35,7 +35,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyjabba.base import Array
 from pyjabba.contract import ARRAY, POINT, CFunction, Struct, Target, layout
-from pyjabba.engines.banded import BandRoot
+from pyjabba.engines.banded import BandRoot, exact_density
 from pyjabba.engines.compiling import c_function, call, copy, floats, kernel, rows
 from pyjabba.engines.links import LINK, apply_link, link_table
 
@@ -128,7 +128,7 @@ def whitened_density(frame: np.record, point: np.record) -> float:
     _set_means(frame, states)
     _add_deviations(frame, z[k:], states)
     if len(d_z):
-        density += _model_density(frame)
+        density += exact_density(frame)
         _pull_deviations(frame, d_states, d_z[k:])
         _pull_means(frame, d_states)
         _pull_scale(frame, z[k:], d_z[k:])
@@ -144,7 +144,7 @@ def _plain_density(frame: np.record, point: np.record) -> float:
     density = _set_parameters(frame, z)
     copy(z[k:], states)
     if len(d_z):
-        density += _model_density(frame)
+        density += exact_density(frame)
         copy(d_states, d_z[k:])
         _pull_parameters(frame, d_z)
     return density
@@ -155,14 +155,6 @@ def _state_parts(frame: np.record) -> tuple[Array, Array]:
     """The states' share of the frame's x, and of its gradient."""
     first = len(floats(frame.x)) - len(floats(frame.middle))
     return floats(frame.x)[first:], floats(frame.gradient)[first:]
-
-
-@kernel
-def _model_density(frame: np.record) -> float:
-    gradient = floats(frame.gradient)
-    for i in range(len(gradient)):
-        gradient[i] = 0.0
-    return call(frame.density, frame.data, frame.point)
 
 
 @kernel
