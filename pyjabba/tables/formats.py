@@ -154,7 +154,8 @@ def _find_delimiter(lines: list[str]) -> str:
         # Without a line of names, commas are more likely the decimal marks of a single column.
         if any(len(row) > 3 or not cell[:1].isdigit() for row in rows for cell in row):
             split[delimiter] = len(rows)
-            parted[delimiter] = sum(is_number(cell) for row in rows for cell in row)
+            # The first line that is split holds the names, or else is a title with a date in it.
+            parted[delimiter] = sum(is_number(cell) for row in rows[1:] for cell in row)
     # Spaces set the numbers in a note apart too, so they never outvote another delimiter.
     most = max((count for delimiter, count in parted.items() if delimiter != " "), default=0)
     too_few = max(most / 2, with_digits / 4)
@@ -223,12 +224,14 @@ def sheet_rows(
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+            # Either default will do, and python-calamine before 0.12 has no such argument.
+            warnings.filterwarnings("ignore", "The default load_merged_cells")
             reader = _xlsx_sheets if _is_xlsx(data, source) else _other_sheets
             sheets = reader(_with_raised_digits(data) if data.startswith(_ZIP) else data)
             chosen = _choose_sheet(sheets, source, sheet, usual)
             name = source if len(sheets) == 1 else f"{source} (sheet {chosen.title!r})"
             rows = collect_rows(chosen.rows(), name)
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, Warning, KeyboardInterrupt, SystemExit):
         raise
     except ImportError as error:
         raise InputError(

@@ -70,6 +70,12 @@ def test_a_saved_table_comes_back_exactly(read, table, dialect, random):
     assert_frame_equal(result, table, check_exact=True)
 
 
+@pytest.mark.parametrize("text", ["Year,a;b\n1950,\n", "a;b|Year\nNA|1950\n"])
+def test_a_date_in_a_title_does_not_choose_the_delimiter(read, text):
+    table = read(f"Source: ICCAT; 2024\n\n{text}".encode())
+    assert_frame_equal(table, pd.DataFrame({"Year": [1950], "a;b": [math.nan]}))
+
+
 @given(tables())
 def test_the_quick_path_agrees_with_the_full_reading(table):
     for source in (table, table.astype(object)):
