@@ -130,10 +130,11 @@ def run_assessment(
 
 def _compile_checklist(assessment: Assessment) -> None:
     """In a first run, compile the checklist's code beside the model's, and not after the fits."""
-    model, cores = assessment.input.model, assessment.fit_arguments.get("cores")
-    if not model.has_own_outlook and (cores or engines.available_cores()) > 1:
+    model, given = assessment.input.model, assessment.fit_arguments
+    engine = engines.engine_name(given.get("engine"), assessment.input.engines)
+    if not model.has_own_outlook and (given.get("cores") or engines.available_cores()) > 1:
         with contextlib.suppress(ImportError):  # without numba, the checklist says what it skips
-            engines.compile_marginal(model.target())
+            engines.compile_marginal(model.target(), with_nuts=engine == "nuts")
 
 
 @dataclass(frozen=True)

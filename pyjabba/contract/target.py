@@ -75,9 +75,6 @@ class Density(Protocol):
     def __call__(self) -> CFunction:
         """The function, compiled or loaded on first use."""
 
-    def start_elsewhere(self) -> None:
-        """Have another process compile it meanwhile, where that can be done."""
-
 
 @dataclass(frozen=True)
 class Parameter:

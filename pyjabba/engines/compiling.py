@@ -145,23 +145,9 @@ class Deferred:
                 self._compiled = _compile_cached(self._function, self._signature, self._folder)
             return self._compiled
 
-    def start_elsewhere(self) -> None:
-        """Unless it is in the cache, have another process put it there. numba holds the GIL."""
-        with _COMPILER, contextlib.suppress(OSError):
-            if self._compiled or self._helper or any(self._folder.rglob("*.nbc")):
-                return
-            module, name = self._function.__module__, self._function.__name__
-            _announce()
-            # Collecting garbage would take a tenth of that process's short life.
-            code = f"import gc; gc.disable(); from {module} import {name}; {name}(); gc.freeze()"
-            self._helper = subprocess.Popen(
-                [sys.executable, "-P", "-c", code],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
-            atexit.register(self._helper.kill)  # it is still running only after an interruption
+    @property
+    def _is_missing(self) -> bool:
+        return not (self._compiled or self._helper or any(self._folder.rglob("*.nbc")))
 
     @functools.cached_property
     def _folder(self) -> Path:
@@ -176,12 +162,36 @@ def c_function(
     return functools.partial(Deferred, signature=signature)
 
 
-def compile_together(here: Iterable[Deferred], elsewhere: Iterable[Density]) -> None:
-    """Compile some functions in this process, and meanwhile each of some others in its own."""
-    for function in elsewhere:
-        function.start_elsewhere()
+def compile_together(here: Iterable[Deferred], *elsewhere: Iterable[Density]) -> None:
+    """Compile some functions in this process, and meanwhile each group of others in its own.
+
+    Threads would not help, since numba holds the GIL. A process takes about as long to start as a
+    small function takes to compile, so the groups should be few.
+    """
+    for group in elsewhere:
+        with _COMPILER, contextlib.suppress(OSError):
+            if missing := [x for x in group if isinstance(x, Deferred) and x._is_missing]:
+                _start_helper(missing)
     for function in here:
         function()
+
+
+def _start_helper(functions: list[Deferred]) -> None:
+    """Start a process that puts some functions into the cache."""
+    _announce()
+    names = [(x._function.__module__, x._function.__name__) for x in functions]
+    calls = "".join(f"from {module} import {name}; {name}(); " for module, name in names)
+    helper = subprocess.Popen(
+        # Collecting garbage would take a tenth of its short life.
+        [sys.executable, "-P", "-c", f"import gc; gc.disable(); {calls}gc.freeze()"],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    atexit.register(helper.kill)  # it is still running only after an interruption
+    for function in functions:
+        function._helper = helper
 
 
 def _cache_root() -> Path:
@@ -349,9 +359,6 @@ class _PlainDensity:
 
     def __call__(self) -> CFunction:
         return self._compiled
-
-    def start_elsewhere(self) -> None:
-        """It is compiled already."""
 
 
 _plain_density = functools.lru_cache(_PlainDensity)

@@ -52,6 +52,7 @@ from pyjabba.engines.compiling import (
     rows,
 )
 from pyjabba.engines.links import LINK, apply_link, link_table
+from pyjabba.engines.walnuts import iterate
 
 #: A row for each point. ``x`` arrives with a guess at the states' mode.
 _BATCH = layout(
@@ -145,9 +146,12 @@ class Marginal:
         return x
 
 
-def compile_marginal(target: Target) -> None:
-    """Compile what ``Marginal.at`` calls, while another process compiles the target's density."""
-    compile_together([_evaluate], elsewhere=[target.density])
+def compile_marginal(target: Target, with_nuts: bool = False) -> None:
+    """Compile what ``Marginal.at`` calls, while another process compiles the target's density.
+
+    If NUTS is to follow, that process goes on to its sampler.
+    """
+    compile_together([_evaluate], [target.density, iterate] if with_nuts else [target.density])
 
 
 def _run(space: Workspace, tolerance: float, **arrays: Array) -> None:

@@ -95,9 +95,13 @@ class Mode:
         return self.x + (u - self.u) @ self.response
 
 
-def compile_search(*elsewhere: Density) -> None:
-    """Compile what ``find_modes`` calls, while other processes compile the given functions."""
-    compile_together(PLAIN_FUNCTIONS + CURVATURE_FUNCTIONS, elsewhere)
+#: What ``find_modes`` calls, besides the density.
+SEARCH_FUNCTIONS = PLAIN_FUNCTIONS + CURVATURE_FUNCTIONS
+
+
+def compile_search(density: Density) -> None:
+    """Compile what ``find_modes`` calls, while another process compiles the density."""
+    compile_together(SEARCH_FUNCTIONS, [density])
 
 
 def find_modes(target: Target, rng: np.random.Generator) -> list[Mode]:

@@ -14,9 +14,10 @@ from tqdm.auto import tqdm
 from pyjabba.base import Array, ConvergenceWarning, InputError, warn
 from pyjabba.contract import Target
 from pyjabba.engines.adaptation import refined_whitening, whitening_about
+from pyjabba.engines.compiling import compile_together
 from pyjabba.engines.convergence import judged, warn_at_cap
 from pyjabba.engines.mcmc import MIN_DRAWS, Request, Sample, Schedule, one_blas_thread, run_chains
-from pyjabba.engines.modes import Mode, compile_search, find_modes, weights
+from pyjabba.engines.modes import SEARCH_FUNCTIONS, Mode, find_modes, weights
 from pyjabba.engines.walnuts import Chain, OverBudget, Stage, iterate
 from pyjabba.engines.whitening import Posterior, whitened_density
 
@@ -39,7 +40,7 @@ def sample(target: Target, request: Request) -> Sample:
     """Draw from the posterior."""
     first, rng = _schedule(request), np.random.default_rng(request.seed)
     if request.has_spare_core:
-        compile_search(target.density, iterate, whitened_density)
+        compile_together([*SEARCH_FUNCTIONS, whitened_density], [target.density], [iterate])
     with one_blas_thread(), request.progress_bar(first.nc * first.ni) as bar:
         first.require_memory(len(target.start))
         modes = find_modes(target, rng)

@@ -9,7 +9,7 @@ import numba
 import pytest
 
 import pyjabba as jb
-from pyjabba.engines.compiling import _announce, kernel
+from pyjabba.engines.compiling import _announce, compile_together, kernel
 
 SOURCE = """
 import numba
@@ -111,7 +111,7 @@ def test_another_process_compiles_or_else_this_one_does(tmp_path, monkeypatch, h
         monkeypatch.setattr("sys.executable", "false")
     shifted = importlib.import_module(name).shifted
     again = importlib.reload(sys.modules[name]).shifted
-    shifted.start_elsewhere()
+    compile_together([], [shifted])
     assert (shifted().cache_hits, shifted().ctypes(5)) == (helper_works, 6)
-    again.start_elsewhere()
+    compile_together([], [again])
     assert again._helper is None
