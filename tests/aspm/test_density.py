@@ -1,5 +1,7 @@
 """The compiled dynamics and their adjoint, against differences, operating models and SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from pyjabba.engines.whitening import Posterior
 from pyjabba.life import total
 from pyjabba.models import caught
 from tests.aspm.stock import LIFE, TRUTH, build, tables
+from validation.experiments import mako
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyjabba.JabbaWarning")
 DOME = (45, 55, 70, 0.3, 0.2)
@@ -72,8 +75,9 @@ def test_the_density_is_the_models_own(model):
         deviations = np.hstack([nodes["Init.Dev"], nodes["Proc.Dev"]])
         lags = np.abs(np.subtract.outer(*[np.arange(deviations.shape[1])] * 2))
         sums += stats.multivariate_normal.logpdf(deviations, cov=sigma**2 * model.rho**lags)
-    if model.flat_in_F:
-        sums += np.log(nodes["F.fleet"][:, -1].sum(axis=1))
+    if model.has_jeffreys:
+        F = nodes["F.fleet"][:, -1].sum(axis=1)
+        sums += np.log(F * (1 + F / (2 * model.central_peak.F)))
     if model.catch_sd:
         errors = np.log(nodes["estC"] / model.reported_catch)
         sums += stats.norm.logpdf(errors, 0, model.catch_sd).sum(axis=1)
@@ -84,8 +88,22 @@ def test_the_default_prior_takes_the_last_f_that_the_indices_see():
     jbinput, catch = build(), tables()["catch"]
     catch.iloc[-3:, 1:] = 0
     inputs = jbinput, jbinput.peeled(2), build(catch=catch), build(SB0_prior=(10_000, 0.5))
-    assert [x.model.flat_position for x in inputs] == [23, 21, 20, None]
-    assert ["times the F of 2024" in repr(x) for x in inputs] == [True, False, False, False]
+    assert [x.model.jeffreys_position for x in inputs] == [23, 21, 20, None]
+    assert ["Fmsy)) in 2024" in repr(x) for x in inputs] == [True, False, False, False]
+
+
+def test_the_default_prior_is_close_to_jeffreyss_for_the_mako():
+    """From 0.3 to 3 times Fmsy, the exact rate grows 35-fold, and F alone 10-fold."""
+    truth = mako.OPERATING_MODEL.replace(sigma_R=0, sigma_F=0)
+    known = {"life": truth.life, "selectivity": truth.selectivity, "sigma_R": 0, "verbose": False}
+    model = jb.build_aspm(**truth.simulate().data(), **known).model
+    sizes, logs = np.geomspace(0.95, 4, 200) * truth.SB0, []
+    for each in model, replace(model, has_jeffreys=False):
+        x = each.posterior().plain_x(sizes)
+        logs.append(Posterior(each.target()).evaluate_model(x)[0])
+    seen = np.log(model.posterior().nodes(x)["EB"][:, 35:, 0])
+    rate = np.gradient(seen, np.log(sizes), axis=0, edge_order=2).std(axis=1)
+    assert np.ptp(logs[0] - logs[1] - np.log(rate)) < np.log(1.5)
 
 
 def test_forecasts_step_as_the_density_does(model):

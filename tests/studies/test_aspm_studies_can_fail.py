@@ -22,5 +22,5 @@ def test_each_target_can_be_missed(fault):
 
 
 def test_calibration_finds_a_wrong_prior():
-    table = aspm_engines.calibrate(5, SB0_prior=(30_000, 0.02))
+    table = aspm_engines.calibrate(5, SB0_prior=(1e6, 0.02))
     assert table["p location"]["K"] < 1e-4

@@ -31,6 +31,8 @@ LIFE = jb.LifeHistory(
 )
 _YEARS = np.arange(2001, 2021)
 _DOME = (45, 55, 70, 0.3, 0.2)
+#: So many draws from the lognormal prior on size are made for each stock that is wanted.
+_PROPOSALS = 1000
 
 
 def run(quick: bool) -> bool:
@@ -83,7 +85,6 @@ def _template() -> jb.AspmInput:
         cv={"M": 0.2, "h": 0.1, "SL50_Line_2012": 0.1, "SL_desc": 0.05},
         sigma_R=0.4,
         proc_rho=0.4,
-        SB0_prior=(7000, 0.3),
         psi_prior=jb.LogNormal(median=0.7, sd=0.3),
         catch_cv=0.1,
         fixed_obsE=0.1,
@@ -92,11 +93,13 @@ def _template() -> jb.AspmInput:
 
 
 def _prior_draws(template: jb.AspmInput, count: int, rng: np.random.Generator) -> dict[str, Array]:
-    """The penalty on a catch that cannot be taken is brought in by rejection."""
-    nodes = template.model.posterior().prior_nodes(10 * count, rng)
+    """Rejection brings in Jeffreys's prior, and the penalty on a catch that cannot be taken."""
+    nodes = template.model.posterior().prior_nodes(_PROPOSALS * count, rng)
     with np.errstate(divide="ignore"):
         shortfalls = np.log1p(-((nodes["F.fleet"] / F_CAP) ** 8)) / 0.1
-    kept = np.flatnonzero(rng.random(10 * count) < np.exp(-0.5 * (shortfalls**2).sum(axis=(1, 2))))
+    F, Fmsy = nodes["F.fleet"][:, -1].sum(axis=1), template.model.central_peak.F
+    weights = F * (1 + F / (2 * Fmsy)) * np.exp(-0.5 * (shortfalls**2).sum(axis=(1, 2)))
+    kept = np.flatnonzero(np.nanmax(weights) * rng.random(len(F)) < weights)
     logs = np.linspace(-12, 1, 5000)  # of tau2: an inverse gamma, with a soft bound at 1
     density = -0.001 * (logs + np.exp(-logs)) - 0.5 * (np.maximum(logs, 0) / 0.1) ** 2
     tau2 = np.exp(rng.choice(logs, (count, 2), p=special.softmax(density)))

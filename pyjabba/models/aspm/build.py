@@ -137,9 +137,9 @@ def build_aspm(
 
     Notes:
         **The default prior on size** is a lognormal with a log sd of 2, about the stock whose MSY
-        is half the largest catch. Its density is multiplied by the fleets' summed F in the last
-        year that has a catch, up to the last index value. Plots of priors and ``prior_predictive``
-        show the lognormal alone.
+        is half the largest catch. Its density is multiplied by F (1 + F / (2 Fmsy)). F is the
+        fleets' sum in the last year that has a catch, up to the last index value. Fmsy is that of
+        the central biology. Plots of priors and ``prior_predictive`` show the lognormal alone.
 
         **Other priors.** Catchability is flat on the log scale. Each additional variance has
         JABBA's vague inverse gamma, with a soft bound at 1.
@@ -243,7 +243,7 @@ class AspmInput(BuiltInput):
                 for x in indices
             ),
             K_prior=Prior("lognormal", 1, 1),
-            flat_in_F=given["SB0_prior"] is None,
+            has_jeffreys=given["SB0_prior"] is None,
             psi_prior=None if psi is None else checked_psi_prior(psi, given["psi_dist"]),
             sigma_R=checks.number("sigma_R", given["sigma_R"], at_least=0, at_most=5),
             rho=checks.number("proc_rho", given["proc_rho"], above=-1, below=1),

@@ -59,7 +59,8 @@ DATA = layout(
     # Positions in x, and the number of states in a year.
     **dict.fromkeys(("first_variance", "first_level", "first_cohort", "stride"), int),
     estimates_variance=int,
-    flat_year=int,  # the year by whose F the prior is multiplied, or -1
+    jeffreys_year=int,  # the year whose F gives Jeffreys's prior, or -1
+    Fmsy=float,  # at the centre of the prior
     plain=int,  # whether the cohorts' states are their deviations, with no offset
     everywhere=int,  # whether to find each index's abundance in its gaps too
     **dict.fromkeys(("traits", "varying", "root", "knots", "shaped", "sizes", "curves"), ARRAY),
@@ -124,8 +125,8 @@ def log_density(data: np.record, point: np.record) -> float:
         if t + 1 < data.years:
             _advance(data, work, x, t)
     total += _indices(data, work, x, gradient) + _deviations(data, work)
-    if data.flat_year >= 0:
-        total += math.log(_summed_F(data, work, data.flat_year))
+    if data.jeffreys_year >= 0:
+        total += _jeffreys(data, work)[0]
     for t in range(data.years - 1, -1, -1):
         if t + 1 < data.years:
             _pull_advance(data, work, x, gradient, t)
@@ -459,11 +460,12 @@ def _fish(data: np.record, work: np.record, t: int, scale: float) -> float:
 
 
 @kernel
-def _summed_F(data: np.record, work: np.record, t: int) -> float:
-    F, total = _row(work.F, t, data.fleets), 0.0
-    for k in range(rows(data.fishing, _INDEX)[t]):
-        total += F[k]
-    return total
+def _jeffreys(data: np.record, work: np.record) -> tuple[float, float]:
+    """log(F (1 + F / (2 Fmsy))) for the fleets' summed F, and its slope by that F."""
+    each, F = _row(work.F, data.jeffreys_year, data.fleets), 0.0
+    for k in range(rows(data.fishing, _INDEX)[data.jeffreys_year]):
+        F += each[k]
+    return math.log(F * (1 + F / (2 * data.Fmsy))), 1 / F + 1 / (2 * data.Fmsy + F)
 
 
 @kernel
@@ -523,8 +525,8 @@ def _pull_fish(data: np.record, work: np.record, t: int, scale: float) -> float:
     g, slope, by_log_scale = _row(work.g, t, data.cells), _row(work.g_slope, t, data.cells), 0.0
     for k in range(count):
         by_F[k] = _dot(by_Z, _row(work.curves, hauls[k].curve, data.cells))
-        if t == data.flat_year:
-            by_F[k] += 1 / _summed_F(data, work, t)
+        if t == data.jeffreys_year:
+            by_F[k] += _jeffreys(data, work)[1]
         if F[k] > F_CAP / 8:
             taken = F[k] * V[k] / (scale * hauls[k].catch)
             by_F[k] += (

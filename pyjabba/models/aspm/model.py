@@ -89,8 +89,8 @@ class AgeStructuredModel(Model):
     indices: tuple[Series, ...]
     views: tuple[View, ...]
     K_prior: Prior
-    #: Whether the prior is multiplied by a recent F. See ``flat_position``.
-    flat_in_F: bool
+    #: Whether ``K_prior`` is multiplied by Jeffreys's prior. See ``jeffreys_position``.
+    has_jeffreys: bool
     #: None starts the stock unfished.
     psi_prior: Prior | None
     sigma_R: float
@@ -132,17 +132,20 @@ class AgeStructuredModel(Model):
         return {"K": self.K_prior} | psi | biology | dict.fromkeys(variances, VAGUE_VARIANCE)
 
     @cached_property
-    def flat_position(self) -> int | None:
-        """The position of the year whose F multiplies the prior, or None if no year's does.
+    def jeffreys_position(self) -> int | None:
+        """The position of the year whose F gives Jeffreys's prior on log K, if it is used.
 
-        It is the last year with a catch, up to the last index value. If catches c leave a stock
-        K at B = K - c, an index measures log(B / K), whose slope by log K is c / B. That slope is
-        Jeffreys's prior on log K, and is proportional to the last F. Without it the many large
-        stocks that no index can tell apart weigh too much, and medians are too optimistic.
+        It is the last year with a catch, up to the last index value. The prior is the rate at
+        which the log indices change with log K. Without it the many large stocks that no index can
+        tell apart weigh too much, and medians are too optimistic. If catches c leave B = K - c, the
+        rate is c / B, which is proportional to F. It grows faster than that in a stock that is
+        fished down. The exact rate needs a second pass through the years, so we approximate it by
+
+            F (1 + F / (2 Fmsy))
         """
         seen = np.flatnonzero(np.isfinite([x.fitted for x in self.indices]).any(axis=0))
         fished = np.flatnonzero(self.reported_catch[: seen.max(initial=-1) + 1])
-        return int(fished[-1]) if self.flat_in_F and len(fished) else None
+        return int(fished[-1]) if self.has_jeffreys and len(fished) else None
 
     def posterior(self) -> Any:
         """This model's ``posterior.Posterior``, which needs numba."""
@@ -480,8 +483,9 @@ class AgeStructuredModel(Model):
 
     def described_priors(self, labels: Labels) -> dict[str, str]:
         found = super().described_priors(labels)
-        if self.flat_position is not None:
-            found[self.names(labels)["K"]] += f", times the F of {self.years[self.flat_position]}"
+        if self.jeffreys_position is not None:
+            year = self.years[self.jeffreys_position]
+            found[self.names(labels)["K"]] += f", times F (1 + F / (2 Fmsy)) in {year}"
         if self.psi_prior is not None and self.psi_prior.family == "lognormal":
             found[self.names(labels)["psi"]] += ", cut at 1"
         for name, draws in self.biology.prior.items():
