@@ -76,5 +76,22 @@ def test_the_verdict_survives_the_reports_toml_file(example_fit, tmp_path):
             read_assessment(path)
 
 
+@pytest.mark.parametrize(("main", "holds"), [("young", [False, True]), ("old", [True, False])])
+def test_jabba_select_is_judged_by_the_gear_that_takes_the_most(main, holds):
+    tables = jb.example_data()
+    catch = tables["catch"].pop("Catch")
+    selex = {
+        "young": {"SL50": 2.5, "SL95": 4, "by": "age"},
+        "old": {"SL50": 19, "SL95": 22, "by": "age"},
+    }
+    tables["catch"] = tables["catch"].assign(**{x: catch * (1 + (x == main)) for x in selex})
+    select = {"young": "young", "old": "old", "Longline": "young", "Survey": "young"}
+    jbinput = jb.build_jabba_select(
+        **tables, life=mako.LIFE, selex=selex, select=select, cv={"M": 0.1}, n=50, verbose=False
+    )
+    for each in jbinput, jbinput.without_index("Survey"), jbinput.rebuild(SELECT=False):
+        assert [x.holds for x in each.model.assumptions] == holds
+
+
 def test_a_fit_without_a_life_history_has_no_such_check():
     assert not jb.build_jabba(**jb.example_data(), verbose=False).model.assumptions

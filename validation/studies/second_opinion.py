@@ -1,12 +1,13 @@
-"""How wrong JABBA is, by the years from selection to maturity and by the depth of a dome.
+"""How wrong JABBA and JABBA-Select are, by the years from selection to maturity and by a dome.
 
 The checklist's limits for a stock that needs the age-structured model come from this study. The
-data have little noise, so that a few fits show the bias. JABBA has the true life history.
+data have little noise, so that a few fits show the bias. Both have the true life history.
 """
 
 import itertools
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,12 @@ def run(quick: bool) -> bool:
     ages = (20,) if quick else STEEPNESS
     with warnings.catch_warnings(action="ignore", category=jb.JabbaWarning):
         cells = itertools.product(ages, SELECTED_AT, FALLS_TO)
-        return judge(pd.DataFrame(x for y in cells for x in fits(*y, 1 if quick else REPLICATES)))
+        rows = pd.DataFrame(x for y in cells for x in fits(*y, 1 if quick else REPLICATES))
+    verdicts = []
+    for model, own in rows.groupby("model"):
+        print(f"\n{model}")
+        verdicts.append(judge(own.drop(columns="model")))
+    return all(verdicts)
 
 
 def judge(rows: pd.DataFrame) -> bool:
@@ -71,7 +77,8 @@ def fits(mature: int, selected_at: float, falls_to: float, count: int) -> Iterat
     life = jb.LifeHistory(**growth, **ages, M=M, h=STEEPNESS[mature])
     dome = (first + 0.3 * mature, 0.3 * mature / (first + 0.3 * mature), falls_to)
     curve = jb.Selectivity(first, first + 0.15 * mature, *dome, by="age")
-    prior = jb.asem_prior(life, curve, cv={"M": 0.2, "h": 0.1}, n=100)
+    drawing: dict[str, Any] = {"cv": {"M": 0.2, "h": 0.1}, "n": 100}
+    prior = jb.asem_prior(life, curve, **drawing)
     Fmsy = jb.asem_refpts(life, curve)["Fmsy"]
     for history, levels in HISTORIES.items():
         truth = jb.OperatingModel(
@@ -84,16 +91,19 @@ def fits(mature: int, selected_at: float, falls_to: float, count: int) -> Iterat
             indices={"CPUE": {"q": 0.05, "sigma": 0.1, "se": 0.1, "start": 21}},
         )
         replicates = truth.simulate(count)
-        for n in range(1, count + 1):
-            jbinput = jb.build_jabba(
-                **replicates.data(n),
-                r_prior=prior,
-                K_prior=jb.LogNormal(median=truth.reference_points["EB0"].mean(), sd=1),
-                psi_prior=(1, 0.05),
-                igamma=(0.001, 0.001),
-                add_catch_CV=False,
-                verbose=False,
-            )
+        K, SB0 = (
+            jb.LogNormal(median=truth.reference_points[x].mean(), sd=1) for x in ("EB0", "SB0")
+        )
+        builders: dict[str, partial[Any]] = {
+            "JABBA": partial(
+                jb.build_jabba, r_prior=prior, K_prior=K, igamma=(0.001, 0.001), add_catch_CV=False
+            ),
+            "JABBA-Select": partial(
+                jb.build_jabba_select, life=life, selex=curve, SB0_prior=SB0, **drawing
+            ),
+        }
+        for n, model in itertools.product(range(1, count + 1), builders):
+            jbinput = builders[model](**replicates.data(n), psi_prior=(1, 0.05), verbose=False)
             mode = pd.DataFrame(jbinput.fit("laplace", ni=100, verbose=False).mode)["estimate"]
             true = replicates.truth.loc[n].iloc[-1]
             cell: dict[str, Any] = dict(
@@ -101,5 +111,5 @@ def fits(mature: int, selected_at: float, falls_to: float, count: int) -> Iterat
             )
             checked = jbinput.model.assumptions
             cell |= dict(zip(("lag", "delay"), (x.figure for x in checked), strict=True))
-            cell["flagged"] = not all(x.holds for x in checked)
+            cell |= {"model": model, "flagged": not all(x.holds for x in checked)}
             yield cell | {x: mode[y] / true[x] - 1 for x, y in QUANTITIES.items()}

@@ -18,6 +18,7 @@ from pyjabba.life import (
     OK,
     Distributions,
     Equilibrium,
+    Exposure,
     LifeHistory,
     Prior,
     Selectivity,
@@ -25,6 +26,7 @@ from pyjabba.life import (
     Stock,
     checked_life,
     draw_parameters,
+    exposure,
     own_values,
     plain_distribution,
     read,
@@ -266,15 +268,21 @@ class Biology:
 
     def curves(self, indices: Indices) -> tuple[tuple[RatioCurve, ...], pd.DataFrame]:
         """Each index's EB/SB curve, and the equilibria that they were fitted to."""
-        stock, sets_q = central_stock(self.arguments), [x.scale_group for x in indices.series]
+        stock = central_life(self.arguments).at_age()
+        sets_q = [x.scale_group for x in indices.series]
         curves, table = index_curves(stock, self.selex, self.indices, sets_q)
         return tuple(curves), table
 
+    def main_exposure(self, production: FleetProduction, catch: Array) -> Exposure:
+        """When the females are fished by the selectivity that has taken the most catch."""
+        main = production.selectivities[np.argmax(catch @ production.shares)]
+        return exposure(central_life(self.arguments), self.selex[main])
 
-def central_stock(arguments: Mapping[str, Any]) -> Stock:
+
+def central_life(arguments: Mapping[str, Any]) -> LifeHistory:
     """The biology at the means of parameters with a CV, and the medians of other drawn ones."""
     life, drawn = LifeHistory(**arguments["life"]), _replacing_draws(arguments)
-    return (life if drawn.empty else life.at_draw(drawn.median().to_dict())).at_age()
+    return life if drawn.empty else life.at_draw(drawn.median().to_dict())
 
 
 def warn_of_lost_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
@@ -320,7 +328,7 @@ def yield_curves(arguments: Mapping[str, Any], names: Sequence[str]) -> pd.DataF
 
     Each selectivity's Eq. 4 has its own Hmsy and m, as in the paper's Figure 1a.
     """
-    stock, frames = central_stock(arguments), []
+    stock, frames = central_life(arguments).at_age(), []
     for name in names:
         selectivity = Selectivity(**arguments["selex"][name]) if arguments["SELECT"] else Maturity()
         selected = selectivity.of(stock)

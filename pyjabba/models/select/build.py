@@ -23,7 +23,7 @@ from pyjabba.models.jabba.build import with_options
 from pyjabba.models.jabba.catch import checked_catch, checked_quotas
 from pyjabba.models.jabba.fleets import FleetProduction
 from pyjabba.models.jabba.inputs import ListsInput
-from pyjabba.models.jabba.model import OPTIONS, JabbaModel
+from pyjabba.models.jabba.model import EXPOSURE_KEYS, OPTIONS, JabbaModel
 from pyjabba.models.jabba.observations import Indices, checked_indices
 from pyjabba.models.jabba.part import options_of
 from pyjabba.models.jabba.process import (
@@ -338,8 +338,12 @@ def build_jabba_select(
         quotas=checked_quotas(arguments, years, landings),
     ).with_options(arguments, biology.life)
     labels = checked_labels(assessment, scenario, catch_metric, harvest_label)
-    layout = to_layout(model, tables, labels, arguments)
-    return SelectInput(*layout, arguments, prior_draws=prior_draws, ebsb=ebsb).announced(verbose)
+    data, jagsdata, settings = to_layout(model, tables, labels, arguments)
+    if SELECT:
+        exposure = biology.main_exposure(production, landings.reported)
+        settings |= zip(EXPOSURE_KEYS, exposure, strict=True)
+    built = SelectInput(data, jagsdata, settings, arguments, prior_draws=prior_draws, ebsb=ebsb)
+    return built.announced(verbose)
 
 
 def _usual_prior(proc_type: str | None, pr_proc: PriorLike | None) -> Prior:
