@@ -64,7 +64,9 @@ def convergence_problem(fit: "JabbaFit") -> str | None:
         return fit.run.laplace.problem
     if fit.mixing is None:
         return None
-    remedy = "Raise ni, or leave it and quickmcmc out to run until the chains have converged."
+    remedy = (
+        "Raise ni. If you gave ni or quickmcmc, you can instead leave them out for a longer run."
+    )
     problems = [mixing_problem(fit.mixing, remedy, WORST_ROWS), _divergence_problem(fit)]
     return " ".join(filter(None, problems)) or None
 
