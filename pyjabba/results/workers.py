@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -17,7 +18,13 @@ import cloudpickle
 import psutil
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from pyjabba.base import InputError, SamplerError, remove_abandoned_scratch
+from pyjabba.base import (
+    InputError,
+    SamplerError,
+    remove_abandoned_scratch,
+    scratch_folder,
+    writing_to,
+)
 from pyjabba.engines import JAGS_SETTINGS, abandoned, available_cores, blas_libraries, sampler
 from pyjabba.results.tasks import Outcome, Task, run_pickled, task_cores
 
@@ -69,15 +76,10 @@ class LocalPool(Executor):
             remove_abandoned_scratch()
 
     def _run(self, call: Callable[[], object]) -> object:
-        settings = {name: os.environ.get(name, "") for name in JAGS_SETTINGS}
         for _ in range(2):
             worker = self._borrow()
             try:
-                future = worker.submit(_as_caller, Path.cwd(), sys.path, settings, call)
-                # loky wakes its watching thread before it replaces an idle process that has left,
-                # and would miss the new one's death. An empty call wakes that thread once more.
-                worker.submit(int)
-                return future.result()
+                return _call_in(worker, call)
             except BrokenProcessPool:
                 worker.shutdown()
                 self._busy.discard(worker)
@@ -124,15 +126,37 @@ def _exit_after(caller: psutil.Process) -> None:
         os._exit(1)
 
 
+def _call_in(worker: ProcessPoolExecutor, call: Callable[[], object]) -> object:
+    """The result comes back in a file. loky would wait for ever on the rest of a long message from
+    a worker that was killed while sending it.
+    """
+    settings = {name: os.environ.get(name, "") for name in JAGS_SETTINGS}
+    with scratch_folder() as scratch:
+        result = scratch / "result"
+        future = worker.submit(_as_caller, Path.cwd(), sys.path, settings, call, result)
+        # loky wakes its watching thread before it replaces an idle process that has left, and
+        # would miss the new one's death. An empty call wakes that thread once more.
+        worker.submit(int)
+        future.result()
+        with result.open("rb") as file:
+            return pickle.load(file)
+
+
 def _as_caller(
-    folder: Path, import_path: list[str], settings: dict[str, str], call: Callable[[], object]
-) -> object:
+    folder: Path,
+    import_path: list[str],
+    settings: dict[str, str],
+    call: Callable[[], object],
+    result: Path,
+) -> None:
     """A worker may date from an earlier batch, when the caller was somewhere else."""
     os.chdir(folder)
     os.environ.update(settings)
     sys.path[:] = import_path
     try:
-        return call()
+        value = call()
+        with writing_to(f"to {result.parent}"), result.open("wb") as file:
+            cloudpickle.dump(value, file)
     finally:
         os.chdir(sys.base_prefix)  # Windows cannot move or delete a folder that a process is in
 

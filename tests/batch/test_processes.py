@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -57,6 +58,21 @@ def test_the_death_of_a_worker_is_noticed_after_an_idle_spell(monkeypatch):
         wait_until(lambda: not psutil.pid_exists(first))
         with pytest.raises(SamplerError, match="worker process died"):
             workers.submit(lambda: psutil.Process().kill()).result(timeout=60)
+
+
+def test_a_worker_that_dies_while_it_returns_a_long_result_is_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr(pool, "_idle", [])
+
+    class Fuse:
+        def __reduce__(self):
+            if not (tmp_path / "lit").exists():
+                (tmp_path / "lit").touch()
+                threading.Timer(0.1, psutil.Process().kill).start()
+            return int, ()
+
+    with pool.LocalPool(1) as workers:
+        long, _ = workers.submit(lambda: (bytes(10**8), Fuse())).result(timeout=120)
+    assert len(long) == 10**8
 
 
 def test_workers_follow_the_caller_to_another_folder(tmp_path, monkeypatch):
