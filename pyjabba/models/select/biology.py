@@ -7,6 +7,7 @@ priors on Hmsy1, m and the ratios of Hmsy (Winker et al. 2020, section 2.1.4).
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -268,15 +269,18 @@ class Biology:
 
     def curves(self, indices: Indices) -> tuple[tuple[RatioCurve, ...], pd.DataFrame]:
         """Each index's EB/SB curve, and the equilibria that they were fitted to."""
-        stock = central_life(self.arguments).at_age()
-        sets_q = [x.scale_group for x in indices.series]
+        stock, sets_q = self._central.at_age(), [x.scale_group for x in indices.series]
         curves, table = index_curves(stock, self.selex, self.indices, sets_q)
         return tuple(curves), table
 
     def main_exposure(self, production: FleetProduction, catch: Array) -> Exposure:
         """When the females are fished by the selectivity that has taken the most catch."""
         main = production.selectivities[np.argmax(catch @ production.shares)]
-        return exposure(central_life(self.arguments), self.selex[main])
+        return exposure(self._central, self.selex[main])
+
+    @cached_property
+    def _central(self) -> LifeHistory:
+        return central_life(self.arguments)
 
 
 def central_life(arguments: Mapping[str, Any]) -> LifeHistory:
